@@ -1,0 +1,1 @@
+"""From a table to the design: columns, checks, standardisation and bases."""

@@ -1,0 +1,75 @@
+"""The map from predictors' values to the standardised columns that the engines fit.
+
+Column 0 is the intercept. The linear columns of all predictors follow, then their spline columns.
+A `Design` holds no training rows, so it is what a saved fit keeps in order to predict.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamselbayes._design.spline import SplineBasis
+from gamselbayes._typing import Floats, Values
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Where one predictor lies in the design, and how its columns are computed."""
+
+    name: str
+    linear: range  # its linear columns; empty if it is constant
+    spline: range  # its spline columns; empty if it cannot be curved
+    typical: float  # the median, or the code of the commonest level
+    # Numeric predictors: the linear column is (x - center) / scale.
+    center: float = 0.0
+    scale: float = 1.0
+    basis: SplineBasis | None = None
+    quantiles: Floats | None = None  # at most 201, evenly spaced from minimum to maximum
+    # Categorical predictors: row l of `contrasts` holds the linear columns of level l.
+    levels: tuple[str, ...] | None = None
+    contrasts: Floats | None = None
+
+    @property
+    def columns(self) -> list[int]:
+        return [*self.linear, *self.spline]
+
+    def matrix(self, values: Values) -> Floats:
+        """Return this predictor's columns at `values`, in the order of `columns`."""
+        if self.contrasts is not None:
+            return self.contrasts[values]
+        if not self.linear:
+            return np.empty((len(values), 0))
+        x = np.asarray(values, dtype=np.float64)
+        line = ((x - self.center) / self.scale)[:, np.newaxis]
+        return line if self.basis is None else np.hstack([line, self.basis(x)])
+
+
+@dataclass(frozen=True)
+class Design:
+    """All predictors, and the units of the linear predictor.
+
+    In original units it is `response_center + response_scale * (matrix @ coefficients + group
+    effect) + offset`. The centre and scale are 0 and 1 unless the response is Gaussian.
+    """
+
+    predictors: tuple[Predictor, ...]
+    response_center: float = 0.0
+    response_scale: float = 1.0
+
+    @property
+    def n_linear(self) -> int:
+        """The number of columns before the splines, the intercept included."""
+        return 1 + sum(len(predictor.linear) for predictor in self.predictors)
+
+    @property
+    def n_columns(self) -> int:
+        return self.n_linear + sum(len(predictor.spline) for predictor in self.predictors)
+
+    def matrix(self, values: Sequence[Values]) -> Floats:
+        """Return the dense design for a chunk of rows, given one array a predictor."""
+        matrix = np.empty((len(values[0]), self.n_columns))
+        matrix[:, 0] = 1.0
+        for predictor, column in zip(self.predictors, values, strict=True):
+            matrix[:, predictor.columns] = predictor.matrix(column)
+        return matrix

@@ -1,0 +1,1 @@
+"""One module a prior: a problem and options in, a posterior out."""

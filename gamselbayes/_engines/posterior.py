@@ -1,0 +1,115 @@
+"""What every engine returns. All values are on the design's standardised scale.
+
+Both kinds of posterior offer `inclusion`, `mean`, `coefficient_sample`, `scalar_sample` and
+`group_sample`, whose rows belong together, so that prediction and curves are written once.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import gammainccinv, ndtri
+
+from gamselbayes._typing import Floats, Ints, Values
+
+# A variational posterior is sampled with a fixed seed, so its results are the same every time.
+_N_VARIATIONAL_DRAWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPosterior:
+    """Draws, each array shaped (chain, draw, ...)."""
+
+    inclusion: Floats  # (predictor, 2): the probabilities of a linear and of a curved part
+    coefficients: Floats  # (chain, draw, column)
+    inclusion_draws: Floats  # (chain, draw, predictor, 2): each draw's estimate of `inclusion`
+    scalars: dict[str, Floats] = field(default_factory=dict)  # sigma, sigma_group, kappa
+    group_effects: Floats | None = None  # (chain, draw, group)
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.coefficient_sample.mean(axis=0)
+
+    @property
+    def coefficient_sample(self) -> Floats:
+        return self.coefficients.reshape(-1, self.coefficients.shape[-1])
+
+    def scalar_sample(self, name: str) -> Floats:
+        return self.scalars[name].ravel()
+
+    @cached_property
+    def group_mean(self) -> Floats | None:
+        return None if self.group_effects is None else self.group_effects.mean(axis=(0, 1))
+
+    def group_sample(self, groups: Values) -> Floats:
+        """Return draws of the effects of the groups with these codes, shaped (draw, group)."""
+        assert self.group_effects is not None
+        return self.group_effects.reshape(-1, self.group_effects.shape[-1])[:, groups]
+
+
+@dataclass(frozen=True, eq=False)
+class VariationalPosterior:
+    """Independent indicators of blocks, times normal coefficients.
+
+    The normal part has the covariance `joint_factor @ joint_factor.T` on `joint_columns`, and is
+    independent elsewhere. One coefficient is thus a point mass at zero mixed with a normal.
+    """
+
+    inclusion: Floats  # (predictor, 2)
+    column_blocks: Ints  # the block of each column
+    block_probability: Floats
+    slab_mean: Floats  # of each column, given that its block is in
+    slab_sd: Floats
+    joint_columns: Ints
+    joint_factor: Floats
+    elbo: Floats
+    converged: bool
+    # sigma and sigma_group: the (shape, rate) of an inverse gamma for the square.
+    # kappa: the (mean, sd) of a normal for the logarithm.
+    scalars: dict[str, Floats] = field(default_factory=dict)
+    # Given the coefficients, a group's effect is normal with sd `group_sd` and the mean
+    # group_mean - group_loadings @ (coefficients - mean)[group_columns].
+    group_mean: Floats | None = None
+    group_sd: Floats | None = None
+    group_columns: Ints | None = None
+    group_loadings: Floats | None = None
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.block_probability[self.column_blocks] * self.slab_mean
+
+    @cached_property
+    def coefficient_sample(self) -> Floats:
+        rng = np.random.default_rng(0)
+        half = rng.standard_normal((_N_VARIATIONAL_DRAWS // 2, len(self.slab_mean)))
+        noise = half * self.slab_sd
+        noise[:, self.joint_columns] = half[:, self.joint_columns] @ self.joint_factor.T
+        ranks = np.repeat(_strata()[:, np.newaxis], len(self.block_probability), axis=1)
+        included = rng.permuted(ranks, axis=0) < self.block_probability
+        return included[:, self.column_blocks] * (self.slab_mean + np.vstack([noise, -noise]))
+
+    def scalar_sample(self, name: str) -> Floats:
+        ranks = np.random.default_rng([1, *name.encode()]).permutation(_strata())
+        first, second = self.scalars[name]
+        if name == "kappa":
+            return np.exp(first + second * ndtri(ranks))
+        return np.sqrt(second / gammainccinv(first, ranks))
+
+    def group_sample(self, groups: Values) -> Floats:
+        """Return draws of the effects of the groups with these codes, shaped (draw, group)."""
+        assert self.group_mean is not None and self.group_sd is not None
+        assert self.group_columns is not None and self.group_loadings is not None
+        # Groups are only ever summarised one at a time, so they can share their own noise.
+        noise = ndtri(np.random.default_rng(2).permutation(_strata()))[:, np.newaxis]
+        shifts = self.coefficient_sample[:, self.group_columns] - self.mean[self.group_columns]
+        carried = shifts @ self.group_loadings[groups].T
+        return self.group_mean[groups] - carried + noise * self.group_sd[groups]
+
+
+def _strata() -> Floats:
+    """Return evenly spaced probabilities, which sample a margin with no Monte Carlo error."""
+    return (np.arange(_N_VARIATIONAL_DRAWS) + 0.5) / _N_VARIATIONAL_DRAWS
+
+
+Posterior: TypeAlias = SampledPosterior | VariationalPosterior
