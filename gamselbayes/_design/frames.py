@@ -1,0 +1,78 @@
+"""Columns of pandas, Polars and Arrow objects. Imported only when the user passes one."""
+
+import sys
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from gamselbayes._design.series import Series, from_array, from_categories, from_objects
+
+
+def open_frame(data: Any) -> tuple[list[Any], int, Callable[[int], Any]] | None:
+    """Return a table's column names, its length and a getter of columns; None for a non-table."""
+    # narwhals hides pandas' and Arrow's duplicate names behind an error that names no remedy.
+    if _is_instance(data, "pandas", "DataFrame"):
+        return list(data.columns), len(data), lambda position: data.iloc[:, position]
+    if _is_instance(data, "pyarrow", "Table", "RecordBatch"):
+        return data.schema.names, data.num_rows, data.column
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        return None
+    names = frame.columns
+    return names, len(frame), lambda position: frame.get_column(names[position]).to_native()
+
+
+def read_native(title: str, values: Any) -> Series | None:
+    """Read a table library's column; return None for anything else."""
+    if _is_instance(values, "pandas", "Index", "Categorical", "api.extensions.ExtensionArray"):
+        flat = values.to_flat_index() if hasattr(values, "to_flat_index") else values
+        values = sys.modules["pandas"].Series(flat)
+    if _is_instance(values, "pandas", "Series"):
+        if isinstance(values.dtype, np.dtype):
+            return from_array(title, values.to_numpy())
+        if values.dtype.name == "category":
+            return from_categories(title, values.cat.codes.to_numpy(), list(values.cat.categories))
+    if _is_instance(values, "pyarrow", "Array"):
+        values = sys.modules["pyarrow"].chunked_array([values])
+    series = nw.from_native(values, allow_series=True, pass_through=True)
+    return _read_series(title, series) if isinstance(series, nw.Series) else None
+
+
+def _read_series(title: str, series: nw.Series[Any]) -> Series:
+    dtype = series.dtype
+    if dtype in (nw.Categorical, nw.Enum):
+        return _read_categorical(title, series)
+    if dtype == nw.Decimal:
+        return _read_series(title, series.cast(nw.Float64))
+    if dtype == nw.Boolean or (dtype.is_numeric() and dtype not in (nw.Int128, nw.UInt128)):
+        if not series.null_count():
+            return from_array(title, series.to_numpy())
+        filled = series.fill_null(False if dtype == nw.Boolean else 0)
+        return from_array(title, filled.to_numpy(), series.is_null().to_numpy())
+    if dtype in (nw.Date, nw.Datetime, nw.Duration):
+        return from_array(title, series.to_numpy())
+    return from_objects(title, series.to_list())
+
+
+def _read_categorical(title: str, series: nw.Series[Any]) -> Series:
+    items = series.to_list()
+    if isinstance(series.dtype, nw.Enum):
+        declared = list(series.dtype.categories)
+    elif series.implementation.is_polars():  # its categories are pooled, in no declared order
+        declared = sorted(set(items) - {None})
+    else:
+        dictionary = series.to_arrow().dictionary.drop_null().to_pylist()
+        declared = list(dict.fromkeys(dictionary))
+    index = {item: code for code, item in enumerate(declared)}
+    codes = np.fromiter((index.get(item, -1) for item in items), np.int32, count=len(items))
+    return from_categories(title, codes, declared)
+
+
+def _is_instance(value: Any, library: str, *classes: str) -> bool:
+    module = sys.modules.get(library)
+    return module is not None and isinstance(value, attrgetter(*classes)(module))

@@ -1,0 +1,61 @@
+"""Check a response against its family, and code it as floats."""
+
+import numpy as np
+
+from gamselbayes._design.series import Label, Series
+from gamselbayes._design.table import listing
+from gamselbayes._typing import Floats, Likelihood
+
+
+def read_response(series: Series, likelihood: Likelihood) -> tuple[Floats, tuple[Label, ...]]:
+    """Return the response and, if it is binary, its two classes with the event last."""
+    title = f"the response {series.title}"
+    if series.kind in ("date", "duration"):
+        raise ValueError(f"{title} holds {series.kind}s; convert it to numbers")
+    if likelihood in ("probit", "logit"):
+        return _read_binary(series, title)
+    if series.is_coded:
+        labels = series.coded()[1]
+        remedy = 'use family="binomial"' if len(labels) == 2 else "convert it to numbers"
+        raise ValueError(f"{title} holds the labels {listing(labels)}, not numbers; {remedy}")
+    response = np.ascontiguousarray(series.numbers(), dtype=np.float64)
+    if likelihood != "gaussian":
+        _check_counts(response, title, likelihood)
+    if response.min() == response.max():
+        raise ValueError(
+            f"{title} is constant (always {response[0]:g}), so there is nothing to fit"
+        )
+    return response, ()
+
+
+def _read_binary(series: Series, title: str) -> tuple[Floats, tuple[Label, ...]]:
+    if not series.is_coded:
+        values = series.numbers()
+        low, high = values.min(), values.max()
+        event = values == high
+        if np.count_nonzero(event) + np.count_nonzero(values == low) == len(values):
+            return event.astype(np.float64), (low.item(), high.item())
+    codes, classes = series.coded()
+    if len(classes) == 1:
+        raise ValueError(
+            f'{title} has only one class, {classes[0]!r}; family="binomial" needs two values'
+        )
+    if len(classes) > 2:
+        raise ValueError(
+            f"{title} has {len(classes)} distinct values ({listing(classes)}), but "
+            'family="binomial" needs exactly two; recode it or choose another family'
+        )
+    return codes.astype(np.float64), classes
+
+
+def _check_counts(response: Floats, title: str, family: str) -> None:
+    for fault, marked in (
+        ("negative", response < 0),
+        ("fractional", response != np.rint(response)),
+    ):
+        if marked.any():
+            raise ValueError(
+                f"{title} has {fault} values, such as {response[marked][0]}, but "
+                f'family="{family}" needs counts (non-negative integers); for a rate, pass the '
+                "count as y and the log of the exposure as offset"
+            )
