@@ -1,0 +1,97 @@
+"""One predictor's effect along its range, with a band."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamselbayes._design.design import Predictor
+from gamselbayes._design.schema import ColumnKind, predictor_values
+from gamselbayes._design.series import count_rows
+from gamselbayes._design.table import read_values, suggest
+from gamselbayes._results import intervals
+from gamselbayes._results.links import response_mean
+from gamselbayes._results.model import Model
+from gamselbayes._results.prediction import population_spread
+from gamselbayes._typing import Floats, Values
+
+_EVEN_POINTS = 101
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A predictor's effect, ready to plot. It unpacks as ``x, mean, lower, upper``.
+
+    Attributes
+    ----------
+    x : ndarray
+        Values of the predictor, or the names of its levels.
+    mean, lower, upper : ndarray
+        The posterior mean and the band at `x`.
+    rug : ndarray
+        At most 201 evenly spaced quantiles of the training values; empty for a categorical one.
+    """
+
+    x: Values
+    mean: Floats
+    lower: Floats
+    upper: Floats
+    rug: Floats
+
+    def __iter__(self) -> Iterator[Values]:
+        return iter((self.x, self.mean, self.lower, self.upper))
+
+
+def curve(model: Model, name: str, x: Any, level: float, scale: str, simultaneous: bool) -> Curve:
+    if name not in model.names:
+        raise ValueError(f"{name!r} is no predictor of this fit; {suggest(str(name), model.names)}")
+    index = model.names.index(name)
+    design, posterior = model.design, model.posterior
+    predictor = design.predictors[index]
+    values = _grid(predictor) if x is None else _read(x, predictor, model.schema.kinds[index])
+
+    matrix = predictor.matrix(values) if predictor.linear else np.empty((len(values), 0))
+    sample = matrix @ posterior.coefficient_sample[:, predictor.columns].T
+    mean = matrix @ posterior.mean[predictor.columns]
+    center = 0.0
+    if scale == "response":
+        others = design.matrix([_typical(other) for other in design.predictors])[0]
+        others[predictor.columns] = 0.0
+        sample += posterior.coefficient_sample @ others
+        mean += posterior.mean @ others
+        center = design.response_center
+    sample, mean = (center + design.response_scale * part for part in (sample, mean))
+
+    lower, upper = (intervals.simultaneous if simultaneous else intervals.pointwise)(sample, level)
+    if scale == "response" and model.likelihood != "gaussian":
+        spread = population_spread(model)
+        sample, lower, upper = (
+            response_mean(model.likelihood, part, spread) for part in (sample, lower, upper)
+        )
+        mean = sample.mean(axis=1)
+    shown = values if predictor.levels is None else np.array(predictor.levels)[values]
+    rug = np.empty(0) if predictor.quantiles is None else predictor.quantiles.copy()
+    return Curve(shown, mean, np.minimum(lower, mean), np.maximum(upper, mean), rug)
+
+
+def _grid(predictor: Predictor) -> Values:
+    if predictor.levels is not None:
+        return np.arange(len(predictor.levels))
+    if predictor.quantiles is None or not predictor.linear:
+        return _typical(predictor)
+    # Even steps alone would skip the bulk of the data when there are outliers.
+    even = np.linspace(predictor.quantiles[0], predictor.quantiles[-1], _EVEN_POINTS)
+    return np.union1d(even, predictor.quantiles[::2])
+
+
+def _typical(predictor: Predictor) -> Values:
+    return np.array([predictor.typical], dtype=float if predictor.levels is None else int)
+
+
+def _read(x: Any, predictor: Predictor, kind: ColumnKind) -> Values:
+    series = read_values("x", x)
+    if series.missing is not None:
+        raise ValueError(f"x has a missing value (NaN) in {count_rows(series.missing)}; remove it")
+    values = predictor_values(series, predictor, kind)
+    return values if predictor.levels is not None else values.astype(np.float64)

@@ -1,0 +1,155 @@
+"""Whether the chains can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamselbayes._design.design import Design
+from gamselbayes._design.table import listing
+from gamselbayes._engines.posterior import SampledPosterior
+from gamselbayes._results import chain_statistics as statistics
+from gamselbayes._results.estimates import intercept_term, linear_terms
+from gamselbayes._results.layout import text_table
+from gamselbayes._results.selection import Inclusion
+from gamselbayes._typing import Floats, Values
+
+_MIN_TOTAL_DRAWS = 100
+_MIN_ESS = 20
+_MAX_RHAT = 1.2
+_MAX_PROBABILITY_ERROR = 0.1
+# A part that is often out has spiky draws; the error of its probability judges it instead.
+_SURELY_IN = 0.9
+_N_BATCHES = 10
+_QUANTITIES_AT_ONCE = 256
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    """How far the chains can be trusted. Print it for a table.
+
+    Attributes
+    ----------
+    rhat, ess : dict
+        The rank-normalised split R-hat and the bulk effective sample size of each parameter and
+        linear coefficient, and under ``"curve(name)"`` of the size of each curved part.
+    mcse : dict
+        For each predictor, the Monte Carlo standard errors ``(linear, nonlinear)`` of its
+        inclusion probabilities.
+    problems : tuple of str
+        What is wrong, in plain words; empty if nothing is.
+    """
+
+    rhat: dict[str, float]
+    ess: dict[str, float]
+    mcse: dict[str, Inclusion]
+    problems: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        mixing = [(name, f"{self.rhat[name]:.3f}", f"{self.ess[name]:.0f}") for name in self.rhat]
+        errors = [(name, *(f"{error:.3f}" for error in pair)) for name, pair in self.mcse.items()]
+        verdict = "; ".join(self.problems) or "none found"
+        return "\n\n".join(
+            [
+                text_table(("quantity", "R-hat", "effective sample size"), mixing),
+                text_table(("predictor", "MCSE of P(linear)", "MCSE of P(nonlinear)"), errors),
+                f"Problems: {verdict}.",
+            ]
+        )
+
+
+def diagnose(design: Design, posterior: SampledPosterior) -> Diagnostics:
+    coefficients = posterior.coefficients
+    series = {
+        term.name: term.of(coefficients) for term in linear_terms(design) if term.weights.size
+    }
+    extras = {"intercept": intercept_term(design).of(coefficients), **posterior.scalars}
+    for predictor in design.predictors:
+        if predictor.basis is not None:
+            squares = coefficients[..., predictor.spline] ** 2
+            extras[f"curve({predictor.name})"] = np.sqrt(squares @ predictor.basis.weights)
+    for name, values in extras.items():
+        while name in series:  # a column may itself be called "sigma"
+            name = f"({name})"
+        series[name] = values
+
+    draws = np.array(list(series.values()))
+    errors = _each(statistics.mean_error, _probability_draws(posterior)).reshape(-1, 2).tolist()
+    return Diagnostics(
+        rhat=dict(zip(series, _each(statistics.rhat, draws).tolist(), strict=True)),
+        ess=dict(zip(series, _each(statistics.bulk_ess, draws).tolist(), strict=True)),
+        mcse={p.name: Inclusion(*pair) for p, pair in zip(design.predictors, errors, strict=True)},
+        problems=tuple(chain_problems(design, posterior)),
+    )
+
+
+def chain_problems(design: Design, posterior: SampledPosterior) -> list[str]:
+    """Say what is clearly wrong with the chains.
+
+    This runs after every fit, so batch means pick the suspects and only those are examined.
+    """
+    n_chains, n_draws, _ = posterior.coefficients.shape
+    if n_chains * n_draws < _MIN_TOTAL_DRAWS or n_draws < _N_BATCHES:
+        return [f"{n_draws} draws a chain are too few to judge convergence or estimate intervals"]
+    problems = []
+
+    draws = _probability_draws(posterior)
+    suspects = np.flatnonzero(_batch_variance(draws) > (_MAX_PROBABILITY_ERROR / 3) ** 2)
+    errors = _each(statistics.mean_error, draws[suspects])
+    if (unsure := suspects[errors > _MAX_PROBABILITY_ERROR]).size:
+        names = _distinct([design.predictors[part // 2].name for part in unsure])
+        problems.append(
+            f"the inclusion probabilities of {names} would change with the seed "
+            f"(Monte Carlo error up to {errors.max():.2f})"
+        )
+
+    labels, draws = _steady_quantities(design, posterior)
+    suspects = np.flatnonzero(_batch_variance(draws) * 3 * _MIN_ESS > draws.var(axis=(1, 2)))
+    ess, rhat = (_each(f, draws[suspects]) for f in (statistics.bulk_ess, statistics.rhat))
+    if (slow := suspects[ess < _MIN_ESS]).size:
+        problems.append(
+            f"the draws of {_distinct(labels[slow])} move slowly "
+            f"(effective sample size as low as {ess.min():.0f})"
+        )
+    if (unsettled := suspects[rhat > _MAX_RHAT]).size:
+        problems.append(
+            f"the draws of {_distinct(labels[unsettled])} have not converged "
+            f"(R-hat up to {rhat.max():.2f})"
+        )
+    return problems
+
+
+def _steady_quantities(design: Design, posterior: SampledPosterior) -> tuple[Values, Floats]:
+    """Return the names and draws of the parameters, and of the coefficients that are surely in."""
+    names, columns = ["intercept"], [0]
+    for predictor, (linear, _) in zip(design.predictors, posterior.inclusion.tolist(), strict=True):
+        if linear > _SURELY_IN:
+            names += [predictor.name] * len(predictor.linear)
+            columns += predictor.linear
+    draws = [*np.moveaxis(posterior.coefficients[..., columns], -1, 0), *posterior.scalars.values()]
+    return np.array([*names, *posterior.scalars], dtype=object), np.array(draws)
+
+
+def _probability_draws(posterior: SampledPosterior) -> Floats:
+    draws = posterior.inclusion_draws
+    return np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+
+
+def _batch_variance(draws: Floats) -> Floats:
+    """Estimate the Monte Carlo variance of the mean, roughly, in one pass."""
+    count, n_chains, n_draws = draws.shape
+    batches = draws[..., n_draws % _N_BATCHES :].reshape(count, n_chains, _N_BATCHES, -1)
+    return batches.mean(axis=3).var(axis=(1, 2), ddof=1) / (n_chains * _N_BATCHES)
+
+
+def _each(statistic: Callable[[Floats], Floats], draws: Floats) -> Floats:
+    result = np.full(len(draws), np.nan)
+    if draws.shape[2] >= statistics.MIN_DRAWS:
+        for start in range(0, len(draws), _QUANTITIES_AT_ONCE):
+            some = slice(start, start + _QUANTITIES_AT_ONCE)
+            result[some] = statistic(draws[some])
+    return result
+
+
+def _distinct(names: list[str] | Values) -> str:
+    return listing(list(dict.fromkeys(names)))

@@ -1,0 +1,31 @@
+"""Detect counts that vary more than a Poisson model allows."""
+
+import numpy as np
+
+from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.schema import Rows
+from gamselbayes._results.links import response_mean
+from gamselbayes._results.model import Model
+from gamselbayes._results.prediction import LinkMean
+
+_MAX_ROWS = 4000
+_TRIMMED_SHARE = 0.005
+_MIN_TRIMMED = 3
+_MIN_RATIO = 1.3
+_MIN_STANDARD_ERRORS = 3.0
+
+
+def overdispersion(model: Model, data: Dataset) -> float | None:
+    """Return the Pearson dispersion if it is clearly above 1, else None.
+
+    The worst rows are set aside, since a few ill-fitted ones are no case for another family.
+    """
+    rows = Rows(data.n_rows, [column.values for column in data.columns], data.offset, data.groups)
+    index = np.linspace(0, data.n_rows - 1, min(data.n_rows, _MAX_ROWS)).astype(np.intp)
+    mean = response_mean("poisson", np.clip(LinkMean(model)(rows.take(index)), -100, 100))
+    squares = np.sort((data.response[index] - mean) ** 2 / mean)
+    kept = squares[: -max(_MIN_TRIMMED, int(_TRIMMED_SHARE * len(squares)))]
+    if len(kept) == 0:
+        return None
+    ratio, error = kept.mean(), np.sqrt(max(kept.var(), 2.0) / len(kept))
+    return float(ratio) if ratio > max(_MIN_RATIO, 1 + _MIN_STANDARD_ERRORS * error) else None

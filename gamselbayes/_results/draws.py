@@ -1,0 +1,52 @@
+"""MCMC draws in original units, as a dict and in ArviZ's container."""
+
+from typing import Any
+
+import numpy as np
+
+from gamselbayes._engines.posterior import SampledPosterior
+from gamselbayes._optional import require
+from gamselbayes._results.estimates import intercept_term, linear_terms
+from gamselbayes._results.model import Model
+from gamselbayes._typing import Floats
+
+_DIMENSIONS = {
+    "coefficients": "term",
+    "spline_coefficients": "basis_function",
+    "inclusion_linear": "predictor",
+    "inclusion_nonlinear": "predictor",
+    "group_effects": "group",
+}
+
+
+def named_draws(model: Model, posterior: SampledPosterior) -> dict[str, Floats]:
+    design, coefficients = model.design, posterior.coefficients
+    scale = design.response_scale
+    draws = {"intercept": design.response_center + scale * intercept_term(design).of(coefficients)}
+    draws |= {name: model.scalar_unit(name) * value for name, value in posterior.scalars.items()}
+    if terms := [term.unit * term.of(coefficients) for term in linear_terms(design)]:
+        draws["coefficients"] = np.stack(terms, axis=-1)
+    if design.n_columns > design.n_linear:
+        draws["spline_coefficients"] = scale * coefficients[..., design.n_linear :]
+    draws["inclusion_linear"] = posterior.inclusion_draws[..., 0].copy()
+    draws["inclusion_nonlinear"] = posterior.inclusion_draws[..., 1].copy()
+    if posterior.group_effects is not None:
+        draws["group_effects"] = scale * posterior.group_effects
+    return draws
+
+
+def to_arviz(model: Model, draws: dict[str, Floats]) -> Any:
+    arviz = require("arviz", "arviz")
+    predictors = model.design.predictors
+    groups = model.schema.group_labels
+    uniform = {type(label) for label in groups} in ({int}, {float}, {str})
+    coords = {
+        "term": [term.name for term in linear_terms(model.design)],
+        "basis_function": [f"{p.name}[{k}]" for p in predictors for k in range(len(p.spline))],
+        "predictor": model.names,
+        "group": list(groups if uniform else map(repr, groups)),
+    }
+    dims = {name: [dimension] for name, dimension in _DIMENSIONS.items() if name in draws}
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(posterior=draws, coords=coords, dims=dims)
+    return arviz.from_dict({"posterior": draws}, coords=coords, dims=dims)

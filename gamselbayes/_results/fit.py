@@ -1,0 +1,306 @@
+"""The result of `select`. Each member hands over to the module that does the work."""
+
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from gamselbayes._checks import check_choice, check_probability
+from gamselbayes._design.schema import Rows, read_rows
+from gamselbayes._design.series import Label
+from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
+from gamselbayes._results import curves, draws, estimates, prediction, selection, storage
+from gamselbayes._results.curves import Curve
+from gamselbayes._results.diagnostics import Diagnostics, diagnose
+from gamselbayes._results.estimates import Estimate
+from gamselbayes._results.model import Model
+from gamselbayes._results.selection import Inclusion
+from gamselbayes._results.summary import Summary, summarise
+from gamselbayes._threads import resolve_threads
+from gamselbayes._typing import Floats
+
+if TYPE_CHECKING:
+    from gamselbayes.priors import Prior
+
+_SCALES = ("response", "link")
+
+
+class Fit:
+    """A fitted selection model, as returned by `select` and `load`. Print it for a summary.
+
+    Estimates and predictions average over all models, so only `effect_types` depends on the
+    threshold. Intervals are equal-tailed credible intervals.
+    """
+
+    def __init__(self, model: Model, threshold: float | str, notes: tuple[str, ...] = ()) -> None:
+        self._model = model
+        self._threshold = threshold
+        self._notes = notes
+        self._borders = selection.borders(model, threshold)
+
+    @property
+    def effect_types(self) -> dict[str, str]:
+        """For each predictor, in column order: "zero", "linear" or "nonlinear"."""
+        return selection.effect_types(self._model, self._borders)
+
+    @property
+    def inclusion(self) -> dict[str, Inclusion]:
+        """For each predictor, the probabilities ``(linear, nonlinear)`` that a part is present."""
+        pairs = map(Inclusion._make, self._model.posterior.inclusion.tolist())
+        return dict(zip(self._model.names, pairs, strict=True))
+
+    @property
+    def threshold(self) -> float | str:
+        """The threshold in force: a part is kept if its probability exceeds 1 minus this."""
+        return self._threshold
+
+    @property
+    def family(self) -> str:
+        """The response family."""
+        return "binomial" if self._model.is_binary else self._model.likelihood
+
+    @property
+    def link(self) -> str:
+        """The link function: "identity", "probit", "logit" or "log"."""
+        likelihood = self._model.likelihood
+        return (
+            likelihood
+            if self._model.is_binary
+            else "identity"
+            if likelihood == "gaussian"
+            else "log"
+        )
+
+    @property
+    def prior(self) -> "Prior":
+        """The prior, as a dataclass from `gamselbayes.priors`."""
+        return self._model.prior
+
+    @property
+    def method(self) -> str:
+        """The method of inference."""
+        return self._model.method
+
+    @property
+    def classes(self) -> tuple[Label, ...] | None:
+        """A binomial response's two values, with the event last; None for other families."""
+        return self._model.schema.classes or None
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows fitted."""
+        return self._model.schema.n_rows
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of incomplete rows left out by ``missing="drop"``."""
+        return self._model.schema.n_dropped
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The text of every warning that fitting gave."""
+        return self._notes
+
+    def with_threshold(self, tau: float | str | None) -> "Fit":
+        """Return this fit under another threshold, without refitting; None gives the default."""
+        threshold = selection.resolve_threshold(tau, self.prior, self.method)
+        return Fit(self._model, threshold, self._notes)
+
+    def coefficients(self, level: float = 0.95) -> dict[str, Estimate]:
+        """Return ``(mean, sd, lower, upper)`` for every linear part, in original units.
+
+        A level of a categorical predictor is named ``column[level]`` and compared with the first.
+        """
+        return estimates.coefficients(self._model, check_probability("level", level))
+
+    def parameters(self, level: float = 0.95) -> dict[str, Estimate]:
+        """Return "intercept" and, where the model has them, "sigma", "sigma_group", "kappa"."""
+        return estimates.parameters(self._model, check_probability("level", level))
+
+    def group_effects(self, level: float = 0.95) -> dict[Label, Estimate]:
+        """Return each group's random intercept on the link scale, by the group's label."""
+        return estimates.group_effects(self._model, check_probability("level", level))
+
+    def predict(
+        self,
+        X: Any,
+        *,
+        scale: str = "response",
+        groups: Any = None,
+        offset: Any = None,
+        missing: str = "raise",
+        n_threads: int | None = None,
+    ) -> Floats:
+        """Return the posterior mean for each row, averaged over models.
+
+        Parameters
+        ----------
+        X : array or table
+            A table's columns are matched by name, an array's by position.
+        scale : {"response", "link"}
+            The response's mean (for a binomial family, the event's probability), or the linear
+            predictor.
+        groups : 1-D labels or str, optional
+            By default the column that held them in the fit, if `X` has it. A known group gets its
+            own effect; a new or absent one is averaged over the population.
+        offset : 1-D numbers, float or str, optional
+            By default the column that held it in the fit, or 0 if it was given as values.
+        missing : {"raise", "nan"}
+            Refuse incomplete rows, or predict NaN for them.
+        n_threads : int, optional
+            The most threads to use.
+
+        Returns
+        -------
+        ndarray
+        """
+        check_choice("scale", scale, _SCALES)
+        rows = self._rows(X, groups, offset, missing)
+        return prediction.predict_mean(self._model, rows, scale, resolve_threads(n_threads))
+
+    def predict_interval(
+        self,
+        X: Any,
+        *,
+        level: float = 0.95,
+        kind: str = "mean",
+        scale: str = "response",
+        groups: Any = None,
+        offset: Any = None,
+        missing: str = "raise",
+        n_threads: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return an interval for each row.
+
+        Parameters
+        ----------
+        level : float
+            The interval's probability.
+        kind : {"mean", "observation"}
+            For what `predict` estimates, or for a new response, its noise included.
+        X, scale, groups, offset, missing, n_threads
+            As in `predict`.
+
+        Returns
+        -------
+        lower, upper : ndarray
+        """
+        level = check_probability("level", level)
+        check_choice("kind", kind, ("mean", "observation"))
+        check_choice("scale", scale, _SCALES)
+        if kind == "observation" and scale == "link" and self.family != "gaussian":
+            raise ValueError('kind="observation" has no link scale; use scale="response"')
+        rows, n_threads = self._rows(X, groups, offset, missing), resolve_threads(n_threads)
+        return prediction.predict_interval(self._model, rows, level, kind, scale, n_threads)
+
+    def curve(
+        self,
+        name: str,
+        *,
+        level: float = 0.95,
+        scale: str = "link",
+        simultaneous: bool = False,
+        x: Any = None,
+    ) -> Curve:
+        """Return one predictor's effect with a band, as plotting data.
+
+        Parameters
+        ----------
+        name : str
+            Any predictor: curved, linear or categorical.
+        level : float
+            The band's probability.
+        scale : {"link", "response"}
+            The effect alone, centred on the training rows; or the response's mean, with the other
+            predictors at their medians or commonest levels and no offset.
+        simultaneous : bool
+            Make the band hold the whole curve, rather than each point, with that probability.
+        x : 1-D values, optional
+            Where to evaluate it; by default across the training range, or at every level.
+
+        Returns
+        -------
+        Curve
+            With the arrays `x`, `mean`, `lower`, `upper` and `rug`.
+        """
+        level = check_probability("level", level)
+        check_choice("scale", scale, _SCALES)
+        return curves.curve(self._model, name, x, level, scale, simultaneous)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """Return the table of effect types, probabilities and coefficients, as a string."""
+        return summarise(self._model, self._borders, self._notes, check_probability("level", level))
+
+    @cached_property
+    def draws(self) -> dict[str, Floats] | None:
+        """The draws in original units, each shaped (chain, draw, ...); None for MFVB."""
+        posterior = self._model.posterior
+        if isinstance(posterior, VariationalPosterior):
+            return None
+        return draws.named_draws(self._model, posterior)
+
+    @property
+    def elbo(self) -> Floats | None:
+        """The variational bound at each iteration; None for MCMC."""
+        posterior = self._model.posterior
+        return posterior.elbo.copy() if isinstance(posterior, VariationalPosterior) else None
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the variational bound met `tol`; None for MCMC, which has `diagnostics`."""
+        posterior = self._model.posterior
+        return bool(posterior.converged) if isinstance(posterior, VariationalPosterior) else None
+
+    def diagnostics(self) -> Diagnostics:
+        """Return R-hat, effective sample sizes and the probabilities' Monte Carlo errors."""
+        return diagnose(self._model.design, self._sampled("diagnostics"))
+
+    def to_arviz(self) -> Any:
+        """Return the draws in ArviZ's container, labelled by predictor, term and group."""
+        return draws.to_arviz(
+            self._model, draws.named_draws(self._model, self._sampled("to_arviz"))
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit atomically to a versioned file that holds no pickle; see `load`."""
+        storage.write(path, storage.SavedFit(self._model, self._threshold, self._notes))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, (self._model, self._threshold, self._notes)
+
+    def _rows(self, X: Any, groups: Any, offset: Any, missing: str) -> Rows:
+        check_choice("missing", missing, ("raise", "nan"))
+        design, schema = self._model.design, self._model.schema
+        return read_rows(X, design, schema, groups=groups, offset=offset, missing=missing)
+
+    def _sampled(self, member: str) -> SampledPosterior:
+        if not isinstance(self._model.posterior, SampledPosterior):
+            raise ValueError(
+                f'{member} needs draws from method="mcmc"; for "mfvb" see elbo and converged'
+            )
+        return self._model.posterior
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Read a fit written by `Fit.save`. No code in the file is ever run.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no saved fit, or comes from a newer release.
+    """
+    saved = storage.read(path)
+    return Fit(saved.model, saved.threshold, saved.notes)

@@ -1,0 +1,54 @@
+"""Credible intervals and bands. Draws lie along the last axis."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from gamselbayes._typing import Floats
+
+
+def pointwise(sample: Floats, level: float) -> tuple[Floats, Floats]:
+    """Return equal-tailed intervals. This sorts `sample` in place."""
+    sample.sort(axis=-1)
+    last = sample.shape[-1] - 1
+    # Draw i stands for the probability (i + 1/2) / count, which is exact for stratified draws.
+    position = max((1 - level) / 2 * (last + 1) - 0.5, 0.0)
+    outer, share = int(position), position % 1
+    inner = min(outer + 1, last)
+
+    def between(start: int, end: int) -> Floats:
+        return sample[..., start] + share * (sample[..., end] - sample[..., start])
+
+    return between(outer, inner), between(last - outer, last - inner)
+
+
+def simultaneous(sample: Floats, level: float) -> tuple[Floats, Floats]:
+    """Return the narrowest band of order statistics that wholly holds `level` of the curves.
+
+    `sample` is shaped (point, draw). The method is that of Besag et al. (1995), with tied draws,
+    such as those in which a predictor is out, given the benefit of the doubt.
+    """
+    ordered = np.sort(sample, axis=1)
+    count = sample.shape[1]
+    depth = np.full(count, (count + 1) // 2)
+    for values, ranked in zip(sample, ordered, strict=True):
+        from_below = np.searchsorted(ranked, values, side="right")
+        from_above = count - np.searchsorted(ranked, values, side="left")
+        depth = np.minimum(depth, np.minimum(from_below, from_above))
+    rank = np.sort(depth)[int((1 - level) * count)]
+    lower, upper = pointwise(ordered, level)
+    return np.minimum(lower, ordered[:, rank - 1]), np.maximum(upper, ordered[:, count - rank])
+
+
+def spike_and_slab(probability: float, mean: float, sd: float, level: float) -> tuple[float, float]:
+    """Return the equal-tailed interval of N(mean, sd^2) mixed with a point mass at zero."""
+    tail = (1 - level) / 2
+
+    def lower_end(center: float) -> float:
+        if tail < probability and (end := center + sd * ndtri(tail / probability)) < 0:
+            return end
+        beyond_spike = tail - (1 - probability)
+        return (
+            max(center + sd * ndtri(beyond_spike / probability), 0.0) if beyond_spike > 0 else 0.0
+        )
+
+    return lower_end(mean), 0.0 - lower_end(-mean)

@@ -1,0 +1,34 @@
+"""Everything that a fit has learnt, before any threshold is applied."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from gamselbayes._design.design import Design
+from gamselbayes._design.schema import Schema
+from gamselbayes._engines.posterior import Posterior
+from gamselbayes._typing import Likelihood
+
+if TYPE_CHECKING:
+    from gamselbayes.priors import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    design: Design
+    posterior: Posterior
+    schema: Schema
+    likelihood: Likelihood
+    prior: "Prior"
+    method: str
+
+    @property
+    def names(self) -> list[str]:
+        return [predictor.name for predictor in self.design.predictors]
+
+    @property
+    def is_binary(self) -> bool:
+        return self.likelihood in ("probit", "logit")
+
+    def scalar_unit(self, name: str) -> float:
+        """Return the factor that takes a scalar parameter to original units."""
+        return self.design.response_scale if name in ("sigma", "sigma_group") else 1.0

@@ -1,0 +1,203 @@
+"""Predictions and their intervals, computed in chunks of rows.
+
+Every row meets the same draws and the same stratified noise, so results are deterministic and do
+not depend on the other rows.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaincinv, ndtri
+
+from gamselbayes._design.schema import Rows
+from gamselbayes._results import intervals
+from gamselbayes._results.links import PoissonQuantiles, response_mean, strata
+from gamselbayes._results.model import Model
+from gamselbayes._threads import single_blas_thread
+from gamselbayes._typing import Floats, Values
+
+# Sizes in array entries: a thread holds one chunk of the design and a few tiles of draws.
+_CHUNK_ROWS = 16_384
+_CHUNK_ENTRIES = 1 << 20
+_TILE_ENTRIES = 1 << 17
+_MAX_THREADS = 8
+_NOISE_DRAWS = 1000
+
+
+def predict_mean(model: Model, rows: Rows, scale: str, n_threads: int) -> Floats:
+    if scale == "link" or model.likelihood == "gaussian":
+        return _by_chunks(LinkMean(model), rows, _CHUNK_ROWS, 1, n_threads)[0]
+    draws = _LinkDraws(model)
+
+    def average(eta: Floats, population: Values) -> Floats:
+        return _response(model, eta, population, draws.spread).mean(axis=1)
+
+    return draws.summarise(rows, average, 1, n_threads)[0]
+
+
+def predict_interval(
+    model: Model, rows: Rows, level: float, kind: str, scale: str, n_threads: int
+) -> tuple[Floats, Floats]:
+    if kind == "observation" and model.is_binary:
+        probability, tail = predict_mean(model, rows, "response", n_threads), (1 - level) / 2
+        return np.heaviside(tail - (1 - probability), 0.0), np.heaviside(probability - tail, 0.0)
+    draws = _LinkDraws(model, at_least=_NOISE_DRAWS if kind == "observation" else 1)
+    observe = _observer(model, draws.order) if kind == "observation" else None
+
+    def ends(eta: Floats, population: Values) -> Floats:
+        if observe is None:
+            both = np.transpose(intervals.pointwise(eta, level))
+            return (both if scale == "link" else _response(model, both, population, draws.spread)).T
+        lower, upper = intervals.pointwise(observe(eta, population), level)
+        if model.likelihood == "gaussian":
+            return np.array([lower, upper])
+        return np.array([np.floor(lower), np.ceil(upper)])
+
+    lower, upper = draws.summarise(rows, ends, 2, n_threads)
+    return lower, upper
+
+
+def population_spread(model: Model) -> float:
+    """Return the standard deviation of the random intercept, or 0 if there is none.
+
+    It is the posterior median: with few groups the mean of exp(sigma_group^2 / 2) is infinite.
+    """
+    if "sigma_group" not in model.posterior.scalars:
+        return 0.0
+    sample = model.posterior.scalar_sample("sigma_group")
+    return float(np.median(sample)) * model.design.response_scale
+
+
+class LinkMean:
+    """The posterior mean of the linear predictor, with each curve collapsed to one spline."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        mean = model.posterior.mean
+        self._parts = []
+        for predictor in model.design.predictors:
+            weights = mean[predictor.linear]
+            if predictor.contrasts is not None:
+                collapsed = predictor.contrasts @ weights[:, np.newaxis]
+                predictor, weights = replace(predictor, contrasts=collapsed), np.ones(1)
+            elif predictor.basis is not None:
+                cubics = predictor.basis._cubics @ mean[predictor.spline, np.newaxis]
+                predictor = replace(predictor, basis=replace(predictor.basis, _cubics=cubics))
+                weights = np.append(weights, 1.0)
+            self._parts.append((predictor, weights))
+
+    def __call__(self, rows: Rows) -> Floats:
+        design, posterior = self._model.design, self._model.posterior
+        eta = np.full(rows.n_rows, posterior.mean[0])
+        for (predictor, weights), values in zip(self._parts, rows.columns, strict=True):
+            for column, weight in zip(predictor.matrix(values).T, weights, strict=True):
+                eta += weight * column
+        if rows.groups is not None and posterior.group_mean is not None:
+            eta += np.where(rows.groups >= 0, posterior.group_mean[rows.groups], 0.0)
+        eta = design.response_center + design.response_scale * eta
+        return eta if rows.offset is None else eta + rows.offset
+
+
+class _LinkDraws:
+    """Draws of the linear predictor in original units, for a tile of rows at a time."""
+
+    def __init__(self, model: Model, at_least: int = 1) -> None:
+        self._model = model
+        sample = model.posterior.coefficient_sample
+        self._repeats = -(-at_least // len(sample))
+        self.order = np.tile(np.arange(len(sample)), self._repeats)
+        self.spread = population_spread(model)
+        self._used = np.flatnonzero(sample.any(axis=0))
+        self._sample = sample.take(self._used, axis=1).T
+
+    def summarise(
+        self, rows: Rows, summary: Callable[[Floats, Values], Floats], width: int, n_threads: int
+    ) -> Floats:
+        """Apply `summary` to draws shaped (row, draw) and the marks of rows with no known group."""
+
+        def of_chunk(chunk: Rows) -> Floats:
+            return np.concatenate([summary(*tile) for tile in self._tiles(chunk)], axis=-1)
+
+        size = max(min(_CHUNK_ENTRIES // self._model.design.n_columns, _CHUNK_ROWS), 1)
+        return _by_chunks(of_chunk, rows, size, width, n_threads)
+
+    def _tiles(self, rows: Rows) -> Iterator[tuple[Floats, Values]]:
+        design, posterior = self._model.design, self._model.posterior
+        matrix = design.matrix(rows.columns).take(self._used, axis=1)
+        size = max(_TILE_ENTRIES // len(self.order), 1)
+        for start in range(0, rows.n_rows, size):
+            tile = slice(start, start + size)
+            eta = matrix[tile] @ self._sample
+            population = np.zeros(len(eta), dtype=bool)
+            if rows.groups is not None:
+                population = rows.groups[tile] < 0
+                if not population.all():
+                    eta[~population] += posterior.group_sample(rows.groups[tile][~population]).T
+            if self._model.likelihood == "gaussian":
+                eta *= design.response_scale
+                eta += design.response_center
+            if rows.offset is not None:
+                eta += rows.offset[tile, np.newaxis]
+            yield eta if self._repeats == 1 else np.tile(eta, self._repeats), population
+
+
+def _response(model: Model, eta: Floats, population: Values, spread: float) -> Floats:
+    """Map rows of `eta` to the response's mean, averaging over groups in the marked rows."""
+    if not population.any():
+        return response_mean(model.likelihood, eta)
+    mean = np.empty_like(eta)
+    mean[population] = response_mean(model.likelihood, eta[population], spread)
+    mean[~population] = response_mean(model.likelihood, eta[~population])
+    return mean
+
+
+def _observer(model: Model, order: Values) -> Callable[[Floats, Values], Floats]:
+    """Return a function that turns draws of the linear predictor into draws of the response."""
+    scalars = {
+        name: model.posterior.scalar_sample(name)[order] * model.scalar_unit(name)
+        for name in model.posterior.scalars
+    }
+    count, spread = len(order), scalars.get("sigma_group", 0.0)
+    score = ndtri(strata(count, 0))
+    if model.likelihood == "gaussian":
+        known, new = score * scalars["sigma"], score * np.hypot(scalars["sigma"], spread)
+    else:
+        known = np.zeros(count)
+        if "kappa" in scalars:
+            frailty = gammaincinv(scalars["kappa"], strata(count, 1)) / scalars["kappa"]
+            known = np.log(np.maximum(frailty, np.finfo(float).tiny))
+        new = known + score * spread
+        poisson = PoissonQuantiles(strata(count, 2))
+
+    def observe(eta: Floats, population: Values) -> Floats:
+        eta += np.where(population[:, np.newaxis], new, known) if population.any() else known
+        return eta if model.likelihood == "gaussian" else poisson(response_mean("poisson", eta))
+
+    return observe
+
+
+def _by_chunks(
+    function: Callable[[Rows], Floats], rows: Rows, size: int, width: int, n_threads: int
+) -> Floats:
+    """Fill an array shaped (width, row) from chunks of the complete rows; the rest are NaN."""
+    result = np.full((width, rows.n_rows), np.nan)
+
+    def fill(start: int) -> None:
+        index: slice | Values = slice(start, start + size)
+        if rows.incomplete is not None:
+            index = start + np.flatnonzero(~rows.incomplete[index])
+        if (chunk := rows.take(index)).n_rows:
+            result[:, index] = function(chunk)
+
+    starts = range(0, rows.n_rows, size)
+    n_threads = min(n_threads, len(starts), _MAX_THREADS)
+    with single_blas_thread():
+        if n_threads <= 1:
+            for start in starts:
+                fill(start)
+        else:
+            with ThreadPoolExecutor(n_threads) as pool:
+                list(pool.map(fill, starts))
+    return result

@@ -1,0 +1,109 @@
+"""The summary table of a fit."""
+
+import html
+from collections.abc import Sequence
+
+from gamselbayes._design.series import label_text
+from gamselbayes._design.training import term_names
+from gamselbayes._engines import registry
+from gamselbayes._engines.posterior import VariationalPosterior
+from gamselbayes._results import estimates
+from gamselbayes._results.layout import html_table, printable, text_table
+from gamselbayes._results.model import Model
+from gamselbayes._results.selection import Inclusion, effect_types
+
+
+class Summary(str):
+    """The summary as text, which a notebook shows as a table."""
+
+    _html = ""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def summarise(model: Model, border: Inclusion, notes: Sequence[str], level: float) -> Summary:
+    interval = f"{100 * level:g}% interval"
+    header = ("predictor", "effect", "P(linear)", "P(nonlinear)", "coefficient", interval)
+    rows = _rows(model, border, level)
+    above = _heading(model, border)
+    below = [
+        f"{name} {_number(estimate.mean)} {_interval(estimate)}"
+        for name, estimate in estimates.parameters(model, level).items()
+    ]
+    below += [f"Note: {note}." for note in notes]
+
+    def text(lines: list[str]) -> str:
+        return "\n".join(map(printable, lines))
+
+    def paragraph(lines: list[str]) -> str:
+        return f"<p>{'<br>'.join(map(html.escape, lines))}</p>"
+
+    summary = Summary(f"{text(above)}\n\n{text_table(header, rows, n_left=2)}\n\n{text(below)}")
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    summary._html = (
+        '<div class="tex2jax_ignore mathjax_ignore">\n'
+        f"{paragraph(above)}\n{html_table(header, rows, n_left=2)}\n{paragraph(below)}\n</div>"
+    )
+    return summary
+
+
+def _heading(model: Model, border: Inclusion) -> list[str]:
+    schema, posterior = model.schema, model.posterior
+    response = "Response" if schema.response_name is None else f"Response {schema.response_name}"
+    family = model.likelihood.replace("_", " ")
+    if model.is_binary:
+        family = f"binomial ({family}), event {label_text(schema.classes[1])}"
+    groups = f" in {len(schema.group_labels)} groups" if schema.group_labels else ""
+    if isinstance(posterior, VariationalPosterior):
+        effort = f"{len(posterior.elbo)} iterations"
+    else:
+        n_chains, n_draws, _ = posterior.coefficients.shape
+        effort = f"{n_draws} draws" if n_chains == 1 else f"{n_chains} chains of {n_draws} draws"
+    rule = f"{border.linear:.3g}"
+    if border.linear != border.nonlinear:
+        rule += f" (linear) and {border.nonlinear:.3g} (nonlinear)"
+    return [
+        f"{response}: {family}; {schema.n_rows} rows{groups}",
+        f"Prior {registry.prior_name(model.prior)}, {model.method} with {effort}; "
+        f"parts are kept above {rule}",
+    ]
+
+
+def _rows(model: Model, border: Inclusion, level: float) -> list[tuple[str, ...]]:
+    types, coefficients = effect_types(model, border), estimates.coefficients(model, level)
+
+    def estimate(term: str) -> tuple[str, str]:
+        return _number(coefficients[term].mean), _interval(coefficients[term])
+
+    rows: list[tuple[str, ...]] = []
+    for predictor, (linear, curved) in zip(
+        model.design.predictors, model.posterior.inclusion, strict=True
+    ):
+        name = predictor.name
+        start = (
+            name,
+            types[name],
+            f"{linear:.3f}" if predictor.linear else "-",
+            f"{curved:.3f}" if predictor.spline else "-",
+        )
+        if predictor.levels is None and predictor.linear:
+            rows.append((*start, *estimate(name)))
+            continue
+        rows.append((*start, "", ""))
+        # The levels of a factor without effect would only bury the table.
+        if predictor.levels is not None and (types[name] != "zero" or len(predictor.levels) <= 5):
+            terms = term_names(name, predictor.levels)
+            rows += [(f"  {term}", "", "", "", *estimate(term)) for term in terms]
+    return rows
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def _interval(estimate: estimates.Estimate) -> str:
+    return f"[{_number(estimate.lower)}, {_number(estimate.upper)}]"

@@ -1,0 +1,181 @@
+"""The entry point: check the arguments, read the table, run an engine and judge the run."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from gamselbayes._checks import check_choice, check_count, check_positive, seed_sequence
+from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.table import listing
+from gamselbayes._design.training import read_training
+from gamselbayes._engines import registry
+from gamselbayes._engines.options import Options
+from gamselbayes._engines.posterior import VariationalPosterior
+from gamselbayes._progress import progress_bar
+from gamselbayes._results.diagnostics import chain_problems
+from gamselbayes._results.dispersion import overdispersion
+from gamselbayes._results.fit import Fit
+from gamselbayes._results.model import Model
+from gamselbayes._results.selection import resolve_threshold
+from gamselbayes._threads import resolve_threads
+from gamselbayes._typing import Seed
+from gamselbayes._warnings import ConvergenceWarning, DataWarning, OverdispersionWarning
+
+if TYPE_CHECKING:
+    from gamselbayes.priors import Prior
+
+
+def select(
+    X: Any,
+    y: Any,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    prior: "str | Prior" = "adaptive",
+    method: str = "mcmc",
+    linear: Iterable[str | int] | str | int = (),
+    groups: Any = None,
+    offset: Any = None,
+    threshold: float | str | None = None,
+    missing: str = "raise",
+    n_warmup: int = 1000,
+    n_draws: int = 1000,
+    thin: int = 1,
+    n_chains: int = 1,
+    tol: float = 1e-8,
+    max_iter: int = 1000,
+    n_knots: int | None = None,
+    n_basis: int | None = None,
+    seed: Seed = None,
+    progress: bool | None = None,
+    n_threads: int | None = None,
+) -> Fit:
+    """Decide for each predictor whether its effect is zero, linear or nonlinear.
+
+    Parameters
+    ----------
+    X : 2-D array, dict of columns, or pandas, Polars or Arrow table
+        The candidate predictors; never modified. An array's columns are named x0, x1 and so on.
+        Text and categorical columns become indicators against their first level.
+    y : 1-D values or str
+        The response, or the name of a column of `X`, which is then no predictor.
+    family : {"gaussian", "binomial", "poisson", "negative_binomial"}
+        A binomial response is any two values; the later one in order is the event.
+    link : {"probit", "logit"}, optional
+        For the binomial family. By default probit, but logit for the prior "hyper_g".
+    prior : str or a dataclass from `gamselbayes.priors`
+        "adaptive", "laplace_zero", "horseshoe", "hyper_g" or "i_prior".
+    method : {"mcmc", "mfvb", "exhaustive"}
+        Sampling, variational Bayes, or for "hyper_g" the enumeration of all models.
+    linear : names or positions of predictors
+        Those that may be zero or linear only. Numeric columns with fewer than 15 distinct values
+        always are.
+    groups : 1-D labels or str, optional
+        The groups of a random intercept, or the name of their column.
+    offset : 1-D numbers or str, optional
+        A fixed term on the link scale, or the name of its column.
+    threshold : float or "kmeans", optional
+        A part is kept if its probability exceeds ``1 - threshold``. The default depends on the
+        prior and the method; "kmeans" is for the horseshoe.
+    missing : {"raise", "drop"}
+        Refuse missing values, or use the complete rows and report how many were left out.
+    n_warmup, n_draws, thin, n_chains : int
+        MCMC: each chain discards `n_warmup` sweeps, then keeps `n_draws`, one in every `thin`.
+    tol, max_iter : float, int
+        MFVB: stop when the bound's relative change is below `tol`, or after `max_iter` iterations.
+    n_knots, n_basis : int, optional
+        Interior knots and basis functions of a curve: by default 25 and 12; 4 knots for "hyper_g".
+    seed : int, SeedSequence or Generator, optional
+        The same seed gives the same fit. No global random state is used.
+    progress : bool, optional
+        Force or forbid a bar on standard error. By default long fits on a terminal show one.
+    n_threads : int, optional
+        The most threads to use; the result does not depend on it.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    DataWarning
+        If rows or columns were left out or converted, or a column is constant.
+    ConvergenceWarning
+        If the chains cannot be trusted, or MFVB did not converge.
+    OverdispersionWarning
+        If a Poisson response is clearly overdispersed.
+
+    Examples
+    --------
+    >>> import numpy as np, gamselbayes as gb
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((500, 3))
+    >>> y = X[:, 0] + np.cos(2 * X[:, 1]) + rng.standard_normal(500)
+    >>> gb.select(X, y, seed=1).effect_types
+    {'x0': 'linear', 'x1': 'nonlinear', 'x2': 'zero'}
+    """
+    chosen, likelihood = registry.resolve(
+        prior, family, link, method, has_groups=groups is not None
+    )
+    threshold = resolve_threshold(threshold, chosen, method)
+    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("progress", progress, (None, True, False))
+    options = Options(
+        method=method,
+        n_warmup=check_count("n_warmup", n_warmup, minimum=0),
+        n_draws=check_count("n_draws", n_draws),
+        thin=check_count("thin", thin),
+        n_chains=check_count("n_chains", n_chains),
+        tol=check_positive("tol", tol),
+        max_iter=check_count("max_iter", max_iter),
+        n_threads=resolve_threads(n_threads),
+        seed=seed_sequence(seed),
+    )
+    n_knots = None if n_knots is None else check_count("n_knots", n_knots)
+    n_basis = None if n_basis is None else check_count("n_basis", n_basis)
+
+    data, schema, notes = read_training(
+        X, y, likelihood, linear=linear, groups=groups, offset=offset, missing=missing
+    )
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    with progress_bar(progress) as report:
+        design, posterior = registry.run(
+            data, chosen, replace(options, progress=report), n_knots=n_knots, n_basis=n_basis
+        )
+    model = Model(design, posterior, schema, likelihood, chosen, method)
+    for note, category in _concerns(model, data):
+        warnings.warn(note, category, stacklevel=2)
+        notes.append(note)
+    return Fit(model, threshold, tuple(notes))
+
+
+def _concerns(model: Model, data: Dataset) -> Iterator[tuple[str, type[Warning]]]:
+    constant = [
+        predictor.name
+        for predictor, kind in zip(model.design.predictors, model.schema.kinds, strict=True)
+        if not predictor.linear and kind != "identifier"
+    ]
+    if constant:
+        yield f"constant columns are reported as zero: {listing(constant, 20)}", DataWarning
+    if isinstance(model.posterior, VariationalPosterior):
+        if not model.posterior.converged:
+            yield (
+                f"the variational fit did not converge in {len(model.posterior.elbo)} iterations; "
+                'raise max_iter or tol, or use method="mcmc"',
+                ConvergenceWarning,
+            )
+    elif model.method == "mcmc" and (problems := chain_problems(model.design, model.posterior)):
+        yield (
+            f"the chains cannot be trusted: {'; '.join(problems)}. Run them longer by raising "
+            "n_warmup and n_draws, and see Fit.diagnostics()",
+            ConvergenceWarning,
+        )
+    if model.likelihood == "poisson" and (ratio := overdispersion(model, data)):
+        yield (
+            f"the counts are overdispersed: their variance is about {ratio:.1f} times what a "
+            "Poisson model allows, so it will select too much; use the negative binomial, "
+            'family="negative_binomial"',
+            OverdispersionWarning,
+        )

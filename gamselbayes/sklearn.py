@@ -1,0 +1,212 @@
+"""scikit-learn estimators, which also serve as feature selectors."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from gamselbayes._design.table import listing
+from gamselbayes._optional import require
+from gamselbayes._select import select
+from gamselbayes._typing import Floats, Seed, Values
+
+try:
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.feature_selection import SelectorMixin
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
+except ImportError:
+    require("sklearn", "sklearn")
+    raise
+
+if TYPE_CHECKING:
+    from gamselbayes.priors import Prior
+
+__all__ = ["GAMSelectClassifier", "GAMSelectRegressor"]
+
+
+class _GAMSelect(SelectorMixin, BaseEstimator):
+    """What the two estimators share. Every parameter but `random_state` goes to `select`."""
+
+    n_threads: int | None
+
+    def _validate_training(self, X: Any, y: Any) -> tuple[Any, Values]:
+        self._fitted_on_table = _is_table(X)
+        if not self._fitted_on_table:
+            return validate_data(self, X, y, ensure_min_samples=3)
+        # A table passes through whole, since its text and categorical columns are welcome.
+        validate_data(self, X, y, skip_check_array=True)
+        y = check_array(y, dtype=None, ensure_2d=False, input_name="y", estimator=self)
+        return X, column_or_1d(y, warn=True)
+
+    def _select(self, X: Any, y: Values, groups: Any, offset: Any, **fixed: Any) -> Self:
+        if isinstance(groups, str) or isinstance(offset, str):
+            raise ValueError("pass groups and offset as values: every column of X is a feature")
+        options = self.get_params(deep=False) | fixed
+        seed = options.pop("random_state")
+        if isinstance(seed, np.random.RandomState):
+            seed = int(seed.randint(2**31 - 1))
+        self.fit_ = select(X, y, groups=groups, offset=offset, seed=seed, progress=False, **options)
+        self.effect_types_ = self.fit_.effect_types
+        self.feature_importances_ = np.array([max(pair) for pair in self.fit_.inclusion.values()])
+        elbo = self.fit_.elbo
+        self.n_iter_ = options["n_draws"] if elbo is None else len(elbo)
+        return self
+
+    def _mean(self, X: Any, groups: Any, offset: Any) -> Floats:
+        check_is_fitted(self)
+        by_name = self._fitted_on_table and _is_table(X)
+        dtype = None if self._fitted_on_table else "numeric"
+        X = validate_data(self, X, reset=False, skip_check_array=by_name, dtype=dtype)
+        return self.fit_.predict(X, groups=groups, offset=offset, n_threads=self.n_threads)
+
+    def _get_support_mask(self) -> Values:
+        check_is_fitted(self)
+        return np.array([kind != "zero" for kind in self.effect_types_.values()])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class GAMSelectRegressor(RegressorMixin, _GAMSelect):
+    """Additive regression that selects a zero, linear or nonlinear effect for each feature.
+
+    Parameters
+    ----------
+    family : {"gaussian", "poisson", "negative_binomial"}
+    prior, method, linear, threshold, n_warmup, n_draws, thin, n_chains, tol, max_iter, n_knots, \
+n_basis, n_threads
+        As in `gamselbayes.select`.
+    random_state : int, RandomState, SeedSequence or Generator, optional
+        The seed. NumPy's global state is never used.
+
+    Attributes
+    ----------
+    fit_ : gamselbayes.Fit
+        The whole result, with intervals, curves and plots.
+    effect_types_ : dict
+        Each feature's effect type. `transform` keeps the features that are not "zero".
+    feature_importances_ : ndarray
+        The larger of each feature's two inclusion probabilities.
+    n_iter_ : int
+        The variational iterations, or the draws kept from each chain.
+    n_features_in_, feature_names_in_
+        As in every scikit-learn estimator.
+    """
+
+    def __init__(
+        self,
+        *,
+        family: str = "gaussian",
+        prior: "str | Prior" = "adaptive",
+        method: str = "mcmc",
+        linear: Iterable[str | int] = (),
+        threshold: float | str | None = None,
+        n_warmup: int = 1000,
+        n_draws: int = 1000,
+        thin: int = 1,
+        n_chains: int = 1,
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        n_knots: int | None = None,
+        n_basis: int | None = None,
+        n_threads: int | None = None,
+        random_state: Seed | np.random.RandomState = None,
+    ) -> None:
+        _keep_parameters(self, locals())
+
+    def fit(self, X: Any, y: Any, *, groups: Any = None, offset: Any = None) -> Self:
+        """Fit the model, with a random intercept for `groups` and a fixed `offset` if given."""
+        if self.get_params(deep=False)["family"] == "binomial":
+            raise ValueError('for family="binomial" use GAMSelectClassifier')
+        return self._select(*self._validate_training(X, y), groups, offset)
+
+    def predict(self, X: Any, *, groups: Any = None, offset: Any = None) -> Floats:
+        """Return the posterior mean of the response, averaged over models."""
+        return self._mean(X, groups, offset)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.get_params(deep=False)["family"] != "gaussian"
+        return tags
+
+
+class GAMSelectClassifier(ClassifierMixin, _GAMSelect):
+    """Additive binary classifier that selects a zero, linear or nonlinear effect for each feature.
+
+    Parameters
+    ----------
+    link : {"probit", "logit"}, optional
+    prior, method, linear, threshold, n_warmup, n_draws, thin, n_chains, tol, max_iter, n_knots, \
+n_basis, n_threads, random_state
+        As in `GAMSelectRegressor`. The threshold selects features; it does not move the boundary
+        between the classes.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The two classes, sorted. `fit_` models the probability of the second.
+    fit_, effect_types_, feature_importances_, n_iter_, n_features_in_, feature_names_in_
+        As in `GAMSelectRegressor`.
+    """
+
+    def __init__(
+        self,
+        *,
+        link: str | None = None,
+        prior: "str | Prior" = "adaptive",
+        method: str = "mcmc",
+        linear: Iterable[str | int] = (),
+        threshold: float | str | None = None,
+        n_warmup: int = 1000,
+        n_draws: int = 1000,
+        thin: int = 1,
+        n_chains: int = 1,
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        n_knots: int | None = None,
+        n_basis: int | None = None,
+        n_threads: int | None = None,
+        random_state: Seed | np.random.RandomState = None,
+    ) -> None:
+        _keep_parameters(self, locals())
+
+    def fit(self, X: Any, y: Any, *, groups: Any = None, offset: Any = None) -> Self:
+        """Fit the model, with a random intercept for `groups` and a fixed `offset` if given."""
+        X, y = self._validate_training(X, y)
+        check_classification_targets(y)
+        classes = np.unique(y)
+        if len(classes) > 2:
+            raise ValueError(
+                "Only binary classification is supported, but y has the classes "
+                f"{listing(classes.tolist())}; wrap the estimator in OneVsRestClassifier"
+            )
+        self._select(X, y, groups, offset, family="binomial")
+        self.classes_ = classes
+        return self
+
+    def predict_proba(self, X: Any, *, groups: Any = None, offset: Any = None) -> Floats:
+        """Return the posterior probabilities of the two classes, one row a sample."""
+        event = self._mean(X, groups, offset)
+        return np.column_stack([1 - event, event])
+
+    def predict(self, X: Any, *, groups: Any = None, offset: Any = None) -> Values:
+        """Return the more probable class."""
+        probabilities = self.predict_proba(X, groups=groups, offset=offset)
+        return self.classes_[probabilities.argmax(axis=1)]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+def _keep_parameters(estimator: _GAMSelect, arguments: dict[str, Any]) -> None:
+    for name in estimator._get_param_names():
+        setattr(estimator, name, arguments[name])
+
+
+def _is_table(X: Any) -> bool:
+    return hasattr(X, "columns")
