@@ -10,6 +10,9 @@ project(
 
 py = import('python').find_installation(pure: false)
 
+subdir('src_c')
+subdir('gamselbayes/_core')
+
 install_subdir(
   'gamselbayes',
   install_dir: py.get_install_dir(),

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamselbayes._typing import Floats
+from gamselbayes._checks import check_count
+from gamselbayes._core import columns
+from gamselbayes._typing import Floats, Values
+
+DEFAULT_N_KNOTS = 25
+DEFAULT_N_BASIS = 12
+DEFAULT_MARGIN = 0.05  # the boundary knots lie this share of the range beyond the data
+_FULL_BASIS_DISTINCT = 50  # with fewer distinct values there are fewer knots
+_MOST_KNOTS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +47,40 @@ class SplineBasis:
         for power in (2, 1, 0):
             matrix = matrix * t + self._cubics[cells, power]
         return matrix
+
+    def _tables(self) -> Floats:
+        """Return the cubics as the compiled core reads them, one row a column."""
+        return self._cubics.transpose(2, 0, 1).reshape(len(self.weights), -1)
+
+
+def sort_values(name: str, values: Values) -> Floats:
+    """Return a sorted float64 copy of finite values, refusing a range that floats cannot handle."""
+    ordered = np.array(values, dtype=np.float64)
+    ordered.sort()
+    low, high = float(ordered[0]), float(ordered[-1])
+    if max(-low, high) > 1e300 or 0 < high - low < 1e-200:
+        raise ValueError(f"{name} runs from {low:g} to {high:g}, which is too extreme; rescale it")
+    return ordered
+
+
+def build_basis(
+    ordered: Floats, n_distinct: int, n_knots: int, n_basis: int | None, margin: float
+) -> SplineBasis:
+    """Build the basis of sorted values. Without `n_basis`, keep as many columns as suits them."""
+    few = n_distinct < _FULL_BASIS_DISTINCT
+    n_knots = min(n_knots, round(n_distinct / 3) if few else n_distinct - 4)
+    if n_basis is None:
+        n_basis = n_knots + 2 if few else DEFAULT_N_BASIS
+    n_basis = min(n_basis, n_knots + 2, n_distinct - 2)
+    *arrays, cubics = columns.build_basis(ordered, n_knots + 2, n_basis, margin)
+    knots, weights, origins, widths = arrays
+    return SplineBasis(knots, weights, origins, widths, cubics.transpose(1, 2, 0))
+
+
+def check_basis_size(n_knots: int | None, n_basis: int | None) -> None:
+    if n_knots is not None:
+        check_count("n_knots", n_knots, maximum=_MOST_KNOTS)
+    if n_basis is not None:
+        most = (n_knots or DEFAULT_N_KNOTS) + 2
+        if check_count("n_basis", n_basis) > most:
+            raise ValueError(f"n_basis must be at most n_knots + 2 = {most}, not {n_basis}")

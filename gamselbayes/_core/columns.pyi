@@ -1,0 +1,20 @@
+from gamselbayes._typing import Floats, Values
+
+def instruction_set() -> str:
+    """Name the kernels in use: portable, avx2 or avx512."""
+
+def summarise(ordered: Floats) -> tuple[float, float, int]:
+    """Return the mean, sd and number of distinct values of sorted values that are not all equal."""
+
+def build_basis(
+    ordered: Floats, n_knots: int, n_basis: int, margin: float
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Return knots, weights, origins, widths and cubics; `n_knots` counts the boundary knots."""
+
+def locate(
+    x: Floats, knots: Floats, origins: Floats, inverse_widths: Floats
+) -> tuple[Values, Floats]:
+    """Return four times each value's cell, and its position there."""
+
+def tabulate(x: Floats, most: int) -> tuple[Floats, Values] | None:
+    """Return the distinct values and codes into them, or None if there are more than `most`."""

@@ -1,0 +1,77 @@
+"""Summaries, bases and encodings of single columns."""
+
+include "common.pxi"
+
+cdef extern from "src_c/columns.h" nogil:
+    ptrdiff_t gb_count_distinct(ptrdiff_t n, const double *sorted)
+    void gb_moments(ptrdiff_t n, const double *sorted, double *mean, double *sd)
+    int gb_tabulate(ptrdiff_t n, const double *x, int most, double *values, uint16_t *codes)
+
+cdef extern from "src_c/basis.h" nogil:
+    ctypedef struct gb_basis:
+        int n_knots, n_basis
+        double *knots
+        double *origins
+        double *widths
+        double *cubics
+        double *weights
+    void gb_build_basis(gb_context *, ptrdiff_t n, const double *sorted, double margin, gb_basis *)
+
+cdef extern from "src_c/kernels.h" nogil:
+    ctypedef struct gb_kernels:
+        const char *name
+        void (*locate)(ptrdiff_t n, const double *x, int n_knots, const double *knots,
+                       const double *origins, const double *inverse_widths, uint16_t *cells,
+                       double *t) noexcept nogil
+    const gb_kernels *gb_kernel
+
+
+def instruction_set():
+    return gb_kernel.name.decode()
+
+
+def summarise(const double[::1] ordered):
+    cdef double mean, sd
+    cdef ptrdiff_t n_distinct
+    with nogil:
+        n_distinct = gb_count_distinct(ordered.shape[0], &ordered[0])
+        gb_moments(ordered.shape[0], &ordered[0], &mean, &sd)
+    return mean, sd, n_distinct
+
+
+def build_basis(const double[::1] ordered, int n_knots, int n_basis, double margin):
+    knots, weights = np.empty(n_knots), np.empty(n_basis)
+    origins, widths = np.empty(n_knots + 1), np.empty(n_knots + 1)
+    cubics = np.empty((n_basis, n_knots + 1, 4))
+    cdef gb_basis basis = gb_basis(
+        n_knots, n_basis, _data(knots), _data(origins), _data(widths), _data(cubics), _data(weights)
+    )
+    cdef _Run run = _Run()
+    with run, nogil:
+        gb_build_basis(&run.context, ordered.shape[0], &ordered[0], margin, &basis)
+    return knots, weights[:basis.n_basis], origins, widths, cubics[:basis.n_basis]
+
+
+def locate(
+    const double[::1] x,
+    const double[::1] knots,
+    const double[::1] origins,
+    const double[::1] inverse_widths,
+):
+    cells, positions = np.empty(x.shape[0], np.uint16), np.empty(x.shape[0])
+    cdef uint16_t[::1] cell = cells
+    cdef double[::1] t = positions
+    with nogil:
+        gb_kernel.locate(x.shape[0], &x[0], <int>knots.shape[0], &knots[0], &origins[0],
+                         &inverse_widths[0], &cell[0], &t[0])
+    return cells, positions
+
+
+def tabulate(const double[::1] x, int most):
+    values, codes = np.empty(most), np.empty(x.shape[0], np.uint16)
+    cdef double[::1] value = values
+    cdef uint16_t[::1] code = codes
+    cdef int n_values
+    with nogil:
+        n_values = gb_tabulate(x.shape[0], &x[0], most, &value[0], &code[0])
+    return None if n_values < 0 else (values[:n_values], codes)

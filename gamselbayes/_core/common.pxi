@@ -1,0 +1,96 @@
+# Included by every module. Each links its own copy of the C library, and sets it up on import.
+
+import os
+
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+
+cdef extern from "src_c/context.h" nogil:
+    ctypedef enum gb_status:
+        GB_OK, GB_NO_MEMORY, GB_STOPPED, GB_NUMERICAL
+    ctypedef int gb_poll(void *listener, int64_t steps_done) noexcept nogil
+    ctypedef struct gb_context:
+        gb_status status
+    void gb_context_open(gb_context *context, int n_threads, gb_poll *poll, void *listener)
+    gb_status gb_context_close(gb_context *context)
+    void *gb_allocate(gb_context *context, size_t count, size_t size)
+
+cdef extern from "src_c/blas.h":
+    int gb_bind_blas(void *(*find)(const char *name) noexcept)
+
+cdef extern from "src_c/kernels.h":
+    void gb_choose_kernels(const char *ceiling)
+
+
+cdef void *_find_in_scipy(const char *name) noexcept:
+    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__).get(name.decode())
+    return NULL if capsule is None else PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+
+
+if gb_bind_blas(_find_in_scipy):
+    raise ImportError("SciPy lacks a BLAS or LAPACK routine that gamselbayes needs; upgrade it")
+gb_choose_kernels(os.environ.get("GAMSELBAYES_KERNELS", "").encode())
+
+
+cdef class _Run:
+    """A C context as a context manager, which raises what went wrong within it.
+
+    While C runs, signals are handled and `on_poll(steps_done)` is called. An exception from either
+    stops the computation.
+    """
+
+    cdef gb_context context
+    cdef object on_poll, error
+
+    def __init__(self, int n_threads=1, on_poll=None):
+        self.on_poll = on_poll
+        gb_context_open(&self.context, n_threads, _poll, <void *>self)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, value, traceback):
+        cdef gb_status status = gb_context_close(&self.context)
+        if self.error is not None:
+            raise self.error
+        if status == GB_NO_MEMORY:
+            raise MemoryError("the fit ran out of memory; use fewer predictors, levels or draws")
+        if status == GB_NUMERICAL:
+            raise np.linalg.LinAlgError(
+                "a matrix factorisation failed; look for extreme values in the data"
+            )
+
+
+cdef int _poll(void *listener, int64_t steps_done) noexcept nogil:
+    with gil:
+        try:
+            PyErr_CheckSignals()
+            if (<_Run>listener).on_poll is not None:
+                (<_Run>listener).on_poll(steps_done)
+        except BaseException as error:
+            (<_Run>listener).error = error
+            return 1
+    return 0
+
+
+cdef inline double *_data(array) except? NULL:
+    """The memory of a C-contiguous float64 array that the caller keeps alive; NULL for None."""
+    if array is None or array.size == 0:
+        return NULL
+    if not array.flags.c_contiguous:
+        raise ValueError("the compiled core needs C-contiguous arrays")
+    cdef const double[::1] flat = array.reshape(-1)
+    return <double *>&flat[0]
+
+
+cdef inline int _fill_key(seed, uint64_t *key) except -1:
+    """Four words from a SeedSequence, for gb_seed."""
+    for i, word in enumerate(seed.generate_state(4, np.uint64)):
+        key[i] = word
+    return 0

@@ -1,0 +1,51 @@
+"""The cross-products through which a Gaussian likelihood sees the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamselbayes._core.products import add_cross_products
+from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.design import Design
+from gamselbayes._design.rows import Rows, encode
+from gamselbayes._typing import Floats
+
+_VALUES_PER_CHUNK = 2**20
+_FEWEST_CHUNK_ROWS = 2**15
+
+
+@dataclass
+class Statistics:
+    """For the design C, a response z and the indicators A of the groups."""
+
+    gram: Floats  # C'C
+    cross: Floats  # C'z
+    group_sums: Floats  # C'A
+    group_cross: Floats  # A'z
+    squares: float = 0.0  # z'z
+
+    @classmethod
+    def zeros(cls, n_columns: int, n_groups: int) -> "Statistics":
+        shapes = [(n_columns, n_columns), n_columns, (n_columns, n_groups), n_groups]
+        gram, cross, group_sums, group_cross = map(np.zeros, shapes)
+        return cls(gram, cross, group_sums, group_cross)
+
+    def add(self, rows: Rows, response: Floats, n_threads: int) -> None:
+        cross, group_cross = add_cross_products(
+            rows, response, self.gram, self.group_sums, n_threads
+        )
+        self.cross += cross
+        self.group_cross += group_cross
+        self.squares += float(response @ response)
+
+
+def gaussian_statistics(design: Design, data: Dataset, n_threads: int = 1) -> Statistics:
+    """Accumulate over chunks of rows, for the standardised response less the offset."""
+    statistics = Statistics.zeros(design.n_columns, data.n_groups)
+    n_chunk_rows = max(_VALUES_PER_CHUNK // max(len(data.columns), 1), _FEWEST_CHUNK_ROWS)
+    for start in range(0, data.n_rows, n_chunk_rows):
+        rows = slice(start, start + n_chunk_rows)
+        response = data.response[rows] - (0.0 if data.offset is None else data.offset[rows])
+        response = (response - design.response_center) / design.response_scale
+        statistics.add(encode(design, data, rows), response, n_threads)
+    return statistics

@@ -1,0 +1,132 @@
+/* Cross-products of the design, from dense tiles of rows that exist only while BLAS reads them. */
+#include <math.h>
+#include <string.h>
+
+#include "blas.h"
+#include "kernels.h"
+#include "linalg.h"
+#include "pool.h"
+#include "rows.h"
+
+/* Columns a power of two apart would compete for the same lines of the cache. */
+enum { TILE_ROWS = 256, TILE_STRIDE = TILE_ROWS + 8 };
+static const double PARTS_BUDGET = 4e6;     /* numbers, in the threads' partial matrices */
+static const double WORK_BETWEEN_POLLS = 2e9; /* multiplications */
+
+typedef struct {
+    gb_products *products;
+    const double *weights;
+    double *gram, *group_sums;
+    int n_parts, first_column;
+    ptrdiff_t first_row, n_round_rows; /* within each part */
+} gram_job;
+
+static void evaluate_column(const gb_products *products, int index, ptrdiff_t start, int n,
+                            double *restrict out)
+{
+    const gb_column *column = &products->rows->columns[index];
+    const double constant = index == 0 ? 1 : -products->centres[index];
+    for (int i = 0; i < n; i++)
+        out[i] = constant;
+    if (index > 0)
+        gb_add_table(&products->rows->terms[column->term], column->table, start, n, out);
+}
+
+static void add_part(void *data, int part)
+{
+    const gram_job *job = data;
+    const gb_products *products = job->products;
+    const int n_columns = products->rows->n_columns, stride = TILE_STRIDE;
+    const ptrdiff_t n_rows = products->rows->n_rows;
+    const ptrdiff_t first = gb_segment_start(n_rows, part, job->n_parts) + job->first_row;
+    const ptrdiff_t stop =
+        GB_MIN(first + job->n_round_rows, gb_segment_start(n_rows, part + 1, job->n_parts));
+    double *tile = products->gram_tiles + (size_t)part * n_columns * TILE_STRIDE;
+    double *gram = part == 0 ? job->gram
+                             : products->gram_parts + (size_t)(part - 1) * n_columns * n_columns;
+    const double one = 1;
+    double roots[TILE_ROWS];
+
+    for (ptrdiff_t start = first; start < stop; start += TILE_ROWS) {
+        const int n = (int)GB_MIN(TILE_ROWS, stop - start);
+        for (int i = 0; job->weights && i < n; i++)
+            roots[i] = sqrt(job->weights[start + i]);
+        for (int index = 0; index < n_columns; index++) {
+            double *column = tile + (size_t)index * TILE_STRIDE;
+            evaluate_column(products, index, start, n, column);
+            if (job->weights)
+                for (int i = 0; i < n; i++)
+                    column[i] *= roots[i];
+        }
+        gb_dsyrk("L", "T", &n_columns, &n, &one, tile, &stride, &one, gram, &n_columns);
+    }
+}
+
+static void add_group_sums(void *data, int task)
+{
+    const gram_job *job = data;
+    const gb_rows *rows = job->products->rows;
+    const int index = job->first_column + task;
+    double *sums = job->group_sums + (size_t)index * rows->n_groups, column[TILE_ROWS];
+    for (ptrdiff_t start = 0; start < rows->n_rows; start += TILE_ROWS) {
+        const int n = (int)GB_MIN(TILE_ROWS, rows->n_rows - start);
+        evaluate_column(job->products, index, start, n, column);
+        for (int i = 0; i < n; i++)
+            sums[rows->groups[start + i]] += column[i] * (job->weights ? job->weights[start + i] : 1);
+    }
+}
+
+void gb_add_gram(gb_products *products, const double *weights, double *gram, double *group_sums)
+{
+    gb_context *context = products->context;
+    const gb_rows *rows = products->rows;
+    const size_t size = (size_t)rows->n_columns * rows->n_columns;
+    gram_job job = {
+        .products = products,
+        .weights = weights,
+        .gram = gram,
+        .group_sums = group_sums,
+        .n_parts = (int)fmin(products->n_segments, 1 + PARTS_BUDGET / (double)size),
+        .n_round_rows = TILE_ROWS * (1 + (ptrdiff_t)(WORK_BETWEEN_POLLS / GB_MOST_SEGMENTS
+                                                     / TILE_ROWS / ((double)size + 1000))),
+    };
+    if (!products->gram_tiles) {
+        products->gram_tiles =
+            GB_NEW(context, double, (size_t)job.n_parts * rows->n_columns * TILE_STRIDE);
+        products->gram_parts = GB_NEW(context, double, (job.n_parts - 1) * size);
+    }
+    const ptrdiff_t longest =
+        rows->n_rows - gb_segment_start(rows->n_rows, job.n_parts - 1, job.n_parts);
+    for (; job.first_row < longest && gb_proceed(context); job.first_row += job.n_round_rows)
+        gb_parallel(context, job.n_parts, add_part, &job);
+    if (context->status)
+        return;
+    for (int part = 1; part < job.n_parts; part++) {
+        double *partial = products->gram_parts + (part - 1) * size;
+        for (size_t i = 0; i < size; i++) {
+            gram[i] += partial[i];
+            partial[i] = 0;
+        }
+    }
+    gb_symmetrise(rows->n_columns, gram);
+
+    const int batch = products->n_segments;
+    for (; rows->groups && job.first_column < rows->n_columns && gb_proceed(context);
+         job.first_column += batch)
+        gb_parallel(context, GB_MIN(batch, rows->n_columns - job.first_column), add_group_sums, &job);
+}
+
+void gb_reweight(gb_products *products, const double *weights, double *coefficients, double *gram,
+                 double *group_sums, double *work)
+{
+    const size_t n_columns = (size_t)products->rows->n_columns;
+    gb_run_pass(products, &(gb_pass){.base = weights, .n_out = (int)n_columns, .cross = work});
+    for (size_t k = 1; k < n_columns; k++) {
+        products->centres[k] += work[k] / work[0];
+        coefficients[0] += coefficients[k] * work[k] / work[0];
+    }
+    memset(gram, 0, n_columns * n_columns * sizeof *gram);
+    if (products->rows->groups)
+        memset(group_sums, 0, n_columns * products->rows->n_groups * sizeof *group_sums);
+    gb_add_gram(products, weights, gram, group_sums);
+}

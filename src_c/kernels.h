@@ -1,0 +1,82 @@
+/* The hot loops. kernels/all.c is compiled once for each instruction set, and `gb_kernel` points to
+   the best copy that the processor can run. */
+#ifndef GB_KERNELS_H
+#define GB_KERNELS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    GB_LANES = 8,          /* independent random generators, stepped together */
+    GB_BATCH = 256,        /* random numbers made at a time */
+    GB_SMALL_MATRIX = 96,  /* the most rows that the Cholesky kernel takes */
+    GB_GRID = 48,          /* points on the grid of a block's prior variance */
+    GB_LOOKUP_COPIES = 4,  /* of the sums of a lookup table, so that equal cells do not queue */
+};
+
+/* Each log likelihood below fills in its value and its derivative in eta for n rows, without the
+   terms that are free of eta. `parameter` is described at each. */
+typedef void gb_likelihood_kernel(int n, const double *y, const double *eta, double parameter,
+                                  double *log_likelihood, double *score);
+
+typedef struct {
+    const char *name;
+
+    /* random.h: GB_BATCH draws from the generators in state[4][GB_LANES]. */
+    void (*uniforms)(uint64_t *state, double *out);
+    void (*exponentials)(uint64_t *state, double *out);
+    void (*normals)(uint64_t *state, double *out);
+
+    /* dense.h: `rows` is n_rows by n, with `stride` between rows. */
+    double (*sum)(int n, const double *x);
+    double (*dot)(int n, const double *x, const double *y);
+    /* out += scale * weights' rows */
+    void (*add_rows)(int n_rows, int n, const double *rows, size_t stride, double scale,
+                     const double *weights, double *out);
+    /* out += scale * rows x */
+    void (*add_dots)(int n_rows, int n, const double *rows, size_t stride, double scale,
+                     const double *x, double *out);
+    bool (*cholesky)(int n, double *matrix);
+    void (*solve_transposed)(int n, const double *factor, double *x);
+    void (*solve)(int n, const double *factor, double *x);
+
+    /* pieces.h: a cell is an offset into a table, which has four entries a cubic. */
+    void (*locate)(ptrdiff_t n, const double *x, int n_knots, const double *knots, const double *origins,
+                   const double *inverse_widths, uint16_t *cells, double *t);
+    void (*add_cubics)(int n, const uint16_t *cells, const double *t, const double *table,
+                       double *out);
+    void (*sum_powers)(int n, const uint16_t *cells, const double *t, const double *values,
+                       double *table);
+    void (*add_lookups)(int n, const uint16_t *cells, const double *table, double *out);
+    void (*sum_by_cell)(int n, const uint16_t *cells, const double *values, int n_cells,
+                        double *tables);
+    /* The sums of p^2 and of t p^2, for the monic polynomial p of this degree, 0 to 3, with
+       p_(k+1) = (t - shifts[k]) p_k - ratios[k] p_(k-1) and t = (x - origin) * inverse_width. */
+    void (*polynomial_norms)(ptrdiff_t n, const double *x, double origin, double inverse_width,
+                             int degree, const double *shifts, const double *ratios, double *sums);
+
+    /* likelihoods.h */
+    gb_likelihood_kernel *probit, *logit;
+    gb_likelihood_kernel *poisson;           /* eta beyond which exp goes on as a parabola */
+    gb_likelihood_kernel *negative_binomial; /* the shape */
+
+    /* evidence.h */
+    /* weights = exp(log_weights - their maximum), which is returned; *total is their sum. */
+    double (*exponentiate)(int n, const double *log_weights, double *weights, double *total);
+    /* For theta ~ N(0, v I) and the likelihood exp(sum r theta - w theta^2 / 2), add the log of
+       the marginal likelihood at each of the GB_GRID variances v. */
+    void (*add_log_evidence)(int size, const double *r, const double *w, const double *variances,
+                             double *out);
+    /* The means of f and f^2 for each w, where f = v / (1 + v w) and v has these weights. */
+    void (*shrinkage_moments)(int size, const double *w, const double *variances,
+                              const double *weights, double *first, double *second);
+} gb_kernels;
+
+extern const gb_kernels *gb_kernel;
+
+/* Point `gb_kernel` to the best kernels, going no higher than the set named by `ceiling`:
+   "portable", "avx2", or anything else for no limit. Call it once, before any computation. */
+void gb_choose_kernels(const char *ceiling);
+
+#endif

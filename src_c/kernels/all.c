@@ -1,0 +1,39 @@
+/* One copy of the kernels. The build names it with GB_ISA and sets the compiler's target. */
+#include "../kernels.h"
+
+#include "dense.h"
+#include "evidence.h"
+#include "likelihoods.h"
+#include "pieces.h"
+#include "random.h"
+
+#define DEFINE_KERNELS(isa)                     \
+    const gb_kernels gb_kernels_##isa = {       \
+        .name = #isa,                           \
+        .uniforms = uniforms,                   \
+        .exponentials = exponentials,           \
+        .normals = normals,                     \
+        .sum = sum,                             \
+        .dot = dot,                             \
+        .add_rows = add_rows,                   \
+        .add_dots = add_dots,                   \
+        .cholesky = cholesky,                   \
+        .solve_transposed = solve_transposed,   \
+        .solve = solve,                         \
+        .locate = locate,                       \
+        .add_cubics = add_cubics,               \
+        .sum_powers = sum_powers,               \
+        .add_lookups = add_lookups,             \
+        .sum_by_cell = sum_by_cell,             \
+        .polynomial_norms = polynomial_norms,   \
+        .probit = probit,                       \
+        .logit = logit,                         \
+        .poisson = poisson,                     \
+        .negative_binomial = negative_binomial, \
+        .exponentiate = exponentiate,           \
+        .add_log_evidence = add_log_evidence,   \
+        .shrinkage_moments = shrinkage_moments, \
+    }
+#define EXPAND_AND_DEFINE(isa) DEFINE_KERNELS(isa)
+
+EXPAND_AND_DEFINE(GB_ISA);

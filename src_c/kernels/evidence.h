@@ -1,0 +1,57 @@
+/* Sums over the grid of a block's prior variance. */
+#include "elementary.h"
+
+static double exponentiate(int n, const double *log_weights, double *weights, double *total)
+{
+    double top = log_weights[0], sum = 0;
+    SIMD_REDUCE(max : top)
+    for (int i = 0; i < n; i++)
+        top = larger(top, log_weights[i]);
+    SIMD_REDUCE(+ : sum)
+    for (int i = 0; i < n; i++) {
+        weights[i] = exponential(log_weights[i] - top);
+        sum += weights[i];
+    }
+    *total = sum;
+    return top;
+}
+
+static void add_log_evidence(int size, const double *r, const double *w,
+                             const double *restrict variances, double *restrict out)
+{
+    /* Several terms r^2 / (1 + v w) share one denominator, and so one division and one logarithm.
+       Six factors cannot overflow: v w stays far below 1e50. */
+    enum { SHARED = 6 };
+    for (int first = 0; first < size; first += SHARED) {
+        double numerator[GB_GRID], denominator[GB_GRID];
+        for (int l = 0; l < GB_GRID; l++) {
+            numerator[l] = r[first] * r[first];
+            denominator[l] = 1 + variances[l] * w[first];
+        }
+        for (int k = first + 1; k < size && k < first + SHARED; k++)
+            for (int l = 0; l < GB_GRID; l++) {
+                const double factor = 1 + variances[l] * w[k];
+                numerator[l] = numerator[l] * factor + r[k] * r[k] * denominator[l];
+                denominator[l] *= factor;
+            }
+        for (int l = 0; l < GB_GRID; l++)
+            out[l] += 0.5 * (variances[l] * (numerator[l] / denominator[l])
+                             - logarithm(denominator[l]));
+    }
+}
+
+static void shrinkage_moments(int size, const double *w, const double *variances,
+                              const double *weights, double *first, double *second)
+{
+    for (int k = 0; k < size; k++) {
+        double sum = 0, squares = 0;
+        SIMD_REDUCE(+ : sum, squares)
+        for (int l = 0; l < GB_GRID; l++) {
+            const double f = variances[l] / (1 + variances[l] * w[k]);
+            sum += weights[l] * f;
+            squares += weights[l] * f * f;
+        }
+        first[k] = sum;
+        second[k] = squares;
+    }
+}

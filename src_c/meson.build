@@ -1,0 +1,55 @@
+cc = meson.get_compiler('c')
+core_dependencies = [dependency('threads'), cc.find_library('m', required: false)]
+core_includes = include_directories('..')
+
+# Neither flag changes a result: they only free loops from errno and from floating-point traps.
+core_arguments = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+
+instruction_sets = {'portable': []}
+if host_machine.cpu_family() == 'x86_64'
+  core_arguments += '-DGB_X86_KERNELS'
+  if cc.get_argument_syntax() == 'msvc'
+    instruction_sets += {'avx2': ['/arch:AVX2'], 'avx512': ['/arch:AVX512']}
+  else
+    avx2 = ['-mavx2', '-mfma']
+    avx512 = ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mprefer-vector-width=512']
+    instruction_sets += {'avx2': avx2, 'avx512': avx2 + avx512}
+  endif
+endif
+
+kernel_arguments = cc.get_supported_arguments('-fopenmp-simd', '-ffp-contract=fast')
+kernels = []
+foreach name, target : instruction_sets
+  kernels += static_library(
+    'kernels_' + name,
+    'kernels/all.c',
+    c_args: core_arguments + kernel_arguments + target + ['-DGB_ISA=' + name],
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
+core_library = static_library(
+  'core',
+  'basis.c',
+  'blas.c',
+  'columns.c',
+  'context.c',
+  'gram.c',
+  'kernels.c',
+  'linalg.c',
+  'pool.c',
+  'random.c',
+  'row_variances.c',
+  'rows.c',
+  'slice.c',
+  'truncated_normal.c',
+  c_args: core_arguments,
+  dependencies: core_dependencies,
+  gnu_symbol_visibility: 'hidden',
+  link_with: kernels,
+)
+core = declare_dependency(
+  link_with: core_library,
+  include_directories: core_includes,
+  dependencies: core_dependencies,
+)

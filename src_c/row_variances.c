@@ -1,0 +1,83 @@
+/* The variance of a sum of cubics is a polynomial of degree six in each cell. It is held as two
+   cubics, low + t^4 high, so that the kernel for cubics can evaluate it. */
+#include <string.h>
+
+#include "kernels.h"
+#include "pool.h"
+#include "rows.h"
+
+typedef struct {
+    gb_products *products;
+    double constant;
+    double *out;
+} variance_job;
+
+static void fold_covariance(gb_products *products, const gb_covariance *run)
+{
+    const gb_column *columns = products->rows->columns + run->start;
+    const double *centres = products->centres + run->start;
+    const gb_term *term = &products->rows->terms[columns->term];
+    const int order = term->t ? 4 : 1;
+    double *low = products->folded + products->offsets[columns->term];
+    double *high = products->high_powers + products->offsets[columns->term];
+
+    for (int cell = 0; cell < term->length; cell += order)
+        for (int j = 0; j < run->size; j++) {
+            double mixed[4] = {0};
+            for (int k = 0; k < run->size; k++)
+                for (int q = 0; q < order; q++)
+                    mixed[q] += run->matrix[(size_t)j * run->size + k]
+                                * (columns[k].table[cell + q] - (q == 0 ? centres[k] : 0));
+            for (int p = 0; p < order; p++) {
+                const double entry = columns[j].table[cell + p] - (p == 0 ? centres[j] : 0);
+                for (int q = 0; q < order; q++)
+                    (p + q < 4 ? low : high)[cell + (p + q) % 4] += entry * mixed[q];
+            }
+        }
+}
+
+static void evaluate_segment(void *data, int segment)
+{
+    const variance_job *job = data;
+    const gb_products *products = job->products;
+    const gb_rows *rows = products->rows;
+    const ptrdiff_t stop = gb_segment_start(rows->n_rows, segment + 1, products->n_segments);
+    for (ptrdiff_t start = gb_segment_start(rows->n_rows, segment, products->n_segments);
+         start < stop; start += GB_BATCH) {
+        const int n = (int)GB_MIN(GB_BATCH, stop - start);
+        double sum[GB_BATCH] = {0};
+        for (int j = 0; j < rows->n_terms; j++) {
+            const gb_term *term = &rows->terms[j];
+            gb_add_table(term, products->folded + products->offsets[j], start, n, sum);
+            if (!term->t)
+                continue;
+            double high[GB_BATCH] = {0};
+            gb_add_table(term, products->high_powers + products->offsets[j], start, n, high);
+            for (int i = 0; i < n; i++) {
+                const double square = term->t[start + i] * term->t[start + i];
+                sum[i] += square * square * high[i];
+            }
+        }
+        for (int i = 0; i < n; i++)
+            job->out[start + i] = job->constant + (sum[i] > 0 ? sum[i] : 0);
+    }
+}
+
+void gb_row_variances(gb_products *products, int n_runs, const gb_covariance *runs, double *out)
+{
+    const size_t size = products->offsets[products->rows->n_terms];
+    if (!products->high_powers)
+        products->high_powers = GB_NEW(products->context, double, size);
+    if (products->context->status)
+        return;
+    memset(products->folded, 0, size * sizeof(double));
+    memset(products->high_powers, 0, size * sizeof(double));
+    variance_job job = {.products = products, .out = out};
+    for (int k = 0; k < n_runs; k++) {
+        if (runs[k].start == 0)
+            job.constant = runs[k].matrix[0];
+        else
+            fold_covariance(products, &runs[k]);
+    }
+    gb_parallel(products->context, products->n_segments, evaluate_segment, &job);
+}

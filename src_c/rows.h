@@ -1,0 +1,100 @@
+/* The design matrix C without its n by P storage, and products with it.
+
+   Each row lies in one cell of each term. A column belongs to one term, and is a table over its
+   cells: of cubics in the row's position t, or of plain values. Column 0 is the intercept. */
+#ifndef GB_ROWS_H
+#define GB_ROWS_H
+
+#include "context.h"
+
+typedef struct {
+    int length;            /* of each of its columns' tables */
+    const uint16_t *cells; /* offsets into them */
+    const double *t;       /* NULL if the tables hold plain values */
+} gb_term;
+
+typedef struct {
+    int term;
+    const double *table;
+} gb_column;
+
+typedef struct {
+    ptrdiff_t n_rows;
+    int n_terms, n_columns, n_groups;
+    const gb_term *terms;
+    const gb_column *columns;
+    const int32_t *groups; /* NULL without a random intercept */
+} gb_rows;
+
+/* The rows are cut into segments by their number alone. Each has its own sums, which are added in
+   order, so results do not depend on the number of threads. */
+enum { GB_MOST_SEGMENTS = 16, GB_TOTALS = 2 };
+
+/* The working memory of products with one design. They all see the columns less `centres`. */
+typedef struct {
+    gb_context *context;
+    const gb_rows *rows;
+    double *centres;
+    int n_segments;
+    size_t *offsets; /* of each term in `folded` and in a segment's `sums`; one more ends them */
+    double *folded, *sums, *group_sums;
+    int *terms_in, *terms_out;
+    bool *listed;
+    double *gram_tiles, *gram_parts, *high_powers; /* allocated on first use */
+} gb_products;
+
+void gb_products_open(gb_products *products, gb_context *context, const gb_rows *rows);
+
+static inline ptrdiff_t gb_segment_start(ptrdiff_t n_rows, int segment, int n_segments)
+{
+    return segment == n_segments ? n_rows : n_rows / n_segments / 64 * 64 * segment;
+}
+
+/* out += one table of the term, at n rows from `start`. */
+void gb_add_table(const gb_term *term, const double *table, ptrdiff_t start, int n, double *out);
+
+/* At most GB_BATCH rows, handed to a transform. It may replace the values and add to the totals. */
+typedef struct {
+    ptrdiff_t start;
+    int n, segment;
+    double *values, *totals;
+} gb_tile;
+typedef void gb_transform(void *data, const gb_tile *tile);
+
+/* One fused visit to the rows, every part of which is optional:
+       values = transform(base + C[:, columns_in] coefficients + group_effects[groups])
+       cross = C[:, columns_out]' values,   group_cross = the sums of the values by group.
+   A NULL list of columns stands for 0, 1, 2 and so on. */
+typedef struct {
+    const double *base;
+    int n_in;
+    const int *columns_in;
+    const double *coefficients, *group_effects;
+    gb_transform *transform;
+    void *data;
+    int n_out;
+    const int *columns_out;
+    double *cross, *group_cross;
+    double totals[GB_TOTALS];
+} gb_pass;
+
+void gb_run_pass(gb_products *products, gb_pass *pass);
+
+/* gram += C'WC, and group_sums[column][group] += the sums of WC. NULL weights are all 1. */
+void gb_add_gram(gb_products *products, const double *weights, double *gram, double *group_sums);
+
+/* Centre the columns at their weighted means, adjusting the intercept so that C theta is
+   unchanged, and overwrite `gram` and `group_sums`. `work` holds one number a column. */
+void gb_reweight(gb_products *products, const double *weights, double *coefficients, double *gram,
+                 double *group_sums, double *work);
+
+/* The covariance of a run of coefficients. */
+typedef struct {
+    int start, size;
+    double *matrix;
+} gb_covariance;
+
+/* The variance of each row of C theta, for independent runs that each lie within one term. */
+void gb_row_variances(gb_products *products, int n_runs, const gb_covariance *runs, double *out);
+
+#endif
