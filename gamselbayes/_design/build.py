@@ -25,8 +25,6 @@ def build_design(
     margin: float = spline.DEFAULT_MARGIN,
     n_threads: int = 1,
 ) -> Design:
-    spline.check_basis_size(n_knots, n_basis)
-
     def describe(column: Column) -> Predictor:
         if column.levels is not None:
             return _categorical(column, column.levels)

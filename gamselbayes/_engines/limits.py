@@ -1,0 +1,85 @@
+"""Refuse a fit that cannot be held in memory, before any work is done."""
+
+import ctypes
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from gamselbayes._design.build import FEWEST_DISTINCT_FOR_CURVE
+from gamselbayes._design.dataset import Column, Dataset
+from gamselbayes._engines.options import Options
+
+_USABLE_SHARE = 0.8
+_MOST_COLUMNS = 46_000  # the cross-products must have fewer entries than a 32-bit BLAS can index
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def total_memory() -> float:
+    """Return the bytes of physical memory, or the container's limit if that is lower."""
+    if sys.platform == "win32":
+        kilobytes = ctypes.c_ulonglong()
+        known = ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
+        return 1024.0 * kilobytes.value if known else float("inf")
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in map(Path, _CGROUP_LIMITS):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return float(min(limits))
+
+
+def check_memory(data: Dataset, options: Options, n_basis: int) -> None:
+    # The first estimate takes every numeric column as curved, which needs no look at the data.
+    if _shortage(data, options, n_basis, sum(map(_may_curve, data.columns))) is None:
+        return
+    n_curved = sum(_may_curve(column) and _has_many_values(column) for column in data.columns)
+    if (message := _shortage(data, options, n_basis, n_curved)) is not None:
+        raise ValueError(message)
+
+
+def _may_curve(column: Column) -> bool:
+    return column.levels is None and not column.linear_only
+
+
+def _has_many_values(column: Column) -> bool:
+    spread = column.values[:: 1 + len(column.values) // 200]
+    return len(np.unique(spread)) >= FEWEST_DISTINCT_FOR_CURVE
+
+
+def _shortage(data: Dataset, options: Options, n_basis: int, n_curved: int) -> str | None:
+    widths = [1 if column.levels is None else len(column.levels) - 1 for column in data.columns]
+    n_columns = 1 + sum(widths) + n_basis * n_curved
+    sampling = options.method != "mfvb"
+    n_chains = options.n_chains if sampling else 1
+    n_draws = n_chains * options.n_draws if sampling else 0
+    # Chains that weight the rows each have cross-products of their own.
+    n_copies = 1 + (n_chains if sampling and data.likelihood != "gaussian" else 0)
+    n_row_arrays = 2 if data.likelihood == "gaussian" else 8 * n_chains + 1.25 * n_curved
+
+    fewer_columns = "use fewer predictors, list some in linear=, or lower n_basis"
+    if 2 * max(widths, default=0) > n_columns:
+        widest = data.columns[widths.index(max(widths))].name
+        fewer_columns = f"merge or drop levels of column {widest!r}, or pass it as groups="
+    needs = {  # numbers held, by what holds them and the remedy
+        (f"its {n_columns:,} design columns", fewer_columns): (
+            n_copies * n_columns**2 + 6 * sum(width**2 for width in widths)
+        ),
+        (f"its {n_draws:,} draws", "lower n_draws or n_chains, and use thin for a longer run"): (
+            n_draws * (n_columns + 4 * len(widths) + data.n_groups)
+        ),
+        (f"its {data.n_groups:,} groups", fewer_columns): n_copies * n_columns * data.n_groups,
+        (f"its {data.n_rows:,} rows", "use fewer rows or chains"): n_row_arrays * data.n_rows,
+    }
+    needed, limit = 8.0 * sum(needs.values()), _USABLE_SHARE * total_memory()
+    if needed > limit:
+        cause, remedy = max(needs, key=needs.__getitem__)
+        return (
+            f"this fit needs about {needed / 1e9:,.1f} GB of memory, mostly for {cause}, and the "
+            f"limit here is {limit / 1e9:,.1f} GB; {remedy}"
+        )
+    if n_columns > _MOST_COLUMNS:
+        return f"{n_columns:,} design columns exceed the limit of {_MOST_COLUMNS:,}; {fewer_columns}"
+    return None
