@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from gamselbayes._checks import check_choice, check_count, check_positive, seed_sequence
 from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.spline import check_basis_size
 from gamselbayes._design.table import listing
 from gamselbayes._design.training import read_training
 from gamselbayes._engines import registry
@@ -120,7 +121,8 @@ def select(
     )
     threshold = resolve_threshold(threshold, chosen, method)
     check_choice("missing", missing, ("raise", "drop"))
-    check_choice("progress", progress, (None, True, False))
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None, not {progress!r}")
     options = Options(
         method=method,
         n_warmup=check_count("n_warmup", n_warmup, minimum=0),
@@ -132,8 +134,7 @@ def select(
         n_threads=resolve_threads(n_threads),
         seed=seed_sequence(seed),
     )
-    n_knots = None if n_knots is None else check_count("n_knots", n_knots)
-    n_basis = None if n_basis is None else check_count("n_basis", n_basis)
+    check_basis_size(n_knots, n_basis)
 
     data, schema, notes = read_training(
         X, y, likelihood, linear=linear, groups=groups, offset=offset, missing=missing

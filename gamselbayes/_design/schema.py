@@ -35,7 +35,7 @@ class Schema:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class NewRows:
     """Rows to predict."""
 
     n_rows: int
@@ -44,17 +44,17 @@ class Rows:
     groups: Values | None = None  # codes, with -1 for a new or absent group
     incomplete: Values | None = None
 
-    def take(self, index: slice | Values) -> "Rows":
+    def take(self, index: slice | Values) -> "NewRows":
         columns = [column[index] for column in self.columns]
         offset, groups = (
             part if part is None else part[index] for part in (self.offset, self.groups)
         )
-        return Rows(len(columns[0]), columns, offset, groups)
+        return NewRows(len(columns[0]), columns, offset, groups)
 
 
 def read_rows(
     data: Any, design: Design, schema: Schema, *, groups: Any, offset: Any, missing: str
-) -> Rows:
+) -> NewRows:
     """Read the columns that the fit uses: by name from a table, by position from an array."""
     table = _with_names(open_table(data), design)
     incomplete = None
@@ -89,7 +89,7 @@ def read_rows(
         offset = np.broadcast_to(float(offset), table.n_rows)
     if offset is not None:
         offset = note_missing(table.argument("offset", offset)[0]).numbers()
-    return Rows(table.n_rows, columns, offset, _group_codes(table, schema, groups), incomplete)
+    return NewRows(table.n_rows, columns, offset, _group_codes(table, schema, groups), incomplete)
 
 
 def predictor_values(series: Series, predictor: Predictor, kind: ColumnKind) -> Values:

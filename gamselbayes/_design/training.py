@@ -56,7 +56,7 @@ def read_training(
 
     kept = {role: series.take(complete) for role, (series, _) in roles.items()}
     response, classes = read_response(kept["y"], likelihood)
-    shift = None if offset is None else _read_offset(kept["offset"], response, likelihood)
+    shift = None if offset is None else _read_offset(kept["offset"], likelihood)
     codes, labels = (None, ()) if groups is None else _read_groups(kept["groups"])
     columns = tuple(
         Column(name, np.broadcast_to(0.0, n_rows))
@@ -146,12 +146,10 @@ def _read_column(name: str, series: Series, linear_only: bool) -> Column:
     return Column(name, codes, levels, linear_only=True)
 
 
-def _read_offset(series: Series, response: Floats, likelihood: Likelihood) -> Floats:
+def _read_offset(series: Series, likelihood: Likelihood) -> Floats:
     if series.kind in ("date", "duration"):
         raise ValueError(f"the offset ({series.title}) holds {series.kind}s; convert it to numbers")
     offset = np.ascontiguousarray(series.numbers(), dtype=np.float64)
-    if likelihood == "gaussian" and np.ptp(response - offset) == 0:
-        raise ValueError("the response minus the offset is constant, so there is nothing to fit")
     if likelihood in ("poisson", "negative_binomial") and max(offset.max(), -offset.min()) > 700:
         raise ValueError(
             f"the offset ({series.title}) is too large to be on the log scale; "

@@ -81,5 +81,7 @@ def _shortage(data: Dataset, options: Options, n_basis: int, n_curved: int) -> s
             f"limit here is {limit / 1e9:,.1f} GB; {remedy}"
         )
     if n_columns > _MOST_COLUMNS:
-        return f"{n_columns:,} design columns exceed the limit of {_MOST_COLUMNS:,}; {fewer_columns}"
+        return (
+            f"{n_columns:,} design columns exceed the limit of {_MOST_COLUMNS:,}; {fewer_columns}"
+        )
     return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamselbayes._design.dataset import Dataset
-from gamselbayes._design.schema import Rows
+from gamselbayes._design.schema import NewRows
 from gamselbayes._results.links import response_mean
 from gamselbayes._results.model import Model
 from gamselbayes._results.prediction import LinkMean
@@ -20,7 +20,9 @@ def overdispersion(model: Model, data: Dataset) -> float | None:
 
     The worst rows are set aside, since a few ill-fitted ones are no case for another family.
     """
-    rows = Rows(data.n_rows, [column.values for column in data.columns], data.offset, data.groups)
+    rows = NewRows(
+        data.n_rows, [column.values for column in data.columns], data.offset, data.groups
+    )
     index = np.linspace(0, data.n_rows - 1, min(data.n_rows, _MAX_ROWS)).astype(np.intp)
     mean = response_mean("poisson", np.clip(LinkMean(model)(rows.take(index)), -100, 100))
     squares = np.sort((data.response[index] - mean) ** 2 / mean)

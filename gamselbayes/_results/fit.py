@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gamselbayes._checks import check_choice, check_probability
-from gamselbayes._design.schema import Rows, read_rows
+from gamselbayes._design.schema import NewRows, read_rows
 from gamselbayes._design.series import Label
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._results import curves, draws, estimates, prediction, selection, storage
@@ -273,7 +273,7 @@ class Fit:
     def __reduce__(self) -> tuple[Any, ...]:
         return Fit, (self._model, self._threshold, self._notes)
 
-    def _rows(self, X: Any, groups: Any, offset: Any, missing: str) -> Rows:
+    def _rows(self, X: Any, groups: Any, offset: Any, missing: str) -> NewRows:
         check_choice("missing", missing, ("raise", "nan"))
         design, schema = self._model.design, self._model.schema
         return read_rows(X, design, schema, groups=groups, offset=offset, missing=missing)

@@ -5,17 +5,16 @@ not depend on the other rows.
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from gamselbayes._design.schema import Rows
+from gamselbayes._design.schema import NewRows
 from gamselbayes._results import intervals
 from gamselbayes._results.links import PoissonQuantiles, response_mean, strata
 from gamselbayes._results.model import Model
-from gamselbayes._threads import single_blas_thread
+from gamselbayes._threads import map_in_threads, single_blas_thread
 from gamselbayes._typing import Floats, Values
 
 # Sizes in array entries: a thread holds one chunk of the design and a few tiles of draws.
@@ -24,9 +23,10 @@ _CHUNK_ENTRIES = 1 << 20
 _TILE_ENTRIES = 1 << 17
 _MAX_THREADS = 8
 _NOISE_DRAWS = 1000
+_RARE_SHARE = 0.1
 
 
-def predict_mean(model: Model, rows: Rows, scale: str, n_threads: int) -> Floats:
+def predict_mean(model: Model, rows: NewRows, scale: str, n_threads: int) -> Floats:
     if scale == "link" or model.likelihood == "gaussian":
         return _by_chunks(LinkMean(model), rows, _CHUNK_ROWS, 1, n_threads)[0]
     draws = _LinkDraws(model)
@@ -38,7 +38,7 @@ def predict_mean(model: Model, rows: Rows, scale: str, n_threads: int) -> Floats
 
 
 def predict_interval(
-    model: Model, rows: Rows, level: float, kind: str, scale: str, n_threads: int
+    model: Model, rows: NewRows, level: float, kind: str, scale: str, n_threads: int
 ) -> tuple[Floats, Floats]:
     if kind == "observation" and model.is_binary:
         probability, tail = predict_mean(model, rows, "response", n_threads), (1 - level) / 2
@@ -88,7 +88,7 @@ class LinkMean:
                 weights = np.append(weights, 1.0)
             self._parts.append((predictor, weights))
 
-    def __call__(self, rows: Rows) -> Floats:
+    def __call__(self, rows: NewRows) -> Floats:
         design, posterior = self._model.design, self._model.posterior
         eta = np.full(rows.n_rows, posterior.mean[0])
         for (predictor, weights), values in zip(self._parts, rows.columns, strict=True):
@@ -109,27 +109,38 @@ class _LinkDraws:
         self._repeats = -(-at_least // len(sample))
         self.order = np.tile(np.arange(len(sample)), self._repeats)
         self.spread = population_spread(model)
-        self._used = np.flatnonzero(sample.any(axis=0))
-        self._sample = sample.take(self._used, axis=1).T
+        # A curve that is rarely in is added only to the draws that have it.
+        self._rare = []
+        common = np.ones(sample.shape[1], dtype=bool)
+        for predictor in model.design.predictors:
+            columns = slice(predictor.spline.start, predictor.spline.stop)
+            present = np.flatnonzero(sample[:, columns].any(axis=1))
+            common[columns] = len(present) > _RARE_SHARE * len(sample)
+            if 0 < len(present) <= _RARE_SHARE * len(sample):
+                self._rare.append((columns, present, sample[present, columns].T))
+        self._common = np.flatnonzero(common)
+        self._sample = sample.take(self._common, axis=1).T
 
     def summarise(
-        self, rows: Rows, summary: Callable[[Floats, Values], Floats], width: int, n_threads: int
+        self, rows: NewRows, summary: Callable[[Floats, Values], Floats], width: int, n_threads: int
     ) -> Floats:
         """Apply `summary` to draws shaped (row, draw) and the marks of rows with no known group."""
 
-        def of_chunk(chunk: Rows) -> Floats:
+        def of_chunk(chunk: NewRows) -> Floats:
             return np.concatenate([summary(*tile) for tile in self._tiles(chunk)], axis=-1)
 
         size = max(min(_CHUNK_ENTRIES // self._model.design.n_columns, _CHUNK_ROWS), 1)
         return _by_chunks(of_chunk, rows, size, width, n_threads)
 
-    def _tiles(self, rows: Rows) -> Iterator[tuple[Floats, Values]]:
+    def _tiles(self, rows: NewRows) -> Iterator[tuple[Floats, Values]]:
         design, posterior = self._model.design, self._model.posterior
-        matrix = design.matrix(rows.columns).take(self._used, axis=1)
+        matrix = design.matrix(rows.columns)
         size = max(_TILE_ENTRIES // len(self.order), 1)
         for start in range(0, rows.n_rows, size):
             tile = slice(start, start + size)
-            eta = matrix[tile] @ self._sample
+            eta = matrix[tile].take(self._common, axis=1) @ self._sample
+            for columns, present, sample in self._rare:
+                eta[:, present] += matrix[tile, columns] @ sample
             population = np.zeros(len(eta), dtype=bool)
             if rows.groups is not None:
                 population = rows.groups[tile] < 0
@@ -179,7 +190,7 @@ def _observer(model: Model, order: Values) -> Callable[[Floats, Values], Floats]
 
 
 def _by_chunks(
-    function: Callable[[Rows], Floats], rows: Rows, size: int, width: int, n_threads: int
+    function: Callable[[NewRows], Floats], rows: NewRows, size: int, width: int, n_threads: int
 ) -> Floats:
     """Fill an array shaped (width, row) from chunks of the complete rows; the rest are NaN."""
     result = np.full((width, rows.n_rows), np.nan)
@@ -191,13 +202,6 @@ def _by_chunks(
         if (chunk := rows.take(index)).n_rows:
             result[:, index] = function(chunk)
 
-    starts = range(0, rows.n_rows, size)
-    n_threads = min(n_threads, len(starts), _MAX_THREADS)
     with single_blas_thread():
-        if n_threads <= 1:
-            for start in starts:
-                fill(start)
-        else:
-            with ThreadPoolExecutor(n_threads) as pool:
-                list(pool.map(fill, starts))
+        map_in_threads(fill, range(0, rows.n_rows, size), min(n_threads, _MAX_THREADS))
     return result
