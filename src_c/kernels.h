@@ -62,13 +62,13 @@ typedef struct {
     gb_likelihood_kernel *negative_binomial; /* the shape */
 
     /* evidence.h */
-    /* weights = exp(log_weights - their maximum), which is returned; *total is their sum. */
-    double (*exponentiate)(int n, const double *log_weights, double *weights, double *total);
+    /* Turn log weights into weights of at most 1, with the sum *total. Returns the log removed. */
+    double (*exponentiate)(int n, double *weights, double *total);
     /* For theta ~ N(0, v I) and the likelihood exp(sum r theta - w theta^2 / 2), add the log of
        the marginal likelihood at each of the GB_GRID variances v. */
     void (*add_log_evidence)(int size, const double *r, const double *w, const double *variances,
                              double *out);
-    /* The means of f and f^2 for each w, where f = v / (1 + v w) and v has these weights. */
+    /* For each w, the mean and variance of v / (1 + v w) when v has these probabilities. */
     void (*shrinkage_moments)(int size, const double *w, const double *variances,
                               const double *weights, double *first, double *second);
 } gb_kernels;

@@ -1,6 +1,7 @@
 modules = [
   'columns',
   'draws',
+  'inference',
   'products',
 ]
 

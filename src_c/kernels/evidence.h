@@ -1,15 +1,15 @@
 /* Sums over the grid of a block's prior variance. */
 #include "elementary.h"
 
-static double exponentiate(int n, const double *log_weights, double *weights, double *total)
+static double exponentiate(int n, double *weights, double *total)
 {
-    double top = log_weights[0], sum = 0;
+    double top = weights[0], sum = 0;
     SIMD_REDUCE(max : top)
     for (int i = 0; i < n; i++)
-        top = larger(top, log_weights[i]);
+        top = larger(top, weights[i]);
     SIMD_REDUCE(+ : sum)
     for (int i = 0; i < n; i++) {
-        weights[i] = exponential(log_weights[i] - top);
+        weights[i] = exponential(weights[i] - top);
         sum += weights[i];
     }
     *total = sum;
@@ -44,14 +44,16 @@ static void shrinkage_moments(int size, const double *w, const double *variances
                               const double *weights, double *first, double *second)
 {
     for (int k = 0; k < size; k++) {
-        double sum = 0, squares = 0;
-        SIMD_REDUCE(+ : sum, squares)
+        double f[GB_GRID], mean = 0, squares = 0;
+        SIMD_REDUCE(+ : mean)
         for (int l = 0; l < GB_GRID; l++) {
-            const double f = variances[l] / (1 + variances[l] * w[k]);
-            sum += weights[l] * f;
-            squares += weights[l] * f * f;
+            f[l] = variances[l] / (1 + variances[l] * w[k]);
+            mean += weights[l] * f[l];
         }
-        first[k] = sum;
+        SIMD_REDUCE(+ : squares)
+        for (int l = 0; l < GB_GRID; l++)
+            squares += weights[l] * (f[l] - mean) * (f[l] - mean);
+        first[k] = mean;
         second[k] = squares;
     }
 }

@@ -1,0 +1,96 @@
+"""MCMC and variational Bayes for the priors on blocks."""
+
+include "common.pxi"
+include "rows.pxi"
+include "model.pxi"
+
+cdef extern from "src_c/mcmc/sample.h" nogil:
+    ctypedef struct gb_prior:
+        pass
+    ctypedef struct gb_schedule:
+        int n_warmup, n_draws, thin
+        bint dispersed
+        uint64_t key[4]
+    ctypedef struct gb_draws:
+        double *coefficients
+        double *inclusion
+        double *scalars
+        double *group_effects
+    gb_prior *gb_adaptive_prior(gb_context *, const gb_model *, const gb_adaptive *)
+    gb_prior *gb_horseshoe_prior(gb_context *, const gb_model *, const gb_scale_mixture *)
+    gb_prior *gb_laplace_zero_prior(gb_context *, const gb_model *, const gb_scale_mixture *)
+    void gb_sample(gb_context *, const gb_model *, gb_prior *, const gb_schedule *, const gb_draws *)
+
+cdef extern from "src_c/vb/approximate.h" nogil:
+    ctypedef struct gb_factors:
+        pass
+    ctypedef struct gb_approximation:
+        double *probabilities
+        double *slab_precisions
+        double *slab_means
+        double *slab_variances
+        double *linear_covariance
+        double *centres
+        double *gram
+        double *group_sums
+        double *group_means
+        double *group_spreads
+        double *bounds
+        double precision, noise_shape, log_ratio, log_ratio_sd, log_shape, log_shape_sd
+        int n_iterations
+        bint converged
+    gb_factors *gb_adaptive_factors(gb_context *, const gb_model *, const gb_adaptive *)
+    gb_factors *gb_laplace_zero_factors(gb_context *, const gb_model *, const gb_scale_mixture *)
+    void gb_approximate(gb_context *, const gb_model *, gb_factors *, double tolerance,
+                        int max_iterations, gb_approximation *)
+
+from libc.string cimport memset
+
+
+def sample(model, settings, options, seed, bint dispersed, int n_threads, on_poll, out):
+    cdef gb_schedule schedule
+    schedule.n_warmup, schedule.n_draws = options.n_warmup, options.n_draws
+    schedule.thin, schedule.dispersed = options.thin, dispersed
+    _fill_key(seed, schedule.key)
+    cdef gb_draws draws = gb_draws(_data(out[0]), _data(out[1]), _data(out[2]), _data(out[3]))
+    cdef _Run run = _Run(n_threads, on_poll)
+    cdef _View view
+    cdef gb_prior *prior
+    with run:
+        view = _View(run, model, settings)
+        if settings.name == "adaptive":
+            prior = gb_adaptive_prior(&run.context, &view.model, &view.adaptive)
+        elif settings.name == "horseshoe":
+            prior = gb_horseshoe_prior(&run.context, &view.model, &view.mixture)
+        else:
+            prior = gb_laplace_zero_prior(&run.context, &view.model, &view.mixture)
+        with nogil:
+            gb_sample(&run.context, &view.model, prior, &schedule, &draws)
+
+
+def approximate(model, settings, double tol, int max_iter, int n_threads, on_poll, out):
+    cdef gb_approximation result
+    memset(&result, 0, sizeof(result))
+    result.probabilities = _data(out.probabilities)
+    result.slab_precisions = _data(out.slab_precisions)
+    result.slab_means, result.slab_variances = _data(out.slab_means), _data(out.slab_variances)
+    result.linear_covariance, result.centres = _data(out.linear_covariance), _data(out.centres)
+    result.gram, result.group_sums = _data(out.gram), _data(out.group_sums)
+    result.group_means, result.group_spreads = _data(out.group_means), _data(out.group_spreads)
+    result.bounds = _data(out.bounds)
+    cdef _Run run = _Run(n_threads, on_poll)
+    cdef _View view
+    cdef gb_factors *factors
+    with run:
+        view = _View(run, model, settings)
+        if settings.name == "adaptive":
+            factors = gb_adaptive_factors(&run.context, &view.model, &view.adaptive)
+        else:
+            factors = gb_laplace_zero_factors(&run.context, &view.model, &view.mixture)
+        with nogil:
+            gb_approximate(&run.context, &view.model, factors, tol, max_iter, &result)
+    out.bounds = out.bounds[:result.n_iterations].copy()
+    out.converged = bool(result.converged)
+    out.precision, out.noise_shape = result.precision, result.noise_shape
+    out.log_ratio = (result.log_ratio, result.log_ratio_sd)
+    out.log_shape = (result.log_shape, result.log_shape_sd)

@@ -1,0 +1,25 @@
+"""The horseshoe and grouped horseshoe priors, by MCMC."""
+
+from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.design import Design
+from gamselbayes._engines.model import ScaleMixture, build_model
+from gamselbayes._engines.options import Options
+from gamselbayes._engines.posterior import Posterior
+from gamselbayes._engines.sampling import sample
+from gamselbayes.priors import Horseshoe
+
+
+def fit(design: Design, data: Dataset, prior: Horseshoe, options: Options) -> Posterior:
+    model = build_model(
+        design,
+        data,
+        noise_scale=prior.noise_scale,
+        group_scale=prior.group_scale,
+        n_threads=options.n_threads,
+    )
+    return sample(model, settings(prior), options)
+
+
+def settings(prior: Horseshoe) -> ScaleMixture:
+    scales = (prior.linear_scale, prior.spline_scale)
+    return ScaleMixture("horseshoe", scales, unit_weight=prior.weight == "unit")

@@ -1,0 +1,45 @@
+"""The Laplace-Zero prior of He and Wand (2024), by Gibbs sampling or mean-field variational Bayes."""
+
+import numpy as np
+
+from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.design import Design
+from gamselbayes._engines.model import ScaleMixture, build_model
+from gamselbayes._engines.options import Options
+from gamselbayes._engines.posterior import Posterior
+from gamselbayes._engines.sampling import sample
+from gamselbayes._engines.variational import Approximation, approximate
+from gamselbayes._typing import Floats, Ints
+from gamselbayes.priors import LaplaceZero
+
+
+def fit(design: Design, data: Dataset, prior: LaplaceZero, options: Options) -> Posterior:
+    model = build_model(
+        design,
+        data,
+        noise_scale=prior.noise_scale,
+        group_scale=prior.group_scale,
+        intercept_sd=prior.intercept_sd,
+        n_threads=options.n_threads,
+    )
+    if options.method == "mcmc":
+        return sample(model, settings(prior), options)
+    return approximate(model, settings(prior), options, _linear_slab)
+
+
+def settings(prior: LaplaceZero) -> ScaleMixture:
+    return ScaleMixture(
+        "laplace_zero",
+        (prior.linear_scale, prior.spline_scale),
+        (prior.linear_probability, prior.spline_probability),
+    )
+
+
+def _linear_slab(q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:
+    n_columns = 1 + len(q.linear_covariance)
+    factor = np.zeros((n_columns, n_columns))
+    factor[0, 0] = np.sqrt(q.slab_variances[0])
+    # With duplicate columns the covariance is positive definite by less than its rounding error.
+    jitter = np.diag(1e-11 * np.diagonal(q.linear_covariance))
+    factor[1:, 1:] = np.linalg.cholesky(q.linear_covariance + jitter)
+    return np.arange(n_columns, dtype=np.int32), factor

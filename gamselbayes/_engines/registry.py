@@ -1,0 +1,124 @@
+"""Which prior supports what, and the way from a data set to its engine."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, cast
+
+from gamselbayes import priors
+from gamselbayes._checks import check_choice
+from gamselbayes._design import spline
+from gamselbayes._design.build import build_design
+from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.design import Design
+from gamselbayes._engines import adaptive, horseshoe, laplace_zero, limits
+from gamselbayes._engines.options import Options
+from gamselbayes._engines.posterior import Posterior
+from gamselbayes._threads import single_blas_thread
+from gamselbayes._typing import Likelihood
+
+Prior: TypeAlias = priors.Adaptive | priors.LaplaceZero | priors.Horseshoe
+
+_FAMILIES = ("gaussian", "binomial", "poisson", "negative_binomial")
+_LINKS = ("probit", "logit")
+_METHODS = ("mcmc", "mfvb", "exhaustive")
+
+
+@dataclass(frozen=True)
+class _Engine:
+    prior: type
+    fit: Callable[[Design, Dataset, Any, Options], Posterior]
+    likelihoods: tuple[Likelihood, ...]  # of two links, the first is the default
+    thresholds: Mapping[str, float | str]  # the default of each method it has
+    groups: bool = True
+    curves: bool = True
+    n_knots: int = spline.DEFAULT_N_KNOTS
+    all_basis_columns: bool = False
+    margin: float = spline.DEFAULT_MARGIN
+
+
+_ENGINES = {
+    "adaptive": _Engine(
+        priors.Adaptive,
+        adaptive.fit,
+        ("gaussian", "probit", "logit", "poisson", "negative_binomial"),
+        {"mcmc": 0.5, "mfvb": 0.5},
+    ),
+    "laplace_zero": _Engine(
+        priors.LaplaceZero, laplace_zero.fit, ("gaussian", "probit"), {"mcmc": 0.5, "mfvb": 0.1}
+    ),
+    "horseshoe": _Engine(
+        priors.Horseshoe,
+        horseshoe.fit,
+        ("gaussian", "probit", "poisson", "negative_binomial"),
+        {"mcmc": 0.5},
+    ),
+}
+PRIORS: dict[str, type] = {name: engine.prior for name, engine in _ENGINES.items()}
+
+
+def prior_name(prior: Prior) -> str:
+    return next(name for name, kind in PRIORS.items() if isinstance(prior, kind))
+
+
+def default_threshold(prior: Prior, method: str) -> float | str:
+    return _ENGINES[prior_name(prior)].thresholds[method]
+
+
+def resolve(
+    prior: object, family: str, link: str | None, method: str, *, has_groups: bool
+) -> tuple[Prior, Likelihood]:
+    """Check that the combination is supported, and fill in its defaults."""
+    if not isinstance(prior, tuple(PRIORS.values())):
+        if not isinstance(prior, str):
+            raise ValueError(
+                f"prior must be a name such as 'adaptive', or an instance of a class in "
+                f"gamselbayes.priors, not {prior!r}"
+            )
+        prior = PRIORS[check_choice("prior", prior, PRIORS)]()
+    name = prior_name(cast(Prior, prior))
+    engine = _ENGINES[name]
+    links = [option for option in engine.likelihoods if option in _LINKS]
+
+    likelihood = check_choice("family", family, _FAMILIES)
+    if family == "binomial":
+        likelihood = [*links, "probit"][0] if link is None else check_choice("link", link, _LINKS)
+    elif link is not None:
+        raise ValueError(f"link applies to family='binomial' only; leave it out for {family!r}")
+
+    if likelihood not in engine.likelihoods:
+        if family == "binomial" and links:
+            wanted, remedy = f"link={link!r}", f"link={links[0]!r} or prior='adaptive'"
+        else:
+            wanted, remedy = f"family={family!r}", "prior='adaptive'"
+        raise ValueError(f"prior={name!r} does not support {wanted}; use {remedy}")
+    if check_choice("method", method, _METHODS) not in engine.thresholds:
+        other = next(key for key, option in _ENGINES.items() if method in option.thresholds)
+        raise ValueError(
+            f"prior={name!r} does not support method={method!r}; use method='mcmc' or "
+            f"prior={other!r}"
+        )
+    if has_groups and not engine.groups:
+        raise ValueError(f"prior={name!r} does not support groups; use prior='adaptive'")
+    return cast(Prior, prior), cast(Likelihood, likelihood)
+
+
+def run(
+    data: Dataset, prior: Prior, options: Options, *, n_knots: int | None, n_basis: int | None
+) -> tuple[Design, Posterior]:
+    engine = _ENGINES[prior_name(prior)]
+    n_knots = engine.n_knots if n_knots is None else n_knots
+    spline.check_basis_size(n_knots, n_basis)
+    if n_basis is None and engine.all_basis_columns:
+        n_basis = n_knots + 2
+    if not engine.curves:
+        data = replace(data, columns=tuple(replace(c, linear_only=True) for c in data.columns))
+    limits.check_memory(data, options, n_basis or min(n_knots + 2, spline.DEFAULT_N_BASIS))
+    with single_blas_thread():
+        design = build_design(
+            data,
+            n_knots=n_knots,
+            n_basis=n_basis,
+            margin=engine.margin,
+            n_threads=options.n_threads,
+        )
+        return design, engine.fit(design, data, prior, options)

@@ -1,0 +1,95 @@
+/* Which moves a chain needs, judged from the cross-products. This is settled in the warm-up. */
+#include "chain.h"
+
+/* A spline's later columns are shrunk too hard to hold a chain back. */
+enum { LEADING_COLUMNS = 3 };
+static const double PARTNER_CORRELATION = 0.6;
+static const double CARRIED_SHARE = 0.25; /* of a column's information that the groups can absorb */
+
+static int n_leading(const gb_model *model, int block)
+{
+    const int size = model->blocks[block].size;
+    return block < model->first_spline ? size : GB_MIN(size, LEADING_COLUMNS);
+}
+
+/* The largest share of one of a's leading columns that b's explain. */
+static double squared_correlation(const gb_chain *chain, const double *inverse_norms, int a, int b)
+{
+    const gb_model *model = chain->model;
+    const int first_a = model->blocks[a].start, first_b = model->blocks[b].start;
+    double largest = 0;
+    for (int i = first_a; i < first_a + n_leading(model, a); i++) {
+        const double *row = chain->quadratic.statistics.gram + (size_t)i * model->n_columns;
+        double share = 0;
+        for (int k = first_b; k < first_b + n_leading(model, b); k++)
+            share += row[k] * row[k] * inverse_norms[k];
+        largest = GB_MAX(largest, share * inverse_norms[i]);
+    }
+    return largest;
+}
+
+static void find_partners(gb_chain *chain)
+{
+    const gb_model *model = chain->model;
+    double *inverse_norms = gb_work(chain, 0);
+    for (size_t k = 0; k < (size_t)model->n_columns; k++)
+        inverse_norms[k] = 1 / chain->quadratic.statistics.gram[k * model->n_columns + k];
+
+    for (int a = 1; a < model->n_blocks; a++) {
+        int *partners = chain->partners[a];
+        double strengths[GB_MOST_PARTNERS];
+        for (int k = 0; k < GB_MOST_PARTNERS; k++) {
+            partners[k] = 0;
+            strengths[k] = PARTNER_CORRELATION * PARTNER_CORRELATION;
+        }
+        for (int b = 1; b < model->n_blocks; b++) {
+            if (b == a || model->blocks[a].size + model->blocks[b].size > chain->joint_capacity)
+                continue;
+            const double strength = squared_correlation(chain, inverse_norms, a, b);
+            for (int k = GB_MOST_PARTNERS - 1; k >= 0 && strength > strengths[k]; k--) {
+                if (k + 1 < GB_MOST_PARTNERS) {
+                    partners[k + 1] = partners[k];
+                    strengths[k + 1] = strengths[k];
+                }
+                partners[k] = b;
+                strengths[k] = strength;
+            }
+        }
+    }
+}
+
+static void set_frame(gb_chain *chain, int block)
+{
+    const size_t n_columns = (size_t)chain->model->n_columns, start = chain->model->blocks[block].start;
+    gb_set_frame(chain->context, &chain->frames[block],
+                 chain->quadratic.statistics.gram + start * n_columns + start, n_columns, chain->work);
+}
+
+void gb_choose_carried(gb_chain *chain)
+{
+    const gb_model *model = chain->model;
+    const gb_statistics *statistics = &chain->quadratic.statistics;
+    gb_set_group_spreads(chain);
+    for (int b = 1; model->n_groups && b < model->n_blocks; b++) {
+        double absorbed = 0, information = 0;
+        for (int k = 0; k < n_leading(model, b); k++) {
+            const size_t column = (size_t)model->blocks[b].start + k;
+            const double *sums = statistics->group_sums + column * model->n_groups;
+            information += statistics->gram[column * model->n_columns + column];
+            for (int g = 0; g < model->n_groups; g++)
+                absorbed += chain->precision * chain->group_spreads[g] * sums[g] * sums[g];
+        }
+        const bool carried = absorbed > CARRIED_SHARE * information;
+        if (chain->carried[b] && !carried)
+            set_frame(chain, b);
+        chain->carried[b] = carried;
+    }
+}
+
+void gb_survey(gb_chain *chain)
+{
+    for (int b = 1; b < chain->model->n_blocks; b++)
+        set_frame(chain, b);
+    find_partners(chain);
+    gb_choose_carried(chain);
+}

@@ -1,0 +1,208 @@
+/* Moves of several blocks at once, which follow the ridges between correlated predictors.
+
+   The coefficients are written as sd * xi with xi ~ N(0, I) a priori, so that a block that is out
+   needs no case of its own. Under the quadratic, xi has the precision I + sd H sd = R'R. */
+#include <math.h>
+
+#include "../linalg.h"
+#include "chain.h"
+
+enum { MOST_SETTLING_TRIES = 12 };
+static const double TARGET_ACCEPTANCE = 0.6, ADAPTATION_RATE = 0.1, LEAST_DAMPING = 1e-4;
+
+/* A proposal that goes `damping` of the way to the quadratic's mode, with the noise that leaves
+   the quadratic's posterior invariant. */
+typedef struct {
+    double damping;
+    double *sds, *factor;
+    double *origin; /* the point it starts from, with the blocks that go out already zero */
+    double *drift;  /* R times the expected step in xi */
+} proposal;
+
+static void spread_sds(const gb_chain *chain, const double *block_variances, double *sds)
+{
+    for (int j = 0; j < chain->move.n_blocks; j++)
+        for (int k = 0; k < chain->model->blocks[chain->move.blocks[j]].size; k++)
+            *sds++ = sqrt(block_variances[j]);
+}
+
+static bool factorise(const gb_move *move, proposal *to)
+{
+    const int size = move->size;
+    for (int i = 0; i < size; i++) {
+        double *row = to->factor + i * size;
+        for (int k = i; k < size; k++)
+            row[k] = to->sds[i] * move->curvature[i * size + k] * to->sds[k];
+        row[i] = 1 + GB_JITTER * row[i];
+    }
+    return gb_cholesky(size, to->factor);
+}
+
+static double standardised(double coefficient, double sd) { return sd > 0 ? coefficient / sd : 0; }
+
+static void aim(const gb_move *move, const double *from, const double *gradient, proposal *to)
+{
+    const int size = move->size;
+    for (int k = 0; k < size; k++)
+        to->drift[k] = gradient[k];
+    for (int k = 0; k < size; k++) {
+        to->origin[k] = to->sds[k] > 0 ? from[k] : 0;
+        if (to->origin[k] != from[k])
+            gb_kernel->add_rows(1, size, move->curvature + k * size, 0, 1, from + k, to->drift);
+    }
+    for (int k = 0; k < size; k++)
+        to->drift[k] = to->damping * (to->sds[k] * to->drift[k] - standardised(from[k], to->sds[k]));
+    gb_solve_transposed(size, to->factor, to->drift);
+}
+
+static double noise_variance(const proposal *to) { return to->damping * (2 - to->damping); }
+
+static void draw_step(gb_chain *chain, const proposal *to)
+{
+    gb_move *move = &chain->move;
+    const double sd = sqrt(noise_variance(to));
+    for (int k = 0; k < move->size; k++)
+        move->step[k] = to->drift[k] + sd * gb_normal(&chain->rng);
+    gb_solve(move->size, to->factor, move->step);
+    for (int k = 0; k < move->size; k++)
+        move->step[k] = to->origin[k] - move->current[k] + to->sds[k] * move->step[k];
+}
+
+/* The log of the prior over the proposal at these coefficients, less a constant. */
+static double log_prior_over_proposal(const gb_move *move, const proposal *to,
+                                      const double *coefficients, double *work)
+{
+    const int size = move->size;
+    double sum = -gb_log_determinant(size, to->factor);
+    for (int k = size - 1; k >= 0; k--) {
+        const double xi = standardised(coefficients[k], to->sds[k]);
+        work[k] = standardised(coefficients[k] - to->origin[k], to->sds[k]);
+        const double noise = gb_kernel->dot(size - k, to->factor + k * size + k, work + k) - to->drift[k];
+        sum += noise * noise / noise_variance(to) - xi * xi;
+    }
+    return sum / 2;
+}
+
+/* `back` has its sds and factor, and may be `forward` itself. */
+static bool metropolis_accepts(gb_chain *chain, proposal *forward, proposal *back, double log_ratio)
+{
+    gb_move *move = &chain->move;
+    double *next = gb_work(chain, 6), *work = gb_work(chain, 7);
+    for (int k = 0; k < move->size; k++)
+        next[k] = move->current[k] + move->step[k];
+    log_ratio += gb_try_step(chain) + log_prior_over_proposal(move, forward, next, work);
+    aim(move, next, move->next_gradient, back);
+    log_ratio -= log_prior_over_proposal(move, back, move->current, work);
+    return gb_accept(&chain->rng, log_ratio);
+}
+
+static proposal new_proposal(const gb_chain *chain, int index, double damping)
+{
+    return (proposal){damping, gb_work(chain, 3 * index), chain->factors[index],
+                      gb_work(chain, 3 * index + 1), gb_work(chain, 3 * index + 2)};
+}
+
+/* The intercept and the blocks that are in, or a random part of them if they are too many. Splines
+   are left to their own updates where those are exact and no partner holds them back. */
+static int choose_joint_blocks(gb_chain *chain)
+{
+    const gb_model *model = chain->model;
+    int *blocks = chain->candidates, n_candidates = 1, total = 1;
+    blocks[0] = 0;
+    for (int b = 1; b < model->n_blocks; b++)
+        if (chain->prior->variances[b] > 0
+            && (b < model->first_spline || chain->weighted || chain->partners[b][0])) {
+            blocks[n_candidates++] = b;
+            total += model->blocks[b].size;
+        }
+    while (total > chain->joint_capacity) {
+        const int dropped = 1 + gb_index(&chain->rng, n_candidates - 1);
+        total -= model->blocks[blocks[dropped]].size;
+        blocks[dropped] = blocks[--n_candidates];
+    }
+    return n_candidates;
+}
+
+static void settle(gb_chain *chain, proposal *to)
+{
+    gb_move *move = &chain->move;
+    for (int attempt = 0; attempt < MOST_SETTLING_TRIES; attempt++, to->damping /= 4) {
+        aim(move, move->current, move->gradient, to);
+        draw_step(chain, to);
+        if (gb_is_safe(gb_try_step(chain), 0, move->size)) {
+            gb_take_step(chain);
+            return;
+        }
+    }
+}
+
+static void update_together(gb_chain *chain, int n_blocks, double *damping)
+{
+    gb_move *move = &chain->move;
+    gb_begin_move(chain, n_blocks, chain->candidates, chain->model->n_groups > 0);
+    gb_find_curvature(chain);
+    proposal to = new_proposal(chain, 0, damping ? *damping : 1);
+    double *variances = gb_work(chain, 3);
+    for (int j = 0; j < n_blocks; j++)
+        variances[j] = chain->prior->variances[move->blocks[j]];
+    spread_sds(chain, variances, to.sds);
+    if (!factorise(move, &to))
+        return; /* staying put is a valid move, and the blocks have their own updates */
+    if (chain->weighted && chain->weighted->settling) {
+        settle(chain, &to);
+        return;
+    }
+    aim(move, move->current, move->gradient, &to);
+    draw_step(chain, &to);
+    const bool accepted = !chain->weighted || metropolis_accepts(chain, &to, &to, 0);
+    if (accepted)
+        gb_take_step(chain);
+    if (damping && chain->adapting)
+        *damping = fmax(fmin(*damping * exp(ADAPTATION_RATE * (accepted - TARGET_ACCEPTANCE)), 1),
+                        LEAST_DAMPING);
+}
+
+void gb_update_jointly(gb_chain *chain)
+{
+    gb_weighted *weighted = chain->weighted;
+    update_together(chain, choose_joint_blocks(chain), weighted ? &weighted->joint_damping : NULL);
+    if (weighted) /* a damped move is too slow for the intercept, which has no other */
+        update_together(chain, 1, NULL);
+}
+
+static void update_pair(gb_chain *chain, const int blocks[2])
+{
+    gb_prior *prior = chain->prior;
+    gb_move *move = &chain->move;
+    gb_choice choices[2];
+    double log_ratio;
+    if (!prior->methods->propose_pair(prior, &chain->rng, blocks, choices, &log_ratio))
+        return;
+    gb_begin_move(chain, 2, blocks, chain->carried[blocks[0]] || chain->carried[blocks[1]]);
+    gb_find_curvature(chain);
+    proposal forward = new_proposal(chain, 0, 1), back = new_proposal(chain, 1, 1);
+    spread_sds(chain, (double[]){choices[0].variance, choices[1].variance}, forward.sds);
+    spread_sds(chain, (double[]){prior->variances[blocks[0]], prior->variances[blocks[1]]}, back.sds);
+    if (!factorise(move, &forward) || !factorise(move, &back))
+        return;
+    aim(move, move->current, move->gradient, &forward);
+    draw_step(chain, &forward);
+    if (metropolis_accepts(chain, &forward, &back, log_ratio)) {
+        gb_take_step(chain);
+        for (int k = 0; k < 2; k++)
+            prior->methods->adopt(prior, blocks[k], &choices[k]);
+    }
+}
+
+void gb_update_pairs(gb_chain *chain)
+{
+    if (!chain->prior->methods->propose_pair || (chain->weighted && chain->weighted->settling))
+        return;
+    for (int b = 1; b < chain->model->n_blocks; b++) {
+        int n_partners = 0;
+        while (n_partners < GB_MOST_PARTNERS && chain->partners[b][n_partners])
+            n_partners++;
+        if (n_partners > 0 && gb_proceed(chain->context))
+            update_pair(chain, (int[]){b, chain->partners[b][gb_index(&chain->rng, n_partners)]});
+    }
+}

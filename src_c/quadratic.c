@@ -1,0 +1,133 @@
+#include "quadratic.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "kernels.h"
+#include "linalg.h"
+
+void gb_quadratic_open(gb_quadratic *quadratic, gb_context *context, const gb_model *model)
+{
+    *quadratic = (gb_quadratic){
+        .model = model,
+        .statistics = model->statistics,
+        .coefficients = GB_NEW(context, double, model->n_columns),
+        .residual_cross = GB_NEW(context, double, model->n_columns),
+        .group_residual = GB_NEW(context, double, model->n_groups),
+    };
+    if (!context->status && model->statistics.gram)
+        gb_reset_residuals(quadratic);
+}
+
+static void subtract_fit(gb_quadratic *quadratic, int start, int size, const double *values)
+{
+    const int n_columns = quadratic->model->n_columns, n_groups = quadratic->model->n_groups;
+    const gb_statistics *statistics = &quadratic->statistics;
+    bool any = false;
+    for (int k = 0; k < size; k++)
+        any |= values[k] != 0;
+    if (!any)
+        return;
+    gb_kernel->add_rows(size, n_columns, statistics->gram + (size_t)start * n_columns,
+                        (size_t)n_columns, -1, values, quadratic->residual_cross);
+    if (n_groups)
+        gb_kernel->add_rows(size, n_groups, statistics->group_sums + (size_t)start * n_groups,
+                            (size_t)n_groups, -1, values, quadratic->group_residual);
+}
+
+void gb_shift(gb_quadratic *quadratic, int start, int size, const double *step)
+{
+    subtract_fit(quadratic, start, size, step);
+    for (int k = 0; k < size; k++)
+        quadratic->coefficients[start + k] += step[k];
+}
+
+void gb_reset_residuals(gb_quadratic *quadratic)
+{
+    const gb_model *model = quadratic->model;
+    memcpy(quadratic->residual_cross, quadratic->statistics.cross, model->n_columns * sizeof(double));
+    if (model->n_groups)
+        memcpy(quadratic->group_residual, quadratic->statistics.group_cross,
+               model->n_groups * sizeof(double));
+    for (const gb_block *block = model->blocks; block < model->blocks + model->n_blocks; block++)
+        subtract_fit(quadratic, block->start, block->size, quadratic->coefficients + block->start);
+}
+
+gb_frame *gb_new_frames(gb_context *context, const gb_model *model)
+{
+    size_t total = 0;
+    for (int b = 0; b < model->n_blocks; b++)
+        total += (size_t)model->blocks[b].size * (model->blocks[b].size + 1);
+    gb_frame *frames = GB_NEW(context, gb_frame, model->n_blocks);
+    double *memory = GB_NEW(context, double, total);
+    for (int b = 0; b < model->n_blocks && !context->status; b++) {
+        const int size = model->blocks[b].size;
+        frames[b] = (gb_frame){.size = size, .curvatures = memory, .axes = memory + size};
+        memory += (size_t)size * (size + 1);
+    }
+    return frames;
+}
+
+int gb_widest_block(const gb_model *model)
+{
+    int widest = 1;
+    for (int b = 0; b < model->n_blocks; b++)
+        widest = GB_MAX(widest, model->blocks[b].size);
+    return widest;
+}
+
+void gb_set_frame(gb_context *context, gb_frame *frame, const double *matrix, size_t stride,
+                  double *work)
+{
+    const size_t size = (size_t)frame->size;
+    frame->rotated = false;
+    for (size_t i = 0; i < size; i++) {
+        frame->curvatures[i] = matrix[i * stride + i];
+        for (size_t j = 0; j < i; j++)
+            frame->rotated |= matrix[i * stride + j] * matrix[i * stride + j]
+                              > 1e-18 * frame->curvatures[i] * frame->curvatures[j];
+    }
+    if (frame->rotated) {
+        for (size_t i = 0; i < size; i++)
+            memcpy(frame->axes + i * size, matrix + i * stride, size * sizeof *matrix);
+        gb_eigen(context, frame->size, frame->axes, frame->curvatures, work);
+    }
+    /* An eigenvalue is only known to within rounding of the largest, and must not be too low. */
+    const double least = frame->rotated ? 1e-15 * fabs(frame->curvatures[size - 1]) : 0;
+    for (size_t i = 0; i < size; i++)
+        frame->curvatures[i] = fmax(frame->curvatures[i], least);
+}
+
+void gb_into_frame(const gb_frame *frame, const double *vector, double *out)
+{
+    for (int k = 0; k < frame->size; k++)
+        out[k] = frame->rotated ? 0 : vector[k];
+    if (frame->rotated)
+        gb_kernel->add_dots(frame->size, frame->size, frame->axes, (size_t)frame->size, 1, vector, out);
+}
+
+void gb_out_of_frame(const gb_frame *frame, const double *vector, double *out)
+{
+    for (int k = 0; k < frame->size; k++)
+        out[k] = frame->rotated ? 0 : vector[k];
+    if (frame->rotated)
+        gb_kernel->add_rows(frame->size, frame->size, frame->axes, (size_t)frame->size, 1, vector, out);
+}
+
+void gb_set_local(gb_local *local, const gb_frame *frame, double scale, const double *gradient,
+                  const double *current)
+{
+    local->size = frame->size;
+    for (int k = 0; k < frame->size; k++) {
+        local->w[k] = scale * frame->curvatures[k];
+        local->r[k] = gradient[k] + local->w[k] * current[k];
+    }
+}
+
+double gb_local_log_likelihood(const gb_local *local, const double *coefficients)
+{
+    double sum = 0;
+    for (int k = 0; k < local->size; k++)
+        sum += coefficients[k] * (local->r[k] - 0.5 * local->w[k] * coefficients[k]);
+    return sum;
+}

@@ -1,0 +1,118 @@
+/* What the priors' factors have in common. */
+#include <math.h>
+
+#include "field.h"
+
+void *gb_new_factors(gb_context *context, size_t size, const gb_factor_methods *methods,
+                     const gb_model *model, bool joint_linear, size_t memory_size)
+{
+    gb_factors *factors = gb_allocate(context, 1, size);
+    if (!factors)
+        return NULL;
+    *factors = (gb_factors){
+        .methods = methods,
+        .covariances = GB_NEW(context, gb_covariance, model->n_blocks),
+        .slab_means = GB_NEW(context, double, model->n_columns),
+        .slab_variances = GB_NEW(context, double, model->n_columns),
+        .memory_size = model->n_blocks + memory_size,
+    };
+    factors->memory = GB_NEW(context, double, factors->memory_size);
+    if (context->status)
+        return NULL;
+    factors->probabilities = factors->memory + memory_size;
+    for (int b = 0; b < model->n_blocks; b++) {
+        if (!joint_linear || b <= 1 || b >= model->first_spline)
+            factors->covariances[factors->n_covariances++].start = model->blocks[b].start;
+        factors->covariances[factors->n_covariances - 1].size += model->blocks[b].size;
+    }
+    for (int k = 0; k < factors->n_covariances; k++) {
+        gb_covariance *run = &factors->covariances[k];
+        run->matrix = GB_NEW(context, double, (size_t)run->size * run->size);
+    }
+    return context->status ? NULL : factors;
+}
+
+gb_local gb_block_likelihood(gb_field *field, int block)
+{
+    const gb_frame *frame = &field->frames[block];
+    const int start = field->model->blocks[block].start;
+    gb_local local = {.r = gb_field_work(field, 0), .w = gb_field_work(field, 1)};
+    double *gradient = gb_field_work(field, 2), *current = gb_field_work(field, 3);
+    gb_into_frame(frame, field->quadratic.residual_cross + start, gradient);
+    gb_into_frame(frame, field->quadratic.coefficients + start, current);
+    for (int k = 0; k < frame->size; k++)
+        gradient[k] *= field->precision;
+    gb_set_local(&local, frame, field->precision, gradient, current);
+    return local;
+}
+
+void gb_set_block_mean(gb_field *field, int block)
+{
+    const gb_block *where = &field->model->blocks[block];
+    double *step = gb_field_work(field, 2);
+    gb_out_of_frame(&field->frames[block], field->factors->slab_means + where->start, step);
+    for (int k = 0; k < where->size; k++)
+        step[k] = field->factors->probabilities[block] * step[k]
+                  - field->quadratic.coefficients[where->start + k];
+    gb_shift(&field->quadratic, where->start, where->size, step);
+}
+
+double gb_block_spread(const gb_field *field, int block)
+{
+    const gb_frame *frame = &field->frames[block];
+    const int start = field->model->blocks[block].start;
+    const double *means = field->factors->slab_means + start;
+    const double *variances = field->factors->slab_variances + start;
+    const double probability = field->factors->probabilities[block];
+    double sum = 0;
+    for (int k = 0; k < frame->size; k++)
+        sum += frame->curvatures[k] * (variances[k] + (1 - probability) * means[k] * means[k]);
+    return probability * sum;
+}
+
+static double slab_covariance(const gb_field *field, int block, size_t i, size_t j)
+{
+    const gb_frame *frame = &field->frames[block];
+    const double *variances = field->factors->slab_variances + field->model->blocks[block].start;
+    if (!frame->rotated)
+        return i == j ? variances[i] : 0;
+    double sum = 0;
+    for (size_t k = 0, size = (size_t)frame->size; k < size; k++)
+        sum += frame->axes[k * size + i] * variances[k] * frame->axes[k * size + j];
+    return sum;
+}
+
+void gb_block_covariance(gb_field *field, int block, double *matrix)
+{
+    const size_t size = (size_t)field->model->blocks[block].size;
+    const double probability = field->factors->probabilities[block];
+    double *means = gb_field_work(field, 0);
+    gb_out_of_frame(&field->frames[block],
+                    field->factors->slab_means + field->model->blocks[block].start, means);
+    for (size_t i = 0; i < size; i++)
+        for (size_t j = 0; j <= i; j++)
+            matrix[i * size + j] = matrix[j * size + i] =
+                probability * (slab_covariance(field, block, i, j) + (1 - probability) * means[i] * means[j]);
+}
+
+void gb_report_block(gb_field *field, int block)
+{
+    const gb_block *where = &field->model->blocks[block];
+    gb_out_of_frame(&field->frames[block], field->factors->slab_means + where->start,
+                    field->result->slab_means + where->start);
+    for (size_t k = 0; k < (size_t)where->size; k++)
+        field->result->slab_variances[where->start + k] = slab_covariance(field, block, k, k);
+}
+
+double gb_entropy(double p) { return p > 0 && p < 1 ? -p * log(p) - (1 - p) * log1p(-p) : 0; }
+
+double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms,
+                          double squares)
+{
+    const double shape = (n_terms + 1) / 2, rate = *inverse_a + squares / 2;
+    const double scale_precision = 1 / (scale * scale);
+    *precision = shape / rate;
+    *inverse_a = 1 / (*precision + scale_precision);
+    return -shape * log(rate) - *precision * (*inverse_a + squares / 2)
+           - *inverse_a * scale_precision + log(*inverse_a);
+}
