@@ -1,1 +1,51 @@
-"""Bayesian generalized additive model selection."""
+"""Bayesian generalized additive model selection.
+
+`select` decides for each predictor whether its effect is zero, linear or nonlinear, and returns a
+`Fit` to read, plot, predict from and save.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from gamselbayes import priors
+from gamselbayes._results.curves import Curve
+from gamselbayes._results.diagnostics import Diagnostics
+from gamselbayes._results.estimates import Estimate
+from gamselbayes._results.fit import Fit, load
+from gamselbayes._results.selection import Inclusion
+from gamselbayes._select import select
+from gamselbayes._version import __version__
+from gamselbayes._warnings import ConvergenceWarning, DataWarning, OverdispersionWarning
+
+if TYPE_CHECKING:
+    from gamselbayes import basis, distributions, simulation
+
+__all__ = [
+    "ConvergenceWarning",
+    "Curve",
+    "DataWarning",
+    "Diagnostics",
+    "Estimate",
+    "Fit",
+    "Inclusion",
+    "OverdispersionWarning",
+    "__version__",
+    "basis",
+    "distributions",
+    "load",
+    "priors",
+    "select",
+    "simulation",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # Loaded on first use, which keeps importing the package quick.
+    if name in ("basis", "distributions", "simulation", "sklearn"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
