@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gamselbayes._checks import check_choice, check_count, check_positive, seed_sequence
 from gamselbayes._design.dataset import Dataset
@@ -13,6 +13,7 @@ from gamselbayes._design.training import read_training
 from gamselbayes._engines import registry
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import VariationalPosterior
+from gamselbayes._engines.registry import Prior
 from gamselbayes._progress import progress_bar
 from gamselbayes._results.diagnostics import chain_problems
 from gamselbayes._results.dispersion import overdispersion
@@ -23,9 +24,6 @@ from gamselbayes._threads import resolve_threads
 from gamselbayes._typing import Seed
 from gamselbayes._warnings import ConvergenceWarning, DataWarning, OverdispersionWarning
 
-if TYPE_CHECKING:
-    from gamselbayes.priors import Prior
-
 
 def select(
     X: Any,
@@ -33,7 +31,7 @@ def select(
     *,
     family: str = "gaussian",
     link: str | None = None,
-    prior: "str | Prior" = "adaptive",
+    prior: str | Prior = "adaptive",
     method: str = "mcmc",
     linear: Iterable[str | int] | str | int = (),
     groups: Any = None,

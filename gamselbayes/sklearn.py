@@ -1,11 +1,12 @@
 """scikit-learn estimators, which also serve as feature selectors."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gamselbayes._design.table import listing
+from gamselbayes._engines.registry import Prior
 from gamselbayes._optional import require
 from gamselbayes._select import select
 from gamselbayes._typing import Floats, Seed, Values
@@ -19,8 +20,6 @@ except ImportError:
     require("sklearn", "sklearn")
     raise
 
-if TYPE_CHECKING:
-    from gamselbayes.priors import Prior
 
 __all__ = ["GAMSelectClassifier", "GAMSelectRegressor"]
 
@@ -100,7 +99,7 @@ n_basis, n_threads
         self,
         *,
         family: str = "gaussian",
-        prior: "str | Prior" = "adaptive",
+        prior: str | Prior = "adaptive",
         method: str = "mcmc",
         linear: Iterable[str | int] = (),
         threshold: float | str | None = None,
@@ -156,7 +155,7 @@ n_basis, n_threads, random_state
         self,
         *,
         link: str | None = None,
-        prior: "str | Prior" = "adaptive",
+        prior: str | Prior = "adaptive",
         method: str = "mcmc",
         linear: Iterable[str | int] = (),
         threshold: float | str | None = None,

@@ -2,12 +2,13 @@
 
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gamselbayes._checks import check_choice, check_probability
 from gamselbayes._design.schema import NewRows, read_rows
 from gamselbayes._design.series import Label
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
+from gamselbayes._engines.registry import Prior
 from gamselbayes._results import curves, draws, estimates, prediction, selection, storage
 from gamselbayes._results.curves import Curve
 from gamselbayes._results.diagnostics import Diagnostics, diagnose
@@ -17,9 +18,6 @@ from gamselbayes._results.selection import Inclusion
 from gamselbayes._results.summary import Summary, summarise
 from gamselbayes._threads import resolve_threads
 from gamselbayes._typing import Floats
-
-if TYPE_CHECKING:
-    from gamselbayes.priors import Prior
 
 _SCALES = ("response", "link")
 
@@ -71,7 +69,7 @@ class Fit:
         )
 
     @property
-    def prior(self) -> "Prior":
+    def prior(self) -> Prior:
         """The prior, as a dataclass from `gamselbayes.priors`."""
         return self._model.prior
 

@@ -1,15 +1,12 @@
 """Everything that a fit has learnt, before any threshold is applied."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from gamselbayes._design.design import Design
 from gamselbayes._design.schema import Schema
 from gamselbayes._engines.posterior import Posterior
+from gamselbayes._engines.registry import Prior
 from gamselbayes._typing import Likelihood
-
-if TYPE_CHECKING:
-    from gamselbayes.priors import Prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +15,7 @@ class Model:
     posterior: Posterior
     schema: Schema
     likelihood: Likelihood
-    prior: "Prior"
+    prior: Prior
     method: str
 
     @property

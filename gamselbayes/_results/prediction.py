@@ -83,7 +83,9 @@ class LinkMean:
                 collapsed = predictor.contrasts @ weights[:, np.newaxis]
                 predictor, weights = replace(predictor, contrasts=collapsed), np.ones(1)
             elif predictor.basis is not None:
-                cubics = predictor.basis._cubics @ mean[predictor.spline, np.newaxis]
+                # Rounding depends on the memory layout, which saving a fit does not keep.
+                cubics = np.ascontiguousarray(predictor.basis._cubics)
+                cubics = cubics @ mean[predictor.spline, np.newaxis]
                 predictor = replace(predictor, basis=replace(predictor.basis, _cubics=cubics))
                 weights = np.append(weights, 1.0)
             self._parts.append((predictor, weights))

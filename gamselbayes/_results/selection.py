@@ -1,16 +1,14 @@
 """From inclusion probabilities to effect types."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gamselbayes._checks import check_probability
 from gamselbayes._engines import registry
+from gamselbayes._engines.registry import Prior
 from gamselbayes._results.model import Model
 from gamselbayes._typing import Floats
-
-if TYPE_CHECKING:
-    from gamselbayes.priors import Prior
 
 # Two-means always splits. Its border is believed only for enough values whose clusters lie this
 # far apart, with the upper one above the plain border; otherwise the plain border serves.
@@ -26,7 +24,7 @@ class Inclusion(NamedTuple):
     nonlinear: float
 
 
-def resolve_threshold(threshold: float | str | None, prior: "Prior", method: str) -> float | str:
+def resolve_threshold(threshold: float | str | None, prior: Prior, method: str) -> float | str:
     if threshold is None:
         return registry.default_threshold(prior, method)
     if not isinstance(threshold, str):
