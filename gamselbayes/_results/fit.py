@@ -1,5 +1,6 @@
 """The result of `select`. Each member hands over to the module that does the work."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -251,6 +252,52 @@ class Fit:
     def diagnostics(self) -> Diagnostics:
         """Return R-hat, effective sample sizes and the probabilities' Monte Carlo errors."""
         return diagnose(self._model.design, self._sampled("diagnostics"))
+
+    def plot(
+        self,
+        names: str | Iterable[str] | None = None,
+        *,
+        level: float = 0.95,
+        scale: str = "link",
+        simultaneous: bool = False,
+        trim: bool = True,
+    ) -> "Figure":
+        """Draw the selected curves with their bands, above the selected linear coefficients.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            Draw these predictors instead, a panel each, whatever their effect types.
+        level, scale, simultaneous
+            As in `curve`. The panel of coefficients is always on the link scale.
+        trim : bool
+            End a curve before outliers that would squeeze it into a corner, and say so above it.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Neither shown nor saved; call its ``savefig``, or ``matplotlib.pyplot.show``.
+        """
+        from gamselbayes._plotting import plot_effects
+
+        level = check_probability("level", level)
+        check_choice("scale", scale, _SCALES)
+        return plot_effects(self, names, level, scale, simultaneous, trim)
+
+    def plot_inclusion(self, names: str | Iterable[str] | None = None) -> "Figure":
+        """Draw the inclusion probabilities against the threshold, for all predictors or `names`."""
+        from gamselbayes._plotting import plot_inclusion
+
+        return plot_inclusion(self, names)
+
+    def plot_chains(self, names: str | Iterable[str] | None = None) -> "Figure":
+        """Draw traces and autocorrelations; for a variational fit, its bound.
+
+        They are those of the parameters and the selected effects, or of the predictors in `names`.
+        """
+        from gamselbayes._plotting import plot_chains
+
+        return plot_chains(self, names)
 
     def to_arviz(self) -> Any:
         """Return the draws in ArviZ's container, labelled by predictor, term and group."""

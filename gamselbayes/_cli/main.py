@@ -1,0 +1,104 @@
+"""Parse the command line, run a subcommand, and turn whatever goes wrong into a short message."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from gamselbayes._cli import predict, select
+from gamselbayes._results.layout import printable
+from gamselbayes._version import __version__
+
+# The statuses that a shell gives a command ended by SIGINT and by SIGPIPE.
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
+_LONGEST_MESSAGE = 600
+_ARGUMENT = re.compile(r'\b(family|link|prior|method|missing|threshold)=["\'](\w+)["\']')
+_SETTING = re.compile(r"(?<![\w'])(n_(warmup|draws|chains|knots|basis|threads)|max_iter)(?![\w'])")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation in a script would break as soon as a later release adds an option.
+        super().__init__(**{"allow_abbrev": False, **settings})
+
+    def error(self, message: str) -> NoReturn:
+        _report("error", f"{message} (see {self.prog} --help)")
+        self.exit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Output for files and programs is UTF-8 whatever the locale; a terminal keeps its own.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    try:
+        args = _parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = _show_warning
+            args.run(args)
+        sys.stdout.flush()
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else 1
+    except KeyboardInterrupt:
+        _report("error", "interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return _BROKEN_PIPE
+    except Exception as error:
+        if os.environ.get("GAMSELBAYES_DEBUG"):
+            raise
+        _report("error", _describe(error))
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gamselbayes",
+        description="Decide for each predictor whether its effect is zero, linear or nonlinear.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for command in (select, predict):
+        command.add_parser(subparsers)
+    return parser
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return f"out of memory; {str(error) or 'use fewer rows, columns or draws'}"
+    if isinstance(error, ValueError | OSError | ImportError | ArithmeticError):
+        return str(error)
+    return f"{type(error).__name__}: {error} (set GAMSELBAYES_DEBUG=1 to see where)"
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _report("warning", str(message))
+
+
+def _report(kind: str, message: str) -> None:
+    """Print one line, in which the library's arguments are spelled as options."""
+    message = _ARGUMENT.sub(r"--\1 \2", " ".join(message.splitlines()))
+    message = _SETTING.sub(lambda name: "--" + name[0].replace("_", "-"), message)
+    message = re.sub(r"^X has", "the file has", message).replace(", and see Fit.diagnostics()", "")
+    if len(message) > _LONGEST_MESSAGE:
+        message = f"{message[: _LONGEST_MESSAGE // 2]} ... {message[-_LONGEST_MESSAGE // 2 :]}"
+    print(f"gamselbayes: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def _discard_output() -> None:
+    # Python flushes standard output as it exits, and would report the failure a second time.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,73 @@
+"""Options that `select` and `predict` share, and checks of their values."""
+
+import argparse
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, gzip, Parquet or xlsx; - for standard input"
+    )
+    add = parser.add_argument_group("reading the file (detected unless given)").add_argument
+    add("--sheet", help="name or number of a workbook's sheet")
+    add("--header-row", type=int, metavar="N", help="the line or row that names the columns")
+    add("--encoding", help="such as utf-8, cp1252 or shift_jis")
+    add("--delimiter", type=_delimiter, help="comma, semicolon, tab, space or one character")
+    add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
+    for flag, meaning in (
+        ("--na", "further spellings of a missing value, such as -999"),
+        ("--not-na", "spellings that are real values here, such as NA for Namibia"),
+    ):
+        add(flag, nargs="+", action="extend", default=[], metavar="TEXT", help=meaning)
+
+
+def add_names(parser: argparse._ActionsContainer, flag: str, meaning: str) -> None:
+    parser.add_argument(flag, nargs="+", action="extend", default=[], metavar="NAME", help=meaning)
+
+
+def probability(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < 1:
+        raise argparse.ArgumentTypeError(f"must be a number between 0 and 1, not {text!r}")
+    return value
+
+
+def check_files(inputs: Iterable[str], outputs: Iterable[str | None]) -> None:
+    """Fail now, rather than after a long fit, if a file cannot or must not be written."""
+    taken = [Path(name).resolve() for name in inputs]
+    for name in outputs:
+        if name is None:
+            continue
+        path = Path(name).resolve()
+        if path.is_dir():
+            raise ValueError(f"{name!r} is a folder; give the name of a file to write")
+        if not path.parent.is_dir():
+            raise ValueError(f"cannot write {name}: the folder {Path(name).parent} does not exist")
+        if any(_same_file(path, other) for other in taken):
+            raise ValueError(f"writing {name} would overwrite a file that this command also uses")
+        taken.append(path)
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    return path.samefile(other) if path.exists() and other.exists() else path == other
+
+
+def _delimiter(text: str) -> str:
+    delimiter = _DELIMITERS.get(text, text)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise argparse.ArgumentTypeError("must be comma, semicolon, tab, space or one character")
+    return delimiter
+
+
+def _decimal_mark(text: str) -> str:
+    if text not in _DECIMAL_MARKS:
+        raise argparse.ArgumentTypeError("must be point or comma")
+    return _DECIMAL_MARKS[text]

@@ -1,0 +1,101 @@
+"""`gamselbayes predict`: apply a saved fit to the rows of a file."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+import gamselbayes as gb
+from gamselbayes._cli.options import add_file_arguments, add_names, check_files, probability
+from gamselbayes._csv import write_csv
+
+_ROWS_AT_ONCE = 10_000
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "print a saved fit's prediction for each row of a file, as CSV"
+    parser = subparsers.add_parser(
+        "predict", help=summary, description=summary, usage="%(prog)s MODEL FILE [options]"
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a file written by select --save or Fit.save")
+    add("--scale", choices=("response", "link"), default="response", help="default: response")
+    add(
+        "--interval",
+        choices=("mean", "observation"),
+        nargs="?",
+        const="mean",
+        help="add the columns lower and upper, for the mean or for a new observation",
+    )
+    add("--level", type=probability, help="of the interval, which it implies (default: 0.95)")
+    add("--groups", metavar="NAME", help="the column of group labels (default: as in the fit)")
+    add("--offset", metavar="NAME", help="the column of offsets (default: as in the fit)")
+    add(
+        "--missing",
+        choices=("raise", "drop"),
+        default="raise",
+        help="refuse incomplete rows (the default), or leave their predictions empty",
+    )
+    add_names(parser, "--keep", "columns to copy to the output, such as an identifier")
+    add("--output", "-o", metavar="PATH", help="write here instead of standard output")
+    add("--json", action="store_true", help="write JSON instead of CSV")
+    add("--n-threads", type=int, metavar="N", help="most threads to use")
+    add_file_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from gamselbayes._cli.reading.columns import prediction_columns
+    from gamselbayes._cli.reading.files import read_table
+
+    check_files([args.model, args.file], [args.output])
+    fit = gb.load(args.model)
+    model = fit._model
+    wanted = next((p.name for p in model.design.predictors if p.linear), model.names[0])
+    table = read_table(args, wanted)
+    kept = {name: table.column(name) for name in table.find_all(args.keep)}
+    columns = prediction_columns(table, model, args)
+    del table
+
+    settings = {
+        "scale": args.scale,
+        "groups": args.groups,
+        "offset": args.offset,
+        "missing": "raise" if args.missing == "raise" else "nan",
+        "n_threads": args.n_threads,
+    }
+    results = {"prediction": fit.predict(columns, **settings)}
+    if args.interval or args.level:
+        results["lower"], results["upper"] = fit.predict_interval(
+            columns, level=args.level or 0.95, kind=args.interval or "mean", **settings
+        )
+    if clash := kept.keys() & results.keys():
+        raise ValueError(f"--keep {clash.pop()} would repeat a name of the output; rename it")
+
+    write = _write_json if args.json else _write_csv
+    if args.output in (None, "-"):
+        write(sys.stdout, kept | results)
+    else:
+        with open(args.output, "w", encoding="utf-8", newline="") as stream:
+            write(stream, kept | results)
+
+
+def _values(column: Any) -> Iterator[object]:
+    """Yield an array's values as plain ones that both CSV and JSON hold."""
+    for start in range(0, len(column), _ROWS_AT_ONCE):
+        for value in column[start : start + _ROWS_AT_ONCE].tolist():
+            if isinstance(value, float):
+                yield value if math.isfinite(value) else None
+            else:
+                yield value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _write_csv(stream: TextIO, columns: dict[str, Any]) -> None:
+    write_csv(stream, columns, zip(*map(_values, columns.values()), strict=True))
+
+
+def _write_json(stream: TextIO, columns: dict[str, Any]) -> None:
+    lists = {name: list(_values(column)) for name, column in columns.items()}
+    print(json.dumps(lists, allow_nan=False), file=stream)

@@ -1,0 +1,162 @@
+"""Interpret the text in a column as numbers, booleans, dates or labels."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from decimal import Decimal
+from functools import cached_property
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gamselbayes._cli.reading import numbers
+from gamselbayes._cli.reading.layout import clean
+from gamselbayes._cli.reading.numbers import first
+from gamselbayes._cli.reading.table import Table, quote
+
+_DATE = (
+    r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+    r"|\d\d?[ -]\pL{3,9}[ -]\d\d(\d\d)?|\pL{3,9} \d\d?, \d{4})([ T]\d.*)?$"
+)
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)([.,][0-9]+)?")
+_BOOLEANS = ("false", "true")
+
+
+class Cells:
+    """One column of text. `na` and `not_na` amend the usual spellings of a missing value."""
+
+    def __init__(self, table: Table, name: str, na: Iterable[str], not_na: Iterable[str]) -> None:
+        self.name = name
+        self._place = table.place
+        self._text = pc.fill_null(pc.cast(table.column(name), pa.large_string()), "")
+        self._na, self._not_na = ({clean(word).lower() for word in words} for words in (na, not_na))
+
+    @cached_property
+    def text(self) -> pa.Array:
+        """The cells as labels, with null for the missing ones."""
+        return self._without(numbers.MISSING)
+
+    @cached_property
+    def digits(self) -> pa.Array:
+        """The cells as they are read for numbers, with null for the missing ones."""
+        return numbers.plain_signs(self._without(numbers.MISSING_NUMBER))
+
+    @cached_property
+    def is_boolean(self) -> bool:
+        return {word.lower() for word in self._distinct[:9].to_pylist()} <= set(_BOOLEANS)
+
+    @cached_property
+    def is_date(self) -> bool:
+        return _mostly(self._distinct, _DATE)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Tell whether numbers are meant, even if some cells hold none."""
+        return _mostly(self._distinct, numbers.NUMBER_LIKE) or _mostly(
+            self.digits, numbers.NUMBER_LIKE
+        )
+
+    @property
+    def zero_padded(self) -> str | None:
+        """Return a cell such as 007, if the column holds whole numbers and some are so written."""
+        row = first(pc.match_substring_regex(self._distinct, r"^0\d+$"))
+        if row is None or not pc.all(pc.ascii_is_decimal(self._distinct)).as_py():
+            return None
+        return self._distinct[row].as_py()
+
+    def as_numbers(self, decimal: str, remedy: str) -> pa.Array:
+        if self.is_boolean:
+            return pc.equal(pc.utf8_lower(self.digits), "true")
+        values = numbers.parse_numbers(self.digits, decimal)
+        if (row := first(pc.and_(pc.is_null(values), pc.is_valid(self.digits)))) is not None:
+            units = "delete it if it is a row of units, " if row == 0 else ""
+            raise ValueError(
+                f"{self.describe(row)}, which is not a plain number; {units}correct it, {remedy}"
+            )
+        if (row := first(pc.is_inf(values))) is not None:
+            raise ValueError(f"{self.describe(row)}, which is infinite; correct it, {remedy}")
+        return values
+
+    def as_dates(self) -> pa.Array:
+        # Only the ISO form is read: whether 01/02/2024 is in January, the file does not say.
+        for zone in (None, "UTC"):
+            with suppress(pa.ArrowInvalid):
+                return pc.cast(self.digits, pa.timestamp("us", zone))
+        other = pc.invert(pc.match_substring_regex(self.digits, r"^\d{4}-\d\d-\d\d"))
+        row = first(other)
+        problem = "some are invalid" if row is None else self.describe(row)
+        raise ValueError(
+            f"column {self.name!r} holds dates, but {problem}; "
+            "write them all like 2024-01-31, or leave the column out"
+        )
+
+    def as_categories(self) -> pa.Array:
+        """Return labels with their levels in order: by value if all are numbers, else sorted."""
+        levels = sorted(pc.unique(self.text).drop_null().to_pylist())
+        if all(re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", level) for level in levels):
+            levels.sort(key=_value)
+        known = pa.array(levels, pa.large_string())
+        return pa.DictionaryArray.from_arrays(pc.index_in(self.text, known), known)
+
+    def as_groups(self) -> pa.Array:
+        """Return whole numbers where no spelling is lost by it, as in a data frame; else text."""
+        with suppress(pa.ArrowInvalid):
+            whole = pc.cast(self.text, pa.int64())
+            if pc.cast(whole, pa.large_string()).equals(self.text):
+                return whole
+        return self.text
+
+    def as_known(self, labels: Iterable[str]) -> pa.Array:
+        """Return labels spelled as a model knows them, even those that look missing."""
+        exact = {label: label for label in labels}
+        alike: dict[object, str | None] = {}
+        for label in exact:
+            key = _meaning(label)
+            alike[key] = None if key in alike else label
+        distinct = pc.unique(self._text)
+        missing = self._missing(numbers.MISSING)
+
+        def spell(cell: str) -> str | None:
+            known = exact.get(cell, alike.get(_meaning(cell)))
+            return known if known is not None or cell.lower() in missing else cell
+
+        spelled = pa.array(map(spell, distinct.to_pylist()), pa.large_string())
+        return spelled.take(pc.index_in(self._text, distinct))
+
+    def describe(self, row: int) -> str:
+        cell = self._text[row].as_py()
+        return (
+            f"{self._place(row)} has {quote(cell) if cell else 'nothing'} in column {self.name!r}"
+        )
+
+    @cached_property
+    def _distinct(self) -> pa.Array:
+        return pc.unique(self.digits).drop_null()
+
+    def _missing(self, usual: frozenset[str]) -> frozenset[str]:
+        return (usual - self._not_na) | self._na
+
+    def _without(self, usual: frozenset[str]) -> pa.Array:
+        spellings = pa.array(self._missing(usual), pa.large_string())
+        missing = pc.is_in(pc.utf8_lower(self._text), spellings)
+        # A code such as -999 is written -999.0 in a column of fractions.
+        if codes := [word for word in self._na if re.fullmatch(r"-?\d+", word)]:
+            padded = pc.match_substring_regex(self._text, rf"^({'|'.join(codes)})[.,]0+$")
+            missing = pc.or_(missing, padded)
+        return pc.if_else(missing, None, self._text)
+
+
+def _mostly(cells: pa.Array, pattern: str) -> bool:
+    return (pc.mean(pc.match_substring_regex(cells, pattern)).as_py() or 0.0) > 0.5
+
+
+def _value(number: str) -> Decimal:
+    return Decimal(number.replace(",", "."))
+
+
+def _meaning(label: str) -> object:
+    """Return a key under which 2 and 2.0 are one label, and so are TRUE and True."""
+    label = clean(label)
+    if _PLAIN_NUMBER.fullmatch(label):
+        return _value(label)
+    return label.lower() if label.lower() in _BOOLEANS else label

@@ -1,0 +1,170 @@
+"""Choose a file's columns and give them types: by their look to fit, by the model to predict."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gamselbayes._cli.reading.cells import Cells
+from gamselbayes._cli.reading.numbers import decimal_mark, first
+from gamselbayes._cli.reading.table import Table, quote
+from gamselbayes._design.series import label_text
+from gamselbayes._design.table import listing, read_values
+from gamselbayes._design.text import is_identifier
+from gamselbayes._results.model import Model
+from gamselbayes._warnings import DataWarning
+
+ROLES = ("response", "groups", "offset")
+
+
+def training_columns(table: Table, args: Namespace) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return the columns to fit, and the names of those that are no predictors, by their role."""
+    given = {role: getattr(args, role) for role in ROLES}
+    roles = {role: table.find(name) for role, name in given.items() if name is not None}
+    categorical, numeric = table.find_all(args.categorical), table.find_all(args.numeric)
+    if both := [name for name in categorical if name in numeric]:
+        raise ValueError(f"--categorical and --numeric both name {listing(both)}; choose one")
+    names = list(dict.fromkeys([*_predictors(table, args), *roles.values()]))
+    if "offset" in roles:
+        numeric.append(roles["offset"])
+
+    columns, to_parse = {}, {}
+    for name in names:
+        if table.typed and name not in categorical + numeric:
+            columns[name] = table.column(name)
+            continue
+        cells = Cells(table, name, args.na, args.not_na)
+        if name == roles.get("groups"):
+            columns[name] = cells.as_groups()
+        elif name in numeric or (name not in categorical and _holds_numbers(cells, roles)):
+            to_parse[name] = cells
+        elif name not in categorical and cells.is_date:
+            columns[name] = cells.as_dates()
+        else:
+            columns[name] = cells.as_categories()
+            _warn_of_twin_levels(name, columns[name].dictionary.to_pylist())
+    remedy = "list it under --na, or give the column to --categorical or --exclude"
+    columns |= _parse(table, to_parse, args.decimal, remedy)
+    columns = {name: columns[name] for name in names}
+    _check_complete(table, columns, args, optional=set(names) - set(roles.values()))
+    return columns, roles
+
+
+def prediction_columns(table: Table, model: Model, args: Namespace) -> dict[str, Any]:
+    """Return the columns that `model` uses, under its names and with its types."""
+    schema = model.schema
+    if args.groups is not None and not schema.group_labels:
+        raise ValueError("the model was fitted without groups; omit --groups")
+    needed = {
+        predictor.name: (kind, predictor.levels)
+        for predictor, kind in zip(model.design.predictors, schema.kinds, strict=True)
+        if predictor.linear
+    }
+    if offset := args.offset or schema.offset_name:
+        needed[offset] = "number", None
+    if absent := [name for name in needed if not table.has(name)]:
+        raise ValueError(
+            f"the file lacks columns that the model needs: {listing(absent)}; "
+            f"it has {listing(table.names, 10)}"
+        )
+
+    columns, to_parse = {}, {}
+    for name, (kind, levels) in needed.items():
+        if table.typed:
+            columns[name] = table.column(name)
+            continue
+        cells = Cells(table, name, args.na, args.not_na)
+        if levels is not None:
+            columns[name] = cells.as_known(levels)
+        elif kind == "date":
+            columns[name] = cells.as_dates()
+        else:
+            to_parse[name] = cells
+    columns |= _parse(table, to_parse, args.decimal, "or list it under --na")
+    _check_complete(table, columns, args, optional=set())
+
+    groups = args.groups or schema.groups_name
+    if groups is not None and (args.groups or table.has(groups)):
+        columns[groups] = _known_groups(table, groups, model, args)
+    elif schema.group_labels:
+        _warn("the file has no column of groups (--groups), so predictions average over all groups")
+    # A model of constant columns needs none, but the number of rows must still come through.
+    return columns or {model.names[0]: table.columns[0]}
+
+
+def _predictors(table: Table, args: Namespace) -> list[str]:
+    excluded = table.find_all(args.exclude)
+    if args.predictors:
+        return [name for name in table.find_all(args.predictors) if name not in excluded]
+    for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True), 1):
+        if not name and (table.typed or first(pc.not_equal(column, "")) is not None):
+            _warn(f"left out column {position}, which has no name")
+    return [name for name in table.names if name and name not in excluded]
+
+
+def _holds_numbers(cells: Cells, roles: dict[str, str]) -> bool:
+    if cells.is_date or not (cells.is_boolean or cells.is_numeric):
+        return False
+    if cells.name != roles["response"] and (code := cells.zero_padded):
+        _warn(
+            f"read column {cells.name!r} as labels, because of the leading zero in {quote(code)}; "
+            "give it to --numeric or --categorical to settle this"
+        )
+        return False
+    return True
+
+
+def _parse(
+    table: Table, columns: dict[str, Cells], decimal: str | None, remedy: str
+) -> dict[str, pa.Array]:
+    decimal = decimal or decimal_mark(table, ((name, c.digits) for name, c in columns.items()))
+    return {name: cells.as_numbers(decimal, remedy) for name, cells in columns.items()}
+
+
+def _known_groups(table: Table, name: str, model: Model, args: Namespace) -> pa.Array:
+    known = [label_text(label) for label in model.schema.group_labels]
+    labels = Cells(table, name, args.na, args.not_na).as_known(known)
+    is_known = pc.is_in(labels, pa.array(known, pa.large_string()))
+    if (row := first(pc.invert(is_known))) is not None:
+        _warn(
+            f"the group is new or missing in {is_known.false_count} of {len(labels)} rows, first "
+            f"on {table.place(row)}; their predictions average over all groups"
+        )
+    return labels
+
+
+def _check_complete(
+    table: Table, columns: dict[str, Any], args: Namespace, optional: set[str]
+) -> None:
+    """Say where in the file a value is missing, which the library cannot."""
+    if args.missing != "raise" or table.typed:
+        return
+    for name, column in columns.items():
+        if not column.null_count:
+            continue
+        if name in optional and column.null_count == len(column):
+            raise ValueError(f"column {name!r} has no values; fill it, or give it to --exclude")
+        series = read_values(name, column)
+        if name in optional and series.is_coded and is_identifier(series):
+            continue  # it will be left out
+        where = Cells(table, name, (), ()).describe(column.is_null().index(True).as_py())
+        real = ", or --not-na if that is a real label" if series.is_coded else ""
+        raise ValueError(
+            f"{where}, a missing value ({column.null_count} in that column); fill it in, "
+            f"or give --missing drop to skip incomplete rows{real}"
+        )
+
+
+def _warn_of_twin_levels(name: str, levels: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for level in levels:
+        if (twin := seen.setdefault(level.casefold(), level)) != level:
+            _warn(f"column {name!r} has both {quote(twin)} and {quote(level)}, as separate levels")
+            return
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)

@@ -1,0 +1,58 @@
+"""A file's columns before they are interpreted, and how a name finds one of them."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from gamselbayes._design.table import suggest
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns: trimmed text, unless the file declares their types."""
+
+    names: list[str]  # empty for a column whose header cell is
+    columns: list[pa.Array]
+    places: Sequence[int]  # where each row is in the file, counted from 1
+    unit: str = "row"  # what `places` counts
+    typed: bool = False
+    delimiter: str | None = None
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.places[row]}"
+
+    def has(self, name: str) -> bool:
+        return bool(self._matches(name))
+
+    def find(self, name: str) -> str:
+        """Return the file's spelling of `name`, which may differ in case and spacing."""
+        matches = self._matches(name)
+        if len(matches) > 1:
+            raise ValueError(f"{len(matches)} columns are named {name!r}; rename all but one")
+        if not matches:
+            raise ValueError(f"the file has no column {name!r}; {suggest(name, self.names)}")
+        return matches[0]
+
+    def find_all(self, names: Iterable[str]) -> list[str]:
+        """Find each name once, taking `a,b` as two names unless one column is so called."""
+        parts = (part for name in names for part in ([name] if self.has(name) else name.split(",")))
+        return list(dict.fromkeys(self.find(part) for part in parts if part.strip()))
+
+    def column(self, name: str) -> pa.Array:
+        return self.columns[self.names.index(self.find(name))]
+
+    def _matches(self, name: str) -> list[str]:
+        exact = [found for found in self.names if found == name]
+        return exact or [found for found in self.names if found and fold(found) == fold(name)]
+
+
+def fold(name: str) -> str:
+    """Return `name` without what people do not see or mind: case, spacing, Unicode form."""
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+
+
+def quote(text: str) -> str:
+    """Return `text` fit for a one-line message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -1,0 +1,204 @@
+"""`gamselbayes select`: fit a file and report the effects."""
+
+import argparse
+import dataclasses
+import inspect
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import gamselbayes as gb
+from gamselbayes._cli.options import add_file_arguments, add_names, check_files, probability
+from gamselbayes._csv import write_csv
+from gamselbayes._design.training import term_names
+from gamselbayes._engines import registry
+from gamselbayes._optional import require
+
+# Arguments of `select` that an option of the same name passes on as it is.
+_SETTINGS: dict[str, tuple[type, str]] = {
+    "seed": (int, "the same seed gives the same result"),
+    "n_warmup": (int, "MCMC: sweeps discarded"),
+    "n_draws": (int, "MCMC: draws kept from each chain"),
+    "thin": (int, "MCMC: keep one sweep in this many"),
+    "n_chains": (int, "MCMC: chains, which run on threads"),
+    "tol": (float, "MFVB: relative change of the bound at which to stop"),
+    "max_iter": (int, "MFVB: most iterations"),
+    "n_knots": (int, "interior knots of a curve"),
+    "n_basis": (int, "basis functions of a curve"),
+    "n_threads": (int, "most threads to use"),
+}
+_CHOICES = {
+    "family": ("gaussian", "binomial", "poisson", "negative_binomial"),
+    "link": ("probit", "logit"),
+    "prior": ("adaptive", "laplace_zero", "horseshoe", "hyper_g", "i_prior"),
+    "method": ("mcmc", "mfvb", "exhaustive"),
+    "missing": ("raise", "drop"),
+}
+_PLOTS = {
+    "plot": "the selected effects",
+    "plot_inclusion": "the inclusion probabilities",
+    "plot_chains": "the chains, or the variational bound",
+}
+_ESTIMATE = ("mean", "sd", "lower", "upper")
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "decide which columns of a file have a zero, linear or nonlinear effect"
+    parser = subparsers.add_parser(
+        "select", help=summary, description=summary, usage="%(prog)s FILE --response NAME [options]"
+    )
+    parser.set_defaults(run=run)
+
+    columns = parser.add_argument_group("columns")
+    columns.add_argument("--response", required=True, metavar="NAME", help="the column to explain")
+    add_names(columns, "--predictors", "the candidates (default: all other columns)")
+    add_names(columns, "--exclude", "columns to leave out")
+    add_names(columns, "--linear", "predictors that may not be curved")
+    add_names(columns, "--categorical", "read as labels, even if they look like numbers")
+    add_names(columns, "--numeric", "read as numbers, even if they look like labels")
+    columns.add_argument("--groups", metavar="NAME", help="the labels of a random intercept")
+    columns.add_argument("--offset", metavar="NAME", help="a fixed term on the link scale")
+
+    add = parser.add_argument_group("model").add_argument
+    defaults = {name: p.default for name, p in inspect.signature(gb.select).parameters.items()}
+    for name, choices in _CHOICES.items():
+        note = f"default: {defaults[name]}" if defaults[name] else "for --family binomial"
+        add(_flag(name), choices=choices, default=defaults[name], help=note)
+    add("--threshold", type=_threshold, help="keep a part above 1 minus this; or kmeans")
+    add(
+        "--prior-option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a hyperparameter of the prior; may be repeated",
+    )
+    for name, (kind, meaning) in _SETTINGS.items():
+        note = "" if defaults[name] is None else f" (default: {defaults[name]})"
+        metavar = "N" if kind is int else "X"
+        add(_flag(name), type=kind, default=defaults[name], metavar=metavar, help=meaning + note)
+
+    output = parser.add_argument_group("output")
+    formats = output.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON instead of the table")
+    formats.add_argument("--csv", action="store_true", help="print CSV instead of the table")
+    add = output.add_argument
+    add("--level", type=probability, default=0.95, help="of intervals and bands (default: 0.95)")
+    add("--save", metavar="MODEL", help="write the fit, for predict or gamselbayes.load")
+    for name, subject in _PLOTS.items():
+        add(_flag(name), metavar="IMAGE", help=f"draw {subject}: .png, .pdf or .svg")
+    add("--plot-scale", choices=("link", "response"), default="link", help="of --plot's curves")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar")
+    add_file_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from gamselbayes._cli.reading.columns import training_columns
+    from gamselbayes._cli.reading.files import read_table
+
+    images = {name: path for name in _PLOTS if (path := getattr(args, name)) is not None}
+    check_files([args.file], [args.save, *images.values()])
+    for path in images.values():
+        _check_image(path)
+    settings = {name: getattr(args, name) for name in (*_CHOICES, *_SETTINGS)}
+    settings["prior"] = _prior(args)
+
+    table = read_table(args, args.response)
+    columns, roles = training_columns(table, args)
+    linear = table.find_all(args.linear)
+    del table  # the text takes more memory than the fit
+    response = roles.pop("response")
+    settings |= roles | {"linear": linear, "threshold": args.threshold, "progress": args.progress}
+    fit = gb.select(columns, response, **settings)
+
+    # Files come first, so that a reader who stops early, as `head` does, loses none.
+    if args.save is not None:
+        fit.save(args.save)
+    for name, path in images.items():
+        style = {"scale": args.plot_scale, "level": args.level} if name == "plot" else {}
+        figure = getattr(fit, name)(**style)
+        figure.savefig(path, dpi=200, format=_image_format(path))
+        require("matplotlib.pyplot", "plot").close(figure)
+    if args.json:
+        print(json.dumps(_report(fit, args.level), indent=2, allow_nan=False))
+    elif args.csv:
+        _print_csv(fit, args.level)
+    else:
+        print(fit.summary(args.level))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _threshold(text: str) -> float | str:
+    return text if text == "kmeans" else probability(text)
+
+
+def _prior(args: argparse.Namespace) -> Any:
+    has_groups = args.groups is not None
+    prior, _ = registry.resolve(
+        args.prior, args.family, args.link, args.method, has_groups=has_groups
+    )
+    known = [field.name for field in dataclasses.fields(prior)]
+    for option in args.prior_option:
+        name, equals, text = option.partition("=")
+        if not equals or name not in known:
+            raise ValueError(
+                f"--prior-option takes NAME=VALUE, not {option!r}; "
+                f"the prior {args.prior} has {', '.join(known)}"
+            )
+        try:
+            value = json.loads(text)
+        except ValueError:
+            value = text
+        try:
+            prior = dataclasses.replace(prior, **{name: value})
+        except TypeError as error:
+            raise ValueError(f"--prior-option {option}: {error}") from None
+    return prior
+
+
+def _image_format(path: str) -> str:
+    return Path(path).suffix[1:].lower() or "png"
+
+
+def _check_image(path: str) -> None:
+    require("matplotlib", "plot").use("agg")  # never open a window
+    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
+    if _image_format(path) not in canvas.get_supported_filetypes():
+        raise ValueError(f"cannot draw to {path}; end its name in .png, .pdf or .svg")
+
+
+def _report(fit: gb.Fit, level: float) -> dict[str, Any]:
+    def objects(records: dict[str, Any]) -> dict[str, Any]:
+        # JSON has no NaN and no infinity.
+        return {
+            name: {key: x if math.isfinite(x) else None for key, x in record._asdict().items()}
+            for name, record in records.items()
+        }
+
+    return {
+        "effect_types": fit.effect_types,
+        "inclusion": objects(fit.inclusion),
+        "coefficients": objects(fit.coefficients(level)),
+        "parameters": objects(fit.parameters(level)),
+        "level": level,
+        "prior": registry.prior_name(fit.prior),
+        **{
+            name: getattr(fit, name)
+            for name in ("family", "link", "method", "threshold", "classes", "n_rows", "n_dropped")
+        },
+    }
+
+
+def _print_csv(fit: gb.Fit, level: float) -> None:
+    types, inclusion, coefficients = fit.effect_types, fit.inclusion, fit.coefficients(level)
+    rows = (
+        (p.name, types[p.name], *inclusion[p.name], term, *coefficients.get(term, [None] * 4))
+        for p in fit._model.design.predictors
+        for term in term_names(p.name, p.levels) or [p.name]
+    )
+    header = ("predictor", "effect", "p_linear", "p_nonlinear", "term", *_ESTIMATE)
+    write_csv(sys.stdout, header, rows)

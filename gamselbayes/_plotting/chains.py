@@ -1,0 +1,152 @@
+"""The figure of convergence: traces and autocorrelations, or the variational bound."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
+from gamselbayes._plotting import style
+from gamselbayes._results import chain_statistics
+from gamselbayes._results.estimates import intercept_term, linear_terms
+from gamselbayes._results.model import Model
+from gamselbayes._typing import Floats
+
+if TYPE_CHECKING:
+    from gamselbayes._results.fit import Fit
+
+_ROWS_A_COLUMN = 8
+_MOST_ROWS = 16
+_MOST_LAGS = 40
+
+Trace = tuple[str, Floats]  # a label, and draws shaped (chain, draw)
+
+
+def plot_chains(fit: "Fit", names: str | Iterable[str] | None) -> Figure:
+    model, posterior = fit._model, fit._model.posterior
+    chosen = None if names is None else style.checked_names(model, names)
+    if isinstance(posterior, VariationalPosterior):
+        return _plot_bound(posterior)
+    types = fit.effect_types
+    if chosen is not None:
+        traces = _effect_traces(model, posterior, {name: types[name] for name in chosen})
+        if not traces:
+            raise ValueError("these predictors are constant, so they have no draws to plot")
+        return _plot_traces(traces)
+
+    selected = {name: kind for name, kind in types.items() if kind != "zero"}
+    traces, effects = (
+        _parameter_traces(model, posterior),
+        _effect_traces(model, posterior, selected),
+    )
+    room = _MOST_ROWS - len(traces)
+    slowest = np.argsort([_mixing(draws)[0] for _, draws in effects])[:room]
+    figure = _plot_traces(traces + [effects[row] for row in sorted(slowest)])
+    if len(effects) > room:
+        note = f"the {room} of {len(effects)} selected effects that mix most slowly"
+        figure.suptitle(note, fontsize="small", color=style.GREY)
+    return figure
+
+
+def _parameter_traces(model: Model, posterior: SampledPosterior) -> list[Trace]:
+    design = model.design
+    intercept = intercept_term(design).of(posterior.coefficients)
+    return [
+        ("intercept", design.response_center + design.response_scale * intercept),
+        *((name, model.scalar_unit(name) * draws) for name, draws in posterior.scalars.items()),
+        ("number of parts in the model", posterior.inclusion_draws.sum(axis=(2, 3))),
+    ]
+
+
+def _effect_traces(model: Model, posterior: SampledPosterior, types: dict[str, str]) -> list[Trace]:
+    """Trace the coefficients of these predictors, but a curve by its height at the median."""
+    traces = []
+    for term in linear_terms(model.design):
+        predictor = model.design.predictors[term.predictor]
+        if predictor.name not in types or not predictor.linear:
+            continue
+        if types[predictor.name] == "nonlinear":
+            at_median = predictor.matrix(np.array([predictor.typical]))[0]
+            height = posterior.coefficients[..., predictor.columns] @ at_median
+            label = f"{style.shorten(predictor.name, 22)}, curve at median"
+            traces.append((label, model.design.response_scale * height))
+        else:
+            traces.append((style.shorten(term.name), term.unit * term.of(posterior.coefficients)))
+    return traces
+
+
+def _plot_traces(traces: list[Trace]) -> Figure:
+    columns = style.split_evenly(traces, _ROWS_A_COLUMN)
+    n_rows = len(columns[0])
+    figure = style.new_figure(6.5 * len(columns), 0.6 + 1.1 * n_rows)
+    grid = figure.add_gridspec(n_rows, 2 * len(columns), width_ratios=[2.2, 1] * len(columns))
+    for column, some in enumerate(columns):
+        for row, (label, draws) in enumerate(some):
+            pair = [style.tidy(figure.add_subplot(grid[row, 2 * column + i])) for i in (0, 1)]
+            _draw_chains(pair[0], pair[1], label, draws)
+            for axes, quantity in zip(pair, ("draw", "lag"), strict=True):
+                axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+                if row == len(some) - 1:
+                    axes.set_xlabel(quantity)
+                else:
+                    axes.tick_params(labelbottom=False)
+    figure.supylabel("trace and autocorrelation of each chain", fontsize="small")
+    return figure
+
+
+def _draw_chains(trace: Axes, correlation: Axes, label: str, draws: Floats) -> None:
+    alpha = 1.0 if len(draws) == 1 else 0.65
+    for index, chain in enumerate(draws):
+        color = style.CHAIN_COLORS[index % len(style.CHAIN_COLORS)]
+        trace.plot(np.arange(1, len(chain) + 1), chain, color=color, linewidth=0.5, alpha=alpha)
+        correlation.plot(_autocorrelation(chain), color=color, linewidth=1.1)
+    trace.margins(x=0.01)
+    # Left to the formatter, a power of ten would be written over the title.
+    trace.yaxis.set_major_locator(MaxNLocator(3))
+    trace.yaxis.set_major_formatter("{x:.6g}")
+    trace.set_title(label, loc="left", fontsize="small", pad=3, **style.VERBATIM)
+    correlation.axhline(0.0, color="0.75", linewidth=0.7, zorder=0)
+    correlation.set_ylim(-0.3, 1.05)
+    ess, rhat = _mixing(draws)
+    if np.isfinite(ess):
+        style.remark(correlation, f"ESS {ess:.0f}, R-hat {rhat:.2f}")
+
+
+def _standardised(draws: Floats) -> Floats:
+    """Centre and rescale, so that squares neither overflow nor vanish in any units."""
+    return (draws - draws.mean()) / (np.ptp(draws) or np.inf)
+
+
+def _mixing(draws: Floats) -> tuple[float, float]:
+    if draws.shape[1] < chain_statistics.MIN_DRAWS:
+        return np.nan, np.nan
+    one = _standardised(draws)[np.newaxis]
+    return chain_statistics.bulk_ess(one)[0], chain_statistics.rhat(one)[0]
+
+
+def _autocorrelation(chain: Floats) -> Floats:
+    values, length = _standardised(chain), len(chain)
+    lags = range(min(_MOST_LAGS + 1, length))
+    covariances = np.array([values[lag:] @ values[: length - lag] for lag in lags])
+    return covariances / (covariances[0] or np.nan)  # a chain that never moves has none
+
+
+def _plot_bound(posterior: VariationalPosterior) -> Figure:
+    figure = style.new_figure(7.0, 2.8)
+    level, change = (style.tidy(axes) for axes in figure.subplots(1, 2, sharex=True))
+    bound = posterior.elbo
+    iterations = np.arange(1, len(bound) + 1)
+    marker = "." if len(bound) <= 50 else ""
+    level.plot(iterations, bound, color=style.CURVED, marker=marker)
+    level.set(xlabel="iteration", ylabel="variational bound (ELBO)")
+    level.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    # The bound soon looks flat; only its changes show whether it is still creeping up.
+    steps = np.abs(np.diff(bound) / bound[1:])
+    change.plot(iterations[1:][steps > 0], steps[steps > 0], color=style.CURVED, marker=marker)
+    change.set(xlabel="iteration", ylabel="relative change", yscale="log")
+    outcome = "converged" if posterior.converged else "not converged"
+    style.remark(change, f"{outcome} after {len(bound)} iterations")
+    return figure

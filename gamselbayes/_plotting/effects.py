@@ -1,0 +1,139 @@
+"""The figure of the effects: a panel for each curve, above the linear coefficients."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gamselbayes._design.design import Predictor
+from gamselbayes._design.series import label_text
+from gamselbayes._plotting import style
+from gamselbayes._plotting.coefficients import Forest
+from gamselbayes._results.curves import Curve
+from gamselbayes._typing import Floats, Values
+
+if TYPE_CHECKING:
+    from gamselbayes._results.fit import Fit
+
+_PANEL_WIDTH, _PANEL_HEIGHT = 3.2, 2.4  # inches
+_N_POINTS = 201
+_MOST_LEVEL_LABELS = 20
+
+
+def plot_effects(
+    fit: "Fit",
+    names: str | Iterable[str] | None,
+    level: float,
+    scale: str,
+    simultaneous: bool,
+    trim: bool,
+) -> Figure:
+    model, types = fit._model, fit.effect_types
+    if names is None:
+        names = [name for name, kind in types.items() if kind == "nonlinear"]
+        forest = Forest(fit, level) if "linear" in types.values() else None
+    else:
+        names, forest = style.checked_names(model, names), None
+    if not names and forest is None:
+        axes = style.new_figure(2 * _PANEL_WIDTH, 1.0).subplots()
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "No predictor was selected", ha="center", va="center")
+        return axes.figure  # type: ignore[return-value]
+
+    n_columns = len(names) if len(names) <= 3 else min(math.ceil(math.sqrt(len(names))), 6)
+    n_rows = math.ceil(len(names) / max(n_columns, 1))
+    heights = [n_rows * _PANEL_HEIGHT] * bool(names) + ([forest.height] if forest else [])
+    width = max(n_columns * _PANEL_WIDTH + 0.3, forest.width if forest else 0.0)
+    figure = style.new_figure(width, sum(heights))
+    # Subfigures, so that the long labels of the coefficients do not indent the curves.
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+
+    for position, name in enumerate(names):
+        axes = style.tidy(parts[0].add_subplot(n_rows, n_columns, position + 1))
+        index = model.names.index(name)
+        predictor, kind = model.design.predictors[index], model.schema.kinds[index]
+        grid = _grid(predictor, trim)
+        curve = fit.curve(name, level=level, scale=scale, simultaneous=simultaneous, x=grid)
+        color = {"nonlinear": style.CURVED, "linear": style.LINEAR}.get(types[name], style.GREY)
+        if grid is None:
+            _draw_points(axes, curve, color)
+        else:
+            _draw_curve(axes, curve, color, is_date=kind == "date")
+        if scale == "link":
+            axes.axhline(0.0, color="0.75", linewidth=0.7, zorder=0)
+        axes.set_xlabel(style.shorten(name) + " (days)" * (kind == "duration"), **style.VERBATIM)
+        if position % n_columns == 0:
+            axes.set_ylabel(_vertical_label(fit, scale), **style.VERBATIM)
+    if forest:
+        forest.draw(parts[-1], _vertical_label(fit, "link"))
+    return figure
+
+
+def _vertical_label(fit: "Fit", scale: str) -> str:
+    response = style.shorten(fit._model.schema.response_name or "response", 18)
+    if scale == "link":
+        return f"effect on {response}" + ("" if fit.link == "identity" else f" ({fit.link} scale)")
+    if fit.classes:
+        return f"P({response} = {style.shorten(label_text(fit.classes[1]), 12)})"
+    return f"mean of {response}"
+
+
+def _grid(predictor: Predictor, trim: bool) -> Floats | None:
+    """Return where to draw a numeric predictor's curve; None for levels or a constant."""
+    if predictor.quantiles is None or not predictor.linear:
+        return None
+    values = np.unique(predictor.quantiles)
+    if trim and predictor.spline:
+        values = _without_outliers(values)
+    return np.union1d(np.linspace(values[0], values[-1], _N_POINTS), values)
+
+
+def _without_outliers(values: Floats) -> Floats:
+    """Drop a tail that would squeeze the bulk of the sorted `values` into a corner."""
+    low, high = np.quantile(values, [0.1, 0.9])
+    spread = high - low
+    start = low - spread if values[0] < low - 2 * spread else values[0]
+    stop = high + spread if values[-1] > high + 2 * spread else values[-1]
+    return np.union1d(values[(values > start) & (values < stop)], [start, stop])
+
+
+def _draw_curve(axes: Axes, curve: Curve, color: str, is_date: bool) -> None:
+    def position(values: Values) -> Values:
+        return np.round(values * 86_400_000).astype("datetime64[ms]") if is_date else values
+
+    def spell(value: float) -> str:
+        return str(np.datetime64(int(value), "D")) if is_date else f"{value:.4g}"
+
+    x, rug = position(curve.x), curve.rug
+    axes.fill_between(x, curve.lower, curve.upper, color=color, alpha=0.2, linewidth=0)
+    axes.plot(x, curve.mean, color=color, linewidth=1.6)
+    shown = position(rug[(rug >= curve.x[0]) & (rug <= curve.x[-1])])
+    along_axis = axes.get_xaxis_transform()
+    axes.vlines(shown, 0, 0.035, transform=along_axis, color="0.2", alpha=0.5, linewidth=0.5)
+    axes.margins(x=0.02, y=0.09)
+    axes.yaxis.set_major_locator(MaxNLocator(5))
+    if is_date:
+        locator = AutoDateLocator(minticks=2, maxticks=6)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axes.ticklabel_format(axis="x", scilimits=(-3, 6))
+    if rug[0] < curve.x[0] or rug[-1] > curve.x[-1]:
+        style.remark(axes, f"data run from {spell(rug[0])} to {spell(rug[-1])}")
+
+
+def _draw_points(axes: Axes, curve: Curve, color: str) -> None:
+    x = np.arange(len(curve.x))
+    axes.vlines(x, curve.lower, curve.upper, color=color, linewidth=1.4)
+    axes.plot(x, curve.mean, "o", color=color, markersize=4)
+    step = math.ceil(len(x) / _MOST_LEVEL_LABELS)
+    labels = [style.shorten(label_text(level), 16) for level in curve.x[::step].tolist()]
+    crowded = len(labels) * style.label_width(labels) > 0.7 * _PANEL_WIDTH
+    axes.set_xticks(x[::step], labels, rotation=90 * crowded, **style.VERBATIM)
+    axes.set_xlim(-0.6, len(x) - 0.4)

@@ -1,0 +1,83 @@
+"""What the figures share. Nothing here changes Matplotlib's settings."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gamselbayes._design.table import suggest
+from gamselbayes._results.layout import printable
+from gamselbayes._results.model import Model
+
+T = TypeVar("T")
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+LINEAR, CURVED, GREY = "#D55E00", "#0072B2", "#666666"
+CHAIN_COLORS = (CURVED, LINEAR, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# For any text that holds a user's name or level.
+VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
+ROW_HEIGHT = 0.22  # inches
+_LONGEST_NAME = 36
+
+
+class _ShownOnce(Figure):
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        # A notebook shows a cell's value and then every open figure: this one twice.
+        if "inline" in plt.get_backend():
+            plt.close(self)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return a figure that `pyplot.show` knows."""
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
+
+
+def tidy(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize="small")
+    return axes
+
+
+def remark(axes: Axes, text: str, side: str = "right") -> None:
+    """Write a small note above one corner of the axes."""
+    axes.set_title(text, loc=side, fontsize="x-small", color=GREY, pad=3, **VERBATIM)  # type: ignore[arg-type]
+
+
+def shorten(name: str, limit: int = _LONGEST_NAME) -> str:
+    """Cut a long name in the middle, since related names tend to differ at their ends."""
+    name = printable(name)
+    return name if len(name) <= limit else f"{name[: limit // 2]}\u2026{name[1 - limit // 2 :]}"
+
+
+def label_rows(axes: Axes, labels: Sequence[str], n_rows: int) -> None:
+    """Name the rows 0, 1, ... from the top, leaving room for `n_rows`."""
+    axes.set_yticks(range(len(labels)), labels, **VERBATIM)
+    axes.set_ylim(n_rows - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", color="0.92", linewidth=0.8)
+    axes.set_axisbelow(True)
+
+
+def label_width(labels: Iterable[str]) -> float:
+    """Return roughly the inches that the longest label needs."""
+    return 0.07 * max(map(len, labels))
+
+
+def split_evenly(items: Sequence[T], most: int) -> list[Sequence[T]]:
+    """Split into the fewest runs of at most `most` items."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most))
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def checked_names(model: Model, names: str | Iterable[str]) -> list[str]:
+    chosen = [names] if isinstance(names, str) else list(names)
+    if not chosen:
+        raise ValueError("names is empty; name at least one predictor, or leave it out")
+    for name in chosen:
+        if name not in model.names:
+            hint = suggest(str(name), model.names)
+            raise ValueError(f"{name!r} is no predictor of this fit; {hint}")
+    return chosen

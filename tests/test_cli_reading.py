@@ -1,0 +1,214 @@
+"""Files as people save them give the clean file's columns, or a message that names the cause."""
+
+import bz2
+import codecs
+import gzip
+import io
+import re
+import unicodedata
+import warnings
+from datetime import datetime
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from gamselbayes._cli.main import _parser
+from gamselbayes._cli.reading.columns import training_columns
+from gamselbayes._cli.reading.files import read_table
+
+CLEAN = {
+    "y": [1.5, -2.25, 0.125, 4.0],
+    "income": [1234.5, 20.0, -31000.0, 7.0],
+    "city": ["Zürich", "Oslo", "São Paulo", "Oslo"],
+    "owner": [True, False, False, True],
+}
+TEXT = (
+    "y,income,city,owner\n"
+    "1.5,1234.5,Zürich,true\n"
+    "-2.25,20,Oslo,false\n"
+    "0.125,-31000,São Paulo,false\n"
+    "4,7,Oslo,true\n"
+)
+EUROPEAN = TEXT.replace(",", ";").replace(".", ",")
+ROWS = [list(CLEAN), *map(list, zip(*CLEAN.values(), strict=True))]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in sheets.items():
+        page = book.create_sheet(title)
+        for row in rows:
+            page.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def parquet(columns):
+    pq.write_table(pa.table(columns), stream := io.BytesIO())
+    return stream.getvalue()
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Return a function from a file's content to its columns; it keeps the warnings in `said`."""
+
+    def read(content, *options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        args = _parser().parse_args(["select", str(path), "--response", "y", *options])
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            columns, _ = training_columns(read_table(args, "y"), args)
+        read.said = " ".join(str(warning.message) for warning in caught)
+        return {name: column.to_pylist() for name, column in columns.items()}
+
+    return read
+
+
+SAME = {
+    "clean": TEXT,
+    "byte-order mark": TEXT.encode("utf-8-sig"),
+    "UTF-16 with tabs": TEXT.replace(",", "\t").encode("utf-16"),
+    "UTF-16 big-endian": codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
+    "UTF-16 unmarked": TEXT.encode("utf-16-le"),
+    "UTF-32": TEXT.encode("utf-32"),
+    "separate accents": unicodedata.normalize("NFD", TEXT),
+    "Windows line ends": TEXT.replace("\n", "\r\n"),
+    "old Mac line ends": TEXT.replace("\n", "\r"),
+    "pipes": TEXT.replace(",", "|"),
+    "decimal commas": EUROPEAN,
+    "thousands points": EUROPEAN.replace("1234", "1.234").replace("31000", "31.000"),
+    "thousands spaces": EUROPEAN.replace("1234", "1\xa0234").replace("31000", "31\u202f000"),
+    "thousands commas": TEXT.replace("1234.5", '"1,234.5"').replace("-31000", '"-31,000"'),
+    "declared delimiter": "sep=;\r\n" + EUROPEAN,
+    "typographic signs": TEXT.replace("-", "\u2212").replace("7", "\uff17"),
+    "exponents": TEXT.replace("-31000", "-3.1E+04"),
+    "padding": TEXT.replace(",", " , ").replace("Oslo", "Oslo\xa0", 1),
+    "quotes": "\n".join('"' + line.replace(",", '", "') + '"' for line in TEXT.splitlines()),
+    "blank rows": "\n" + TEXT.replace("\n4", "\n\n  \n,,,\n4") + ",,,\n\n",
+    "empty column": TEXT.replace("\n", ",\n"),
+    "delimiter after data only": TEXT.replace("e\n", "e,\n"),
+    "capitals": TEXT.replace("true", "TRUE").replace("false", "False"),
+    "gzip": gzip.compress(EUROPEAN.encode("utf-16")),
+    "bzip2": bz2.compress(TEXT.encode()),
+    "Parquet": parquet(CLEAN),
+    "xlsx": workbook(data=ROWS),
+    "xlsx with notes": workbook(notes=[["About y"]], data=ROWS, more=[["a", "b"], [1, 2]]),
+    "xlsx off the corner": workbook(data=[[], *([None, *row] for row in ROWS)]),
+    "xlsx of text": workbook(data=[line.split(";") for line in EUROPEAN.splitlines()]),
+}
+
+
+@pytest.mark.parametrize("kind", SAME)
+def test_same_columns_and_no_warning(read, kind):
+    assert read(SAME[kind]) == CLEAN
+    assert not read.said
+
+
+ANNOUNCED = {
+    "code page": (TEXT.encode("cp1252"), "Windows-1252: .*Zürich"),
+    "title": ("Survey of 2024\n\n" + TEXT, "line 3 as the header"),
+    "title with a comma": ("Survey, spring\n" + EUROPEAN, "line 2 as the header"),
+    "padded details": ("Source,Bank,,\nRows,4,,\n,,,\n" + TEXT, "line 4 as the header"),
+    "group names": ("money,money,place,place\n" + TEXT, "line 2 as the header"),
+    "xlsx title": (workbook(data=[["Survey"], [], *ROWS]), "row 3 as the header"),
+    "row labels": (
+        "".join(f"{i or ''},{line}\n" for i, line in enumerate(TEXT.splitlines())),
+        "left out column 1",
+    ),
+    "pandas index": (parquet(CLEAN | {"__index_level_0__": [3, 5, 8, 9]}), "left out column 5"),
+}
+
+
+@pytest.mark.parametrize("kind", ANNOUNCED)
+def test_same_columns_with_a_warning(read, kind):
+    content, warning = ANNOUNCED[kind]
+    assert read(content) == CLEAN
+    assert re.search(warning, read.said)
+
+
+REFUSED = {
+    "empty": ("", "empty"),
+    "header only": ("y,x\n", "no data below its header"),
+    "no header": ("1,2\n3,4\n5,6\n", "line 1 holds numbers where column names should be"),
+    "units": (TEXT.replace("\n", "\nkg,EUR,,\n", 1), "line 2 has 'kg' in column 'y'.*row of units"),
+    "word": (TEXT.replace("20", "about 20"), "line 3 has 'about 20' in column 'income'"),
+    "brackets": (TEXT.replace("-31000", "(31000)"), r"line 4 has '\(31000\)'"),
+    "percentages": ("y,x\n1,5%\n2,10%\n3,5%\n", "line 2 has '5%'"),
+    "infinity": (TEXT.replace("20", "inf"), "line 3 has 'inf'.*infinite"),
+    "missing": (TEXT.replace("20", "#N/A"), "line 3 has '#N/A'.*--missing drop"),
+    "place after a line break": ('y,x\n1,"a\nb"\n?,c\n', r"line 4 has '\?'"),
+    "long row": (TEXT.replace("1234", "1,234"), "line 2 has 5 fields but the header has 4"),
+    "short row": (TEXT[:-11], "line 5 has 2 fields"),
+    "open quote": (TEXT.replace("false", '"false', 1), "line 3 has a stray quotation mark"),
+    "twin names": (TEXT.replace("city", "income"), "2 columns are named 'income'"),
+    "fraction or thousands": ('y,x\n1,"1,234"\n2,7\n', "'1,234'.*--decimal"),
+    "points among semicolons": ("y;x\n1;1.234\n2;7\n", "'1.234'.*--decimal"),
+    "two decimal marks": ("y;x\n1.5;2,5\n2;7\n", "differ in decimal mark"),
+    "day or month first": ("y,x\n1,01/02/2024\n2,03/04/2024\n", "dates.*2024-01-31"),
+    "Cyrillic code page": ("y,x\n1,Москва\n".encode("cp1251"), "line 2 is not UTF-8.*--encoding"),
+    "two encodings": (TEXT.encode() + b"1,2,Z\xfcrich,true\n", "line 6 is not UTF-8"),
+    "binary": (np.random.default_rng(0).bytes(5000), "not CSV"),
+    "xls": (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls"),
+    "two sheets": (workbook(a=ROWS, b=ROWS), "'a', 'b'; choose with --sheet"),
+}
+
+
+@pytest.mark.parametrize("kind", REFUSED)
+def test_refusal_names_the_cause(read, kind):
+    content, cause = REFUSED[kind]
+    with pytest.raises(ValueError, match=cause):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        ("y;x\n1;1.234\n2;7\n", "--decimal comma", [1234, 7]),
+        ("y;x\n1;1.234\n2;7\n", "--decimal point", [1.234, 7]),
+        ("y,x\n1,1.234\n2,7\n", "", [1.234, 7]),
+        (workbook(a=[["y", "x"], ["1,5", 1.234], [2, "7,5"]]), "--decimal comma", [1.234, 7.5]),
+        ("y,x\n1,Москва\n".encode("cp1251"), "--encoding cp1251", ["Москва"]),
+        ("y  x\n1  5\n2 6\n", "--delimiter space", [5, 6]),
+        ("a,b,c\ny,x,1\n1,2,3\n", "--header-row 2", [2]),
+        (workbook(a=ROWS, b=[["y", "x"], [1, 2]]), "--sheet B", [2]),
+        (workbook(a=ROWS, b=[["y", "x"], [1, 2]]), "--sheet 2", [2]),
+        ("y,x\n1,NA\n2,null\n3,.\n4,-\n5,\n6,2\n", "--missing drop", [None] * 5 + [2]),
+        ("y,x\n1,None\n2,Some\n3,n/a\n", "--missing drop", ["None", "Some", None]),
+        ("y,x\n1,NA\n2,EU\n", "--not-na NA", ["NA", "EU"]),
+        ("y,x\n1,-999.0\n2,0.5\n3,-999\n", "--na -999 --missing drop", [None, 0.5, None]),
+        ("y,x\n1,01\n2,10\n", "", ["01", "10"]),
+        ("y,x\n1,01\n2,10\n", "--numeric x", [1, 10]),
+        ("y,x\n1,1\n2,2\n3,3+\n", "--categorical x", ["1", "2", "3+"]),
+        ("y,x\n1,01\n2,1\n", "--groups x", ["01", "1"]),
+        ("y,x\n1,9007199254740993\n2,9007199254740992\n", "--groups x", [2**53 + 1, 2**53]),
+        ("y,x\n1,2024-02-01\n", "", [datetime(2024, 2, 1)]),
+        (workbook(a=[["y", "x"], [1, datetime(2024, 2, 1, 9)]]), "", [datetime(2024, 2, 1, 9)]),
+        (parquet({"y": [1, 2], "x": [10, 2]}), "--categorical x", ["10", "2"]),
+        (parquet({"y": [1, 2], "x": ["NA", "EU"]}), "", ["NA", "EU"]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_options_settle_what_a_column_holds(read, content, options, expected):
+    assert read(content, *options.split())["x"] == expected
+
+
+def test_columns_are_chosen_by_name_in_any_case(read):
+    assert list(read(TEXT, "--exclude", "CITY,owner")) == ["y", "income"]
+    assert list(read(TEXT, "--predictors", "owner", "city")) == ["owner", "city", "y"]
+    with pytest.raises(ValueError, match="did you mean 'income'"):
+        read(TEXT, "--exclude", "incom")
+
+
+def test_likely_slips_are_pointed_out(read):
+    read("x,y\nred,1\nRed,2\nblue,3\nTotal,6\n")
+    assert "both 'Red' and 'red'" in read.said
+    assert "line 5 starts with 'Total'" in read.said
+
+
+def test_a_long_file_keeps_every_row_and_digit(read):
+    values = np.random.default_rng(0).standard_normal((110_000, 2)).tolist()
+    columns = read("y,x\n" + "".join(f"{y!r},{x!r}\n" for y, x in values))
+    np.testing.assert_array_equal(np.transpose([columns["y"], columns["x"]]), values)
