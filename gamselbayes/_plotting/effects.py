@@ -47,7 +47,11 @@ def plot_effects(
 
     n_columns = len(names) if len(names) <= 3 else min(math.ceil(math.sqrt(len(names))), 6)
     n_rows = math.ceil(len(names) / max(n_columns, 1))
-    heights = [n_rows * _PANEL_HEIGHT] * bool(names) + ([forest.height] if forest else [])
+    upright_labels = any(
+        len(p.levels or ()) > 3 for p in model.design.predictors if p.name in names
+    )
+    heights = [n_rows * (_PANEL_HEIGHT + 0.7 * upright_labels)] if names else []
+    heights += [forest.height] if forest else []
     width = max(n_columns * _PANEL_WIDTH + 0.3, forest.width if forest else 0.0)
     figure = style.new_figure(width, sum(heights))
     # Subfigures, so that the long labels of the coefficients do not indent the curves.
@@ -60,7 +64,7 @@ def plot_effects(
         grid = _grid(predictor, trim)
         curve = fit.curve(name, level=level, scale=scale, simultaneous=simultaneous, x=grid)
         color = {"nonlinear": style.CURVED, "linear": style.LINEAR}.get(types[name], style.GREY)
-        if grid is None:
+        if grid is None or len(grid) == 2:
             _draw_points(axes, curve, color)
         else:
             _draw_curve(axes, curve, color, is_date=kind == "date")
@@ -68,19 +72,20 @@ def plot_effects(
             axes.axhline(0.0, color="0.75", linewidth=0.7, zorder=0)
         axes.set_xlabel(style.shorten(name) + " (days)" * (kind == "duration"), **style.VERBATIM)
         if position % n_columns == 0:
-            axes.set_ylabel(_vertical_label(fit, scale), **style.VERBATIM)
+            axes.set_ylabel("\n".join(_quantity(fit, scale)), **style.VERBATIM)
     if forest:
-        forest.draw(parts[-1], _vertical_label(fit, "link"))
+        forest.draw(parts[-1], " ".join(_quantity(fit, "link")))
     return figure
 
 
-def _vertical_label(fit: "Fit", scale: str) -> str:
+def _quantity(fit: "Fit", scale: str) -> list[str]:
+    """Name what is plotted, in lines short enough for the side of a panel."""
     response = style.shorten(fit._model.schema.response_name or "response", 18)
     if scale == "link":
-        return f"effect on {response}" + ("" if fit.link == "identity" else f" ({fit.link} scale)")
+        return [f"effect on {response}"] + [f"({fit.link} scale)"] * (fit.link != "identity")
     if fit.classes:
-        return f"P({response} = {style.shorten(label_text(fit.classes[1]), 12)})"
-    return f"mean of {response}"
+        return ["probability that", f"{response} = {style.shorten(label_text(fit.classes[1]), 10)}"]
+    return [f"mean of {response}"]
 
 
 def _grid(predictor: Predictor, trim: bool) -> Floats | None:
@@ -88,6 +93,8 @@ def _grid(predictor: Predictor, trim: bool) -> Floats | None:
     if predictor.quantiles is None or not predictor.linear:
         return None
     values = np.unique(predictor.quantiles)
+    if len(values) == 2 and not predictor.spline:
+        return values
     if trim and predictor.spline:
         values = _without_outliers(values)
     return np.union1d(np.linspace(values[0], values[-1], _N_POINTS), values)
@@ -116,7 +123,7 @@ def _draw_curve(axes: Axes, curve: Curve, color: str, is_date: bool) -> None:
     along_axis = axes.get_xaxis_transform()
     axes.vlines(shown, 0, 0.035, transform=along_axis, color="0.2", alpha=0.5, linewidth=0.5)
     axes.margins(x=0.02, y=0.09)
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if is_date:
         locator = AutoDateLocator(minticks=2, maxticks=6)
         axes.xaxis.set_major_locator(locator)
@@ -124,8 +131,8 @@ def _draw_curve(axes: Axes, curve: Curve, color: str, is_date: bool) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axes.ticklabel_format(axis="x", scilimits=(-3, 6))
-    if rug[0] < curve.x[0] or rug[-1] > curve.x[-1]:
-        style.remark(axes, f"data run from {spell(rug[0])} to {spell(rug[-1])}")
+    if hidden := [spell(end) for end in rug[[0, -1]] if not curve.x[0] <= end <= curve.x[-1]]:
+        style.remark(axes, f"data go on to {' and '.join(hidden)}")
 
 
 def _draw_points(axes: Axes, curve: Curve, color: str) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -41,10 +40,10 @@ def plot_inclusion(fit: "Fit", names: str | Iterable[str] | None) -> Figure:
         for part, ((_, color, marker, shift), border) in enumerate(
             zip(parts, borders, strict=True)
         ):
-            rows = np.flatnonzero([has_part[name][part] for name in column])
+            rows = [row for row, name in enumerate(column) if has_part[name][part]]
             values = [inclusion[column[row]][part] for row in rows]
             faces = [color if value > border else "white" for value in values]
-            y = rows + shift * (len(parts) > 1)
+            y = [row + shift * all(has_part[column[row]]) for row in rows]
             axes.scatter(
                 values, y, s=22, marker=marker, facecolors=faces, edgecolors=color, zorder=3
             )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gamselbayes._checks import check_choice, check_probability
 from gamselbayes._design.schema import NewRows, read_rows
@@ -19,6 +19,9 @@ from gamselbayes._results.selection import Inclusion
 from gamselbayes._results.summary import Summary, summarise
 from gamselbayes._threads import resolve_threads
 from gamselbayes._typing import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SCALES = ("response", "link")
 

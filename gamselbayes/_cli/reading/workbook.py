@@ -32,13 +32,11 @@ def read_workbook(
 
     if not sheets:
         raise ValueError(f"the workbook has no sheet {sheet!r}; it has {listing(titles)}")
-    if len(sheets) > 1:
-        filled = [title for title, rows in sheets.items() if rows] or titles[:1]
-        fitting = [title for title in filled if _has(sheets[title], header_row, wanted)] or filled
-        if len(fitting) > 1:
-            raise ValueError(f"the data could be on {listing(fitting)}; choose with --sheet")
-        return gather(sheets[fitting[0]], header_row)
-    return gather(*sheets.values(), header_row=header_row)
+    filled = [title for title, rows in sheets.items() if rows] or list(sheets)[:1]
+    fitting = [title for title in filled if _has(sheets[title], header_row, wanted)] or filled
+    if len(fitting) > 1:
+        raise ValueError(f"the data could be on {listing(fitting)}; choose with --sheet")
+    return gather(sheets[fitting[0]], header_row)
 
 
 def _named(titles: list[str], sheet: str | None) -> list[str]:
