@@ -40,7 +40,7 @@ class Adaptive:
     """
 
     linear_scale: float = 1.0
-    spline_scale: float = 0.1
+    spline_scale: float = 0.3
     noise_scale: float = 1000.0
     group_scale: float = 1.0
 

@@ -1,49 +1,106 @@
-import os
-from functools import lru_cache
+"""The adaptive prior's definition, as tables on finite grids. docs/adaptive.md gives the reasons.
+
+The grids are part of the prior, so the sampler's target is exact and can be enumerated.
+"""
+
+from collections.abc import Callable
+from functools import cache, lru_cache
+
 import numpy as np
-from scipy.special import logsumexp, gammainc, gammaincc, ndtri
+from scipy.special import ndtri
+
 from gamselbayes._core.inference import GRID_SIZE
+from gamselbayes._design.dataset import Dataset
 from gamselbayes._engines.model import AdaptiveTables, Discrete
+from gamselbayes._typing import Floats
+from gamselbayes.priors import Adaptive
 
-K=dict(floor=2.0,shape=1.0,cap=0.5,rates="indep",spline="fixed",sfloor=0.03,sshape=1.0,capu=0.5,cap0=0.5,smooth=0.0)
+_MOST_WITH_EFFECT = 0.6  # the cap on the share of predictors that have any effect
+_MOST_CURVED = 0.6  # and on the share of those effects that are curved
+_CURVED_WITHOUT_SLOPE = 0.2
+# The least typical size of a part, as a multiple of the variance of its estimate.
+_LINEAR_FLOOR = 4.0
+_SPLINE_FLOOR = 3.0
+_N_SCALES = 48
 
-def grid(center):
-    u=np.linspace(-1,1,GRID_SIZE); return center+32*np.sinh(2.4*u)/np.sinh(2.4)
-def table(logv,logscale,logdens):
-    t=logdens(logv[:,None]-logscale[None,:])+np.log(np.gradient(logv))[:,None]
-    return np.ascontiguousarray(np.maximum(t-logsumexp(t,axis=0),-1e6))
-def norm(l): return l-logsumexp(l)
-def hc(z): return z/2-np.logaddexp(0,z)  # density of log s^2
-def adaptive_tables(prior,data):
-    return _t(prior,data.n_rows,tuple(K.items()))
-@lru_cache(64)
-def _t(prior,n,k):
-    k=dict(k)
-    lv=grid(np.log(1/np.sqrt(n))); lo=np.log(k['floor']**2/n)
-    ls=lo+np.arange(64)*0.4+0.2
-    a=k['shape']
-    lin=Discrete(norm(hc(ls-2*np.log(prior.linear_scale))),table(lv,ls+np.log(2/a),lambda z:a*z-np.exp(z)))
-    sv=grid(np.log(0.03*n))
-    def hcg(z):
-        g=np.linspace(0,4,21); w=norm(6.5*g-np.exp(g)/2)
-        return logsumexp(hc(z[...,None]-g)+w,axis=-1)
-    c=np.log(prior.spline_scale**2*n)
-    if k['spline']=="fixed":
-        sp=Discrete(np.zeros(1),table(sv,np.array([c]),hcg))
-    else:
-        b=k['sshape']
-        ss=np.log(k['sfloor'])+np.arange(48)*0.4
-        sp=Discrete(norm(hc(ss-c-np.log(13))),table(sv,ss,lambda z:b*z-(b+k.get('tail',b))*np.logaddexp(0,z+np.log(b/k.get('tail',b)))))
-    def rate(cap,m):
-        e=np.linspace(0,1,m+1)**2*cap; return (e[1:]+e[:-1])/2,np.log(np.diff(e)/cap)
-    if k['rates']=="indep":
-        (p,wp),(q,wq)=rate(k['cap'],16),rate(k['capu'],16)
-        p,q=[x.ravel() for x in np.meshgrid(p,q,indexing='ij')]; w=(wp[:,None]+wq).ravel()
-        T=[(1-p)*(1-q),p*(1-q),(1-p)*q,p*q,1-p,p]
-    else:
-        (p,wp)=rate(k['cap'],14); 
-        q=(np.arange(6)+.5)/6*k['capu']; wq=np.zeros(6)
-        r=np.array(k.get('pure',(0.1,))); wr=np.log(k.get('purew',np.ones(len(r))))
-        w=(wp[:,None,None]+wq[:,None]+wr).ravel(); p,q,r=[x.ravel() for x in np.meshgrid(p,q,r,indexing='ij')]
-        T=[1-p,p*(1-q),p*q*r,p*q*(1-r),1-p,p]
-    return AdaptiveTables(Discrete(norm(w),np.log(np.array(T))),(lin,sp),(np.exp(lv),np.exp(sv)))
+
+def adaptive_tables(prior: Adaptive, data: Dataset) -> AdaptiveTables:
+    return _tables(prior.linear_scale, prior.spline_scale, data.n_rows, _row_variance(data))
+
+
+def _row_variance(data: Dataset) -> float:
+    """Return the inverse of a row's information on eta, in the model without predictors."""
+    if data.likelihood == "gaussian":
+        return 1.0
+    mean = float(data.response.mean())
+    if data.likelihood == "probit":
+        return float(mean * (1 - mean) * 2 * np.pi * np.exp(ndtri(mean) ** 2))
+    if data.likelihood == "logit":
+        return 1 / (mean * (1 - mean))
+    return 1 / mean + (0.5 if data.likelihood == "negative_binomial" else 0.0)
+
+
+@lru_cache(maxsize=8)
+def _tables(linear_scale: float, spline_scale: float, n: int, row_variance: float) -> AdaptiveTables:
+    # A linear column has the squared norm n - 1, and a spline's first has 1.
+    linear_grid, spline_grid = _grid(np.log(n) / -2), _grid(np.log(0.03 * n))
+    laplace = _slab(
+        linear_grid,
+        lambda z: z - np.exp(np.minimum(z, 50)) / 2,
+        floor=_LINEAR_FLOOR * row_variance / n,
+        prior_median=linear_scale**2,
+    )
+    log_logistic = _slab(
+        spline_grid,
+        lambda z: z - 2 * np.logaddexp(0, z),
+        floor=_SPLINE_FLOOR * row_variance,
+        prior_median=spline_scale**2 * n,
+    )
+    variances = (np.exp(linear_grid), np.exp(spline_grid))
+    return AdaptiveTables(_rates(), (laplace, log_logistic), variances)
+
+
+def _grid(center: float) -> Floats:
+    """Return log variances: dense near the usual effects, and reaching 14 decades either way."""
+    stretch = 2.4
+    return center + 32 * np.sinh(np.linspace(-stretch, stretch, GRID_SIZE)) / np.sinh(stretch)
+
+
+def _slab(
+    log_variances: Floats,
+    log_density: Callable[[Floats], Floats],
+    floor: float,
+    prior_median: float,
+) -> Discrete:
+    """Tabulate a law of log(v / s^2), for an s that is Half-Cauchy with s^2 above the floor."""
+    lowest, center = np.log(floor), np.log(prior_median)
+    edges = np.linspace(lowest, max(lowest, center) + 12, _N_SCALES + 1)
+    log_scales = (edges[:-1] + edges[1:]) / 2
+    log_prior = (log_scales - center) / 2 - np.logaddexp(0, log_scales - center)
+    log_widths = np.log(np.gradient(log_variances))[:, np.newaxis]
+    log_table = _normalised(log_density(log_variances[:, np.newaxis] - log_scales) + log_widths)
+    # A variational bound averages these, and must not be ruled by a weight that underflowed.
+    return Discrete(_normalised(log_prior), np.maximum(log_table, -1e4))
+
+
+@cache
+def _rates() -> Discrete:
+    """Tabulate the states, for uniform priors on the shares that have an effect and are curved."""
+    edges = _MOST_WITH_EFFECT * np.linspace(0, 1, 17) ** 2.5  # finer where wide tables need it
+    curved_shares = _MOST_CURVED * (np.arange(6) + 0.5) / 6
+    effect, curved = (a.ravel() for a in np.meshgrid((edges[:-1] + edges[1:]) / 2, curved_shares))
+    states = [
+        1 - effect,
+        effect * (1 - curved),
+        effect * curved * _CURVED_WITHOUT_SLOPE,
+        effect * curved * (1 - _CURVED_WITHOUT_SLOPE),
+        1 - effect,
+        effect,
+    ]
+    log_prior = np.log(np.tile(np.diff(edges), len(curved_shares)))
+    return Discrete(_normalised(log_prior), np.log(states))
+
+
+def _normalised(log_weights: Floats) -> Floats:
+    shifted = log_weights - log_weights.max(axis=0)
+    return shifted - np.log(np.exp(shifted).sum(axis=0))

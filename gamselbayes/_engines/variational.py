@@ -99,9 +99,9 @@ def _scalar(name: str, q: Approximation) -> Floats:
         return np.array(q.log_shape)
     if name == "sigma":
         return np.array([q.noise_shape, q.noise_shape / q.precision])
-    # The inverse gamma whose logarithm has the same mode and curvature.
+    # The inverse gamma whose logarithm has the same mode and curvature, as long as it has a mean.
     log_ratio, sd = q.log_ratio
-    return np.array([1.0, np.exp(log_ratio) / q.precision]) / sd**2
+    return np.array([1.0, np.exp(log_ratio) / q.precision]) * max(sd**-2, 1.0)
 
 
 def _with_groups(posterior: VariationalPosterior, q: Approximation) -> VariationalPosterior:
