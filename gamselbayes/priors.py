@@ -4,12 +4,14 @@ Pass one as `prior=` to `gamselbayes.select`; a name such as ``"adaptive"`` stan
 Scales refer to standardised predictors and, if it is Gaussian, a standardised response.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 
-from gamselbayes._checks import check_choice, check_positive, check_probability
+from gamselbayes._checks import check_choice, check_count, check_positive, check_probability
 
-__all__ = ["Adaptive", "Horseshoe", "LaplaceZero"]
+__all__ = ["Adaptive", "Horseshoe", "HyperG", "IPrior", "LaplaceZero"]
 
 
 def _check_fields(prior: object, check: Callable[[str, object], float], *names: str) -> None:
@@ -100,6 +102,88 @@ class Horseshoe:
     def __post_init__(self) -> None:
         check_choice("weight", self.weight, ("information", "unit"))
         _check_fields(self, _check_scale, *_SCALES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HyperG:
+    """The hyper-g splines of Sabanés Bové, Held and Kauermann: probabilities of whole models.
+
+    A model gives each predictor its degrees of freedom: 0 is absent, 1 linear, and from 2 up to
+    the number of basis functions ever less smooth. `Fit.models` lists the models.
+
+    Parameters
+    ----------
+    hyperprior : {"hyper_g_n", "hyper_g"}
+        Whether g / (n + g) or g / (1 + g) is uniform.
+    linear_share : float or "uniform", optional
+        The prior probability that an included predictor is linear rather than smooth. By default
+        it is that of any other degree; "uniform" learns it from the data.
+    n_steps : int
+        The length of each chain's search among the models.
+    degrees : mapping or sequence, optional
+        Fit this one model instead of searching: degrees by name, with 0 for the predictors left
+        out, or one for each predictor in column order. Above 1 they need not be whole.
+    """
+
+    hyperprior: str = "hyper_g_n"
+    linear_share: float | str | None = None
+    n_steps: int = 1_000_000
+    degrees: Mapping[str, float] | Iterable[float] | Iterable[tuple[str, float]] | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("hyperprior", self.hyperprior, ("hyper_g_n", "hyper_g"))
+        _check_fields(self, check_count, "n_steps")
+        if isinstance(self.linear_share, str):
+            check_choice("linear_share", self.linear_share, ("uniform",))
+        elif self.linear_share is not None:
+            _check_fields(self, check_probability, "linear_share")
+        if self.degrees is not None:
+            object.__setattr__(self, "degrees", _frozen_degrees(self.degrees))
+
+
+def _frozen_degrees(degrees: object) -> tuple[object, ...]:
+    """Return a tuple of degrees, or of (name, degree) pairs, which can be hashed and saved."""
+    if isinstance(degrees, str) or not isinstance(degrees, Iterable):
+        raise ValueError(f"degrees must map names to numbers, or list numbers, not {degrees!r}")
+    items = list(degrees.items() if hasattr(degrees, "items") else degrees)
+    if all(isinstance(item, tuple | list) and len(item) == 2 for item in items):
+        return tuple((str(name), _check_degree(degree)) for name, degree in items)
+    return tuple(map(_check_degree, items))
+
+
+def _check_degree(degree: object) -> float:
+    if not isinstance(degree, Real) or not (degree == 0 or 1 <= float(degree) < math.inf):
+        raise ValueError(f"each of degrees must be 0, or a number of at least 1, not {degree!r}")
+    return float(degree)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IPrior:
+    """Jamil's I-prior for selecting linear effects among strongly collinear predictors.
+
+    The coefficients have the prior covariance ``sigma**2 * kappa * X'X``.
+
+    Parameters
+    ----------
+    linear_probability : float
+        The prior probability that a predictor is included.
+    intercept_variance : float
+        The prior variance of the intercept, as a multiple of that of the noise.
+    noise_shape, noise_rate, kappa_shape, kappa_rate : float
+        Of the inverse gamma priors on the noise variance and on kappa.
+    """
+
+    linear_probability: float = 0.5
+    intercept_variance: float = 100.0
+    noise_shape: float = 0.001
+    noise_rate: float = 0.001
+    kappa_shape: float = 0.001
+    kappa_rate: float = 0.001
+
+    def __post_init__(self) -> None:
+        _check_fields(self, check_probability, "linear_probability")
+        _check_fields(self, _check_scale, "intercept_variance", "noise_shape", "noise_rate")
+        _check_fields(self, _check_scale, "kappa_shape", "kappa_rate")
 
 
 _SCALES = ("linear_scale", "spline_scale", "noise_scale", "group_scale")

@@ -37,6 +37,9 @@ typedef struct {
     /* out += scale * rows x */
     void (*add_dots)(int n_rows, int n, const double *rows, size_t stride, double scale,
                      const double *x, double *out);
+    /* The upper triangle of gram += C' diag(weights) C, where C has n rows and these columns. */
+    void (*add_weighted_gram)(int n_columns, int n, const double *const *columns,
+                              const double *weights, double *gram);
     bool (*cholesky)(int n, double *matrix);
     void (*solve_transposed)(int n, const double *factor, double *x);
     void (*solve)(int n, const double *factor, double *x);

@@ -1,6 +1,8 @@
 modules = [
   'columns',
   'draws',
+  'hyper_g',
+  'i_prior',
   'inference',
   'products',
 ]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamselbayes._design.spline import SplineBasis
-from gamselbayes._typing import Floats, Values
+from gamselbayes._typing import Floats, Ints, Values
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,16 @@ class Design:
     @property
     def n_columns(self) -> int:
         return self.n_linear + sum(len(predictor.spline) for predictor in self.predictors)
+
+    @property
+    def linear_starts(self) -> Ints:
+        """The first linear column of each predictor, and then the end of the last one's."""
+        return np.cumsum([1, *(len(p.linear) for p in self.predictors)], dtype=np.int32)
+
+    @property
+    def spline_starts(self) -> Ints:
+        sizes = (len(predictor.spline) for predictor in self.predictors)
+        return np.cumsum([self.n_linear, *sizes], dtype=np.int32)
 
     def matrix(self, values: Sequence[Values]) -> Floats:
         """Return the dense design for a chunk of rows, given one array a predictor."""

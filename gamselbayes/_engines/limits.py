@@ -40,6 +40,21 @@ def check_memory(data: Dataset, options: Options, n_basis: int) -> None:
         raise ValueError(message)
 
 
+def check_fits(n_bytes: float, cause: str, remedy: str) -> None:
+    """Refuse an engine's own large need, which `check_memory` does not foresee."""
+    if message := _excess(n_bytes, cause, remedy):
+        raise ValueError(message)
+
+
+def _excess(needed: float, cause: str, remedy: str) -> str | None:
+    if needed <= (limit := _USABLE_SHARE * total_memory()):
+        return None
+    return (
+        f"this fit needs about {needed / 1e9:,.1f} GB of memory, mostly for {cause}, and the "
+        f"limit here is {limit / 1e9:,.1f} GB; {remedy}"
+    )
+
+
 def _may_curve(column: Column) -> bool:
     return column.levels is None and not column.linear_only
 
@@ -73,13 +88,8 @@ def _shortage(data: Dataset, options: Options, n_basis: int, n_curved: int) -> s
         (f"its {data.n_groups:,} groups", fewer_columns): n_copies * n_columns * data.n_groups,
         (f"its {data.n_rows:,} rows", "use fewer rows or chains"): n_row_arrays * data.n_rows,
     }
-    needed, limit = 8.0 * sum(needs.values()), _USABLE_SHARE * total_memory()
-    if needed > limit:
-        cause, remedy = max(needs, key=needs.__getitem__)
-        return (
-            f"this fit needs about {needed / 1e9:,.1f} GB of memory, mostly for {cause}, and the "
-            f"limit here is {limit / 1e9:,.1f} GB; {remedy}"
-        )
+    if message := _excess(8.0 * sum(needs.values()), *max(needs, key=needs.__getitem__)):
+        return message
     if n_columns > _MOST_COLUMNS:
         return (
             f"{n_columns:,} design columns exceed the limit of {_MOST_COLUMNS:,}; {fewer_columns}"

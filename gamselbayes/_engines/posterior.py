@@ -18,6 +18,17 @@ _N_VARIATIONAL_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
+class VisitedModels:
+    """Whole models, the most probable first. Their marginal likelihoods are in original units."""
+
+    degrees: Values  # (model, predictor)
+    log_marginal_likelihood: Floats
+    probability: Floats
+    refined_degrees: Floats  # of the first model, no longer whole
+    refined_log_marginal_likelihood: float
+
+
+@dataclass(frozen=True, eq=False)
 class SampledPosterior:
     """Draws, each array shaped (chain, draw, ...)."""
 
@@ -26,6 +37,7 @@ class SampledPosterior:
     inclusion_draws: Floats  # (chain, draw, predictor, 2): each draw's estimate of `inclusion`
     scalars: dict[str, Floats] = field(default_factory=dict)  # sigma, sigma_group, kappa
     group_effects: Floats | None = None  # (chain, draw, group)
+    models: VisitedModels | None = None
 
     @cached_property
     def mean(self) -> Floats:

@@ -10,13 +10,15 @@ from gamselbayes._design import spline
 from gamselbayes._design.build import build_design
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
-from gamselbayes._engines import adaptive, horseshoe, laplace_zero, limits
+from gamselbayes._engines import adaptive, horseshoe, hyper_g, i_prior, laplace_zero, limits
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._threads import single_blas_thread
 from gamselbayes._typing import Likelihood
 
-Prior: TypeAlias = priors.Adaptive | priors.LaplaceZero | priors.Horseshoe
+Prior: TypeAlias = (
+    priors.Adaptive | priors.LaplaceZero | priors.Horseshoe | priors.HyperG | priors.IPrior
+)
 
 _FAMILIES = ("gaussian", "binomial", "poisson", "negative_binomial")
 _LINKS = ("probit", "logit")
@@ -51,6 +53,19 @@ _ENGINES = {
         horseshoe.fit,
         ("gaussian", "probit", "poisson", "negative_binomial"),
         {"mcmc": 0.5},
+    ),
+    "hyper_g": _Engine(
+        priors.HyperG,
+        hyper_g.fit,
+        ("gaussian", "logit", "poisson"),
+        {"mcmc": 0.5, "exhaustive": 0.5},
+        groups=False,
+        n_knots=4,
+        all_basis_columns=True,
+        margin=0.5,
+    ),
+    "i_prior": _Engine(
+        priors.IPrior, i_prior.fit, ("gaussian",), {"mcmc": 0.5}, groups=False, curves=False
     ),
 }
 PRIORS: dict[str, type] = {name: engine.prior for name, engine in _ENGINES.items()}

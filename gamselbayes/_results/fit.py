@@ -15,6 +15,7 @@ from gamselbayes._results.curves import Curve
 from gamselbayes._results.diagnostics import Diagnostics, diagnose
 from gamselbayes._results.estimates import Estimate
 from gamselbayes._results.model import Model
+from gamselbayes._results.models import Models
 from gamselbayes._results.selection import Inclusion
 from gamselbayes._results.summary import Summary, summarise
 from gamselbayes._threads import resolve_threads
@@ -251,6 +252,18 @@ class Fit:
         """Whether the variational bound met `tol`; None for MCMC, which has `diagnostics`."""
         posterior = self._model.posterior
         return bool(posterior.converged) if isinstance(posterior, VariationalPosterior) else None
+
+    @cached_property
+    def models(self) -> Models | None:
+        """The models that "hyper_g" evaluated, most probable first; None for other priors.
+
+        Each has `degrees`, `log_marginal_likelihood` and `probability`. The sequence itself has
+        `best`, `refined`, `meta_models` and `median_meta_model`.
+        """
+        posterior = self._model.posterior
+        if isinstance(posterior, VariationalPosterior) or posterior.models is None:
+            return None
+        return Models(self._model.names, posterior.models, posterior.inclusion)
 
     def diagnostics(self) -> Diagnostics:
         """Return R-hat, effective sample sizes and the probabilities' Monte Carlo errors."""

@@ -81,6 +81,13 @@ def _check_sampled(posterior: SampledPosterior, n_columns: int, n_groups: int) -
         _expect_shape(values, draws, name)
     if n_groups or posterior.group_effects is not None:
         _expect_shape(posterior.group_effects, (*draws, n_groups), "the group effects")
+    if (models := posterior.models) is not None:
+        n_models, n_predictors, what = len(models.degrees), len(posterior.inclusion), "the models"
+        _expect(n_models > 0 and isinstance(models.refined_log_marginal_likelihood, float), what)
+        _expect_shape(models.degrees, (n_models, n_predictors), what)
+        _expect_shape(models.log_marginal_likelihood, (n_models,), what)
+        _expect_shape(models.probability, (n_models,), what)
+        _expect_shape(models.refined_degrees, (n_predictors,), what)
 
 
 def _check_variational(posterior: VariationalPosterior, n_columns: int, n_groups: int) -> None:

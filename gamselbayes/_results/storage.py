@@ -19,7 +19,7 @@ from gamselbayes._design.design import Design, Predictor
 from gamselbayes._design.schema import Schema
 from gamselbayes._design.spline import SplineBasis
 from gamselbayes._engines import registry
-from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
+from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior, VisitedModels
 from gamselbayes._results.integrity import check_model
 from gamselbayes._results.model import Model
 from gamselbayes._results.selection import resolve_threshold
@@ -50,6 +50,7 @@ _RECORDS: dict[str, type] = {
         SplineBasis,
         SampledPosterior,
         VariationalPosterior,
+        VisitedModels,
         *registry.PRIORS.values(),
     )
 }

@@ -17,6 +17,7 @@
         .dot = dot,                             \
         .add_rows = add_rows,                   \
         .add_dots = add_dots,                   \
+        .add_weighted_gram = add_weighted_gram, \
         .cholesky = cholesky,                   \
         .solve_transposed = solve_transposed,   \
         .solve = solve,                         \

@@ -1,0 +1,39 @@
+import numpy as np
+
+from gamselbayes._engines.chains import OnPoll
+from gamselbayes._engines.hyper_g_problem import Problem
+from gamselbayes._typing import Floats, Ints, Values
+
+def evaluate(
+    problem: Problem, degrees: Floats, on_poll: OnPoll | None = None
+) -> tuple[Floats, Floats]:
+    """Return each row's log marginal likelihood, less the problem's constant, and its log prior."""
+
+def climb(problem: Problem) -> Floats:
+    """Return a good model, reached greedily from the empty one."""
+
+def mode(problem: Problem, degrees: Floats) -> Floats: ...
+def search(
+    problem: Problem,
+    start: Floats,
+    n_steps: int,
+    capacity: int,
+    frequencies: Floats,
+    seed: np.random.SeedSequence,
+    on_poll: OnPoll,
+) -> tuple[Values, Values, Floats, Floats]:
+    """Return the hashes, degrees, log evidence and log prior of every model evaluated.
+
+    `frequencies`, zeros shaped (stretch, predictor, 2), gets the time spent with each part.
+    """
+
+def draw(
+    problem: Problem,
+    degrees: Floats,
+    counts: Ints,
+    n_warmup: int,
+    thin: int,
+    seed: np.random.SeedSequence,
+    on_poll: OnPoll,
+) -> tuple[Floats, Floats]:
+    """Return `counts` draws of the coefficients and of sigma from each model in turn."""

@@ -1,0 +1,159 @@
+"""The data as the compiled hyper-g code reads them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, gammaln, logit, logsumexp, xlogy
+
+from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.design import Design
+from gamselbayes._design.statistics import gaussian_statistics
+from gamselbayes._engines import limits
+from gamselbayes._typing import Floats, Ints, Likelihood
+from gamselbayes.priors import HyperG
+
+_LINE = 8  # doubles in a cache line, on which every column starts
+_CHUNK_ROWS = 4096
+_CEILING_MARGIN = 10.0  # on the log scale, above the largest count
+_N_BISECTIONS = 60
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A logit or Poisson problem's rows. Each array is padded with zeros to a whole cache line."""
+
+    likelihood: Likelihood
+    columns: Floats  # (column, row)
+    response: Floats
+    offset: Floats
+    ceiling: float
+    null_intercept: float
+
+    def moments(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Return the response's mean and variance."""
+        if self.likelihood == "logit":
+            return expit(eta), expit(eta) * expit(-eta)
+        mean = np.exp(np.minimum(eta, self.ceiling))
+        return mean, mean
+
+    def gram(self, weights: Floats) -> Floats:
+        gram = np.zeros((len(self.columns),) * 2)
+        for start in range(0, len(weights), _CHUNK_ROWS):
+            chunk = slice(start, min(start + _CHUNK_ROWS, len(weights)))
+            scaled = self.columns[:, chunk] * np.sqrt(weights[chunk])
+            gram += scaled @ scaled.T
+        return gram
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The fields are those of `gb_hyper_g` in src_c/hyper_g/hyper_g.h."""
+
+    n_rows: int
+    linear_starts: Ints
+    spline_starts: Ints
+    g_scale: float
+    linear_share: float
+    log_constant: float  # of every marginal likelihood; the compiled code leaves it out
+    gram: Floats
+    cross: Floats  # with the response, or the guide's
+    squares: float = 0.0
+    rows: Rows | None = None
+    guide_gram: Floats | None = None
+    to_design: Floats | None = None  # coefficients @ to_design are those of the design's columns
+
+    def guided_by(self, coefficients: Floats) -> "Problem":
+        """Return the problem with the log likelihood's quadratic about these coefficients."""
+        assert self.rows is not None
+        rows, n = self.rows, self.n_rows
+        fitted = (coefficients @ rows.columns)[:n]
+        mean, variance = rows.moments(fitted + rows.offset[:n])
+        cross = rows.columns[:, :n] @ (rows.response[:n] - mean + variance * fitted)
+        return replace(self, guide_gram=rows.gram(variance), cross=cross)
+
+
+def build_problem(design: Design, data: Dataset, prior: HyperG, n_threads: int) -> Problem:
+    n = data.n_rows
+    shared = (
+        n,
+        design.linear_starts,
+        design.spline_starts,
+        float(n) if prior.hyperprior == "hyper_g_n" else 1.0,
+        -1.0 if isinstance(prior.linear_share, str) else prior.linear_share or 0.0,
+    )
+    if data.likelihood == "gaussian":
+        found = gaussian_statistics(design, data, n_threads)
+        units = 0.5 * math.log(math.pi) + math.log(design.response_scale)
+        constant = math.lgamma((n - 1) / 2) - (n - 1) * units
+        return Problem(*shared, constant, found.gram, found.cross, found.squares)
+
+    y, rows = data.response, _dense_rows(design, data)
+    mean, variance = rows.moments(rows.null_intercept + rows.offset[:n])
+    to_design = None if data.offset is None else _orthogonalise(design, rows, variance)
+    gram = rows.gram(variance)
+    cross = rows.columns[:, :n] @ (y - mean + variance * rows.null_intercept)
+    constant = 0.5 * math.log(2 * math.pi)
+    if data.likelihood == "poisson":  # the kernel measures from the saturated model
+        constant += float(np.sum(xlogy(y, y) - y - gammaln(y + 1)))
+    return Problem(*shared, constant, gram, cross, rows=rows, guide_gram=gram, to_design=to_design)
+
+
+def _dense_rows(design: Design, data: Dataset) -> Rows:
+    n, y = data.n_rows, data.response
+    shape = design.n_columns + 2, -(-n // _LINE) * _LINE
+    limits.check_fits(
+        8.0 * math.prod(shape),
+        f"{n:,} rows of {design.n_columns:,} design columns",
+        "use fewer rows or predictors, or prior='adaptive'",
+    )
+    memory = np.zeros(math.prod(shape) + _LINE)
+    first = -(memory.ctypes.data // memory.itemsize) % _LINE
+    table = memory[first : first + math.prod(shape)].reshape(shape)
+    columns, response, offset = table[:-2], table[-2], table[-1]
+    columns[0, :n], response[:n] = 1.0, y
+    for predictor, column in zip(design.predictors, data.columns, strict=True):
+        columns[predictor.columns, :n] = predictor.matrix(column.values).T
+    if data.offset is not None:
+        offset[:n] = data.offset
+    intercept = _null_intercept(data.likelihood, y, offset[:n])
+    ceiling = math.log(y.max()) + _CEILING_MARGIN
+    return Rows(data.likelihood, columns, response, offset, ceiling, intercept)
+
+
+def _null_intercept(likelihood: Likelihood, y: Floats, offset: Floats) -> float:
+    if likelihood == "poisson":
+        return float(np.log(y.sum()) - logsumexp(offset))
+    low, high = logit(y.mean()) - offset.max(), logit(y.mean()) - offset.min()
+    for _ in range(_N_BISECTIONS if low < high else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if expit(middle + offset).sum() < y.sum() else (low, middle)
+    return float(low + high) / 2
+
+
+def _orthogonalise(design: Design, rows: Rows, weights: Floats) -> Floats:
+    """Redo in place, under unequal weights, what the design did under equal ones.
+
+    Linear columns become orthogonal to the intercept, and a spline's to both and to each other.
+    The last step is a rotation, which leaves the spline's prior as it is.
+    """
+    n, to_design = len(weights), np.eye(design.n_columns)
+    roots = np.sqrt(weights)
+
+    def transform(targets: range, sources: list[int], matrix: Floats) -> None:
+        rows.columns[targets] = matrix @ rows.columns[sources]
+        to_design[targets] = matrix @ to_design[sources]
+
+    def project(targets: range, away: list[int]) -> None:
+        basis, values = ((rows.columns[part, :n] * roots).T for part in (away, targets))
+        shares = np.linalg.lstsq(basis, values, rcond=None)[0].T
+        transform(targets, [*targets, *away], np.hstack([np.eye(len(targets)), -shares]))
+
+    for predictor in design.predictors:
+        if predictor.linear:
+            project(predictor.linear, [0])
+        if spline := predictor.spline:
+            project(spline, [0, *predictor.linear])
+            triangle = np.linalg.qr((rows.columns[spline, :n] * roots).T, mode="r")
+            transform(spline, [*spline], np.linalg.svd(triangle)[2])
+    return to_design

@@ -1,0 +1,90 @@
+#include "evidence.h"
+
+#include <math.h>
+
+#include "sampler.h"
+
+/* A chain starts at its mode and forgets that in a few sweeps, so even a rare model's is sound. */
+enum { FEWEST_WARMUP_SWEEPS = 10 };
+
+gb_evaluator *gb_evaluator_open(gb_context *context, const gb_hyper_g *problem)
+{
+    gb_evaluator *evaluator = GB_NEW(context, gb_evaluator, 1);
+    if (!evaluator)
+        return NULL;
+    gb_model_open(&evaluator->model, context, problem);
+    if (problem->family == GB_HYPER_G_GAUSSIAN)
+        gb_gaussian_open(&evaluator->gaussian, &evaluator->model);
+    else
+        gb_laplace_open(&evaluator->laplace, &evaluator->model);
+    return context->status == GB_OK ? evaluator : NULL;
+}
+
+double gb_log_evidence(gb_evaluator *evaluator, const double *degrees)
+{
+    gb_model *model = &evaluator->model;
+    if (!gb_proceed(model->context) || !gb_model_set(model, degrees))
+        return -INFINITY;
+    const double value = model->problem->family == GB_HYPER_G_GAUSSIAN
+                             ? gb_gaussian_evidence(&evaluator->gaussian)
+                             : gb_laplace_evidence(&evaluator->laplace);
+    return isfinite(value) ? value : -INFINITY;
+}
+
+void gb_hyper_g_evaluate(gb_context *context, const gb_hyper_g *problem, ptrdiff_t n_models,
+                         const double *degrees, double *log_evidence, double *log_prior)
+{
+    gb_evaluator *evaluator = gb_evaluator_open(context, problem);
+    for (ptrdiff_t i = 0; i < n_models && context->status == GB_OK; i++) {
+        log_evidence[i] = gb_log_evidence(evaluator, degrees + i * problem->n_predictors);
+        log_prior[i] = gb_model_log_prior(&evaluator->model, degrees + i * problem->n_predictors);
+        context->steps_done++;
+    }
+}
+
+/* Get ready to draw from a model that is known to be admissible. */
+static bool enter(gb_evaluator *evaluator, const double *degrees)
+{
+    gb_context *context = evaluator->model.context;
+    if (!isfinite(gb_log_evidence(evaluator, degrees)))
+        gb_fail(context, GB_NUMERICAL);
+    else if (evaluator->model.problem->family != GB_HYPER_G_GAUSSIAN)
+        gb_laplace_settle(&evaluator->laplace);
+    return context->status == GB_OK;
+}
+
+void gb_hyper_g_mode(gb_context *context, const gb_hyper_g *problem, const double *degrees,
+                     double *coefficients)
+{
+    gb_evaluator *evaluator = gb_evaluator_open(context, problem);
+    if (evaluator && enter(evaluator, degrees))
+        gb_model_scatter(&evaluator->model, evaluator->laplace.newton.point.coefficients,
+                         coefficients);
+}
+
+void gb_hyper_g_draw(gb_context *context, const gb_hyper_g *problem, const uint64_t key[4],
+                     int n_models, const double *degrees, const int32_t *counts, int n_warmup,
+                     int thin, double *coefficients, double *sigmas)
+{
+    const bool gaussian = problem->family == GB_HYPER_G_GAUSSIAN;
+    gb_evaluator *evaluator = gb_evaluator_open(context, problem);
+    gb_rng rng;
+    gb_sampler sampler;
+    gb_seed(&rng, key, 0);
+    if (evaluator && !gaussian)
+        gb_sampler_open(&sampler, &evaluator->laplace.newton, &rng);
+    int64_t n_draws = 0, done = 0;
+    for (int i = 0; i < n_models; i++)
+        n_draws += counts[i];
+
+    for (int i = 0; i < n_models && context->status == GB_OK; done += counts[i++]) {
+        if (!enter(evaluator, degrees + (size_t)i * problem->n_predictors))
+            return;
+        double *rows = coefficients + done * problem->n_columns;
+        const int share = (int)((int64_t)n_warmup * counts[i] / n_draws);
+        if (gaussian)
+            gb_gaussian_draw(&evaluator->gaussian, &rng, counts[i], rows, sigmas + done);
+        else
+            gb_sampler_draw(&sampler, counts[i], GB_MAX(share, FEWEST_WARMUP_SWEEPS), thin, rows);
+    }
+}

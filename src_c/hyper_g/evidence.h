@@ -1,0 +1,20 @@
+/* The marginal likelihood of a model, whatever the family. */
+#ifndef GB_HYPER_G_EVIDENCE_H
+#define GB_HYPER_G_EVIDENCE_H
+
+#include "gaussian.h"
+#include "laplace.h"
+
+typedef struct {
+    gb_model model;
+    gb_gaussian gaussian;
+    gb_laplace laplace;
+} gb_evaluator;
+
+/* NULL if memory is short. */
+gb_evaluator *gb_evaluator_open(gb_context *context, const gb_hyper_g *problem);
+
+/* As gb_hyper_g_evaluate describes it. */
+double gb_log_evidence(gb_evaluator *evaluator, const double *degrees);
+
+#endif

@@ -1,0 +1,197 @@
+#include "laplace.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "../linalg.h"
+
+static const gb_rule QUADRATIC_RULE = {.spacing = 1.2, .depth = 10};
+static const gb_rule WALKING_RULE = {.spacing = 1.7, .depth = 6};
+
+/* Bounds on the root mean square change in eta: from the mode in hand to the one at the mean
+   shrinkage, and from that to the others. */
+static const double MOST_OFFSET = 0.002, MOST_SPREAD = 0.05;
+enum { MOST_MODES = 3 };
+
+typedef struct {
+    double log_integral; /* relative to the likelihood of the present g */
+    double central_g;    /* gives the posterior's mean shrinkage */
+    double offset, spread;
+} expansion;
+
+void gb_laplace_open(gb_laplace *laplace, const gb_model *model)
+{
+    gb_context *context = model->context;
+    const size_t n_linear = (size_t)model->problem->spline_starts[0];
+    gb_newton_open(&laplace->newton, model);
+    laplace->eigenvalues = GB_NEW(context, double, n_linear);
+    laplace->squared_means = GB_NEW(context, double, n_linear);
+    laplace->vectors = GB_NEW(context, double, n_linear * n_linear);
+    laplace->work = GB_NEW(context, double, n_linear * (n_linear + GB_EIGEN_WORK));
+    laplace->centre = GB_NEW(context, double, model->problem->n_columns);
+}
+
+/* With R'R the linear coefficients' posterior precision and S'S = J, the eigenvectors of
+   (S R^-1)'(S R^-1) are the coordinates that gb_laplace describes. */
+static void diagonalise(gb_laplace *laplace)
+{
+    const gb_newton *newton = &laplace->newton;
+    const gb_model *model = newton->model;
+    const size_t size = (size_t)model->size, n = (size_t)model->n_linear, first = size - n;
+    const double *posterior = newton->factor + first * (size + 1);
+    const double *prior = model->null_factor + first * (size + 1);
+    double *transposed = laplace->work, *means = laplace->work;
+
+    for (size_t j = 0; j < n; j++)
+        for (size_t i = 0; i < n; i++) {
+            double sum = i <= j ? prior[i * size + j] : 0;
+            for (size_t k = i; k < j; k++)
+                sum -= transposed[k * n + i] * posterior[k * size + j];
+            transposed[j * n + i] = sum / posterior[j * size + j];
+        }
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = i; j < n; j++)
+            laplace->vectors[i * n + j] =
+                gb_kernel->dot((int)i + 1, transposed + i * n, transposed + j * n);
+    gb_eigen(model->context, (int)n, laplace->vectors, laplace->eigenvalues, laplace->work);
+
+    for (size_t i = 0; i < n; i++)
+        means[i] = gb_kernel->dot((int)(n - i), posterior + i * size + i,
+                                  newton->point.coefficients + first + i);
+    for (size_t i = 0; i < n; i++) {
+        const double mean = gb_kernel->dot((int)n, laplace->vectors + i * n, means);
+        laplace->squared_means[i] = mean * mean;
+        /* The prior is a part of the posterior precision, whatever rounding says. */
+        laplace->eigenvalues[i] = fmin(fmax(laplace->eigenvalues[i], 0), newton->g * (1 - 1e-12));
+    }
+}
+
+static double quadratic_log_joint(double log_g, void *data)
+{
+    const gb_laplace *laplace = data;
+    const gb_model *model = laplace->newton.model;
+    const double g = exp(log_g), change = 1 / g - 1 / laplace->newton.g;
+    const double ratio = g / laplace->newton.g;
+    double sum = 0, product = 1;
+    for (int i = 0; i < model->n_linear; i++) {
+        const double added = change * laplace->eigenvalues[i];
+        sum += laplace->squared_means[i] * added / (1 + added);
+        product *= ratio * (1 + added);
+        if (!(product > 1e-100 && product < 1e100)) {
+            sum += log(product);
+            product = 1;
+        }
+    }
+    return gb_log_g_prior(model, log_g) - 0.5 * (sum + log(product));
+}
+
+/* Integrate over g as if the log likelihood were quadratic about the present point. */
+static expansion expand(gb_laplace *laplace)
+{
+    const gb_model *model = laplace->newton.model;
+    const gb_quadrature *grid = &laplace->quadrature;
+    const double g = laplace->newton.g;
+    diagonalise(laplace);
+    double square = 0, count = 0; /* the posterior mean of b' J b, and the same with I for J */
+    for (int i = 0; i < model->n_linear; i++) {
+        square += laplace->eigenvalues[i] * (laplace->squared_means[i] + 1);
+        count += laplace->squared_means[i] + 1;
+    }
+    expansion result = {.log_integral = gb_integrate(&laplace->quadrature, QUADRATIC_RULE,
+                                                     model->n_linear, quadratic_log_joint, laplace,
+                                                     log1p(square / model->n_linear))};
+
+    /* Another g multiplies the linear coefficients by about 1 + change. */
+    const double eigenvalue = square / count;
+    double mean = 0, mean_square = 0;
+    for (int k = 0; k < grid->n_nodes; k++) {
+        const double added = (exp(-grid->nodes[k]) - 1 / g) * eigenvalue;
+        const double change = -added / (1 + added), weight = grid->weights[k] / grid->total_weight;
+        mean += weight * change;
+        mean_square += weight * change * change;
+    }
+    const double size_of_eta = sqrt(square / model->problem->gram[0]);
+    const double precision = 1 / g - mean / (1 + mean) / eigenvalue;
+    result.central_g = precision > 0 ? 1 / precision : exp(grid->peak);
+    result.offset = size_of_eta * fabs(mean);
+    result.spread = size_of_eta * sqrt(fmax(mean_square - mean * mean, 0));
+    return result;
+}
+
+/* Go to the maximum that the guide gives for this g. */
+static bool follow_guide(gb_newton *newton, double g)
+{
+    const gb_model *model = newton->model;
+    double *coefficients = newton->point.coefficients;
+    if (!gb_newton_factorise(newton, g))
+        return false;
+    for (int i = 0; i < model->size; i++)
+        coefficients[i] = model->problem->guide_cross[model->columns[i]];
+    gb_solve_transposed(model->size, newton->factor, coefficients);
+    gb_solve(model->size, newton->factor, coefficients);
+    return true;
+}
+
+/* Starting from the guide, and never from the last model, makes the evidence a function of the
+   model alone: the same in every search, on any number of threads. */
+static void start(gb_laplace *laplace)
+{
+    gb_newton *newton = &laplace->newton;
+    const gb_model *model = newton->model;
+    const double unit_information = (double)model->problem->n_rows;
+    gb_newton_reset(newton);
+    gb_model_gather(model, model->problem->guide_gram, newton->information);
+    if (!follow_guide(newton, unit_information)
+        || (model->n_linear > 0 && !follow_guide(newton, expand(laplace).central_g))) {
+        gb_model_gather(model, model->problem->gram, newton->information);
+        follow_guide(newton, unit_information);
+    }
+    gb_newton_start(newton);
+}
+
+static void return_to_centre(gb_laplace *laplace)
+{
+    gb_newton *newton = &laplace->newton;
+    memcpy(newton->point.coefficients, laplace->centre, newton->model->size * sizeof(double));
+    gb_newton_start(newton);
+}
+
+static double walked_log_joint(double log_g, void *data)
+{
+    gb_laplace *laplace = data;
+    gb_newton *newton = &laplace->newton;
+    const double centre_g = exp(laplace->centre_log_g);
+    if (log_g < laplace->centre_log_g && newton->g > centre_g)
+        return_to_centre(laplace);
+    return gb_newton_laplace(newton, exp(log_g)) + gb_log_g_prior(newton->model, log_g);
+}
+
+double gb_laplace_evidence(gb_laplace *laplace)
+{
+    gb_newton *newton = &laplace->newton;
+    const gb_model *model = newton->model;
+    start(laplace);
+    double g = newton->g;
+    laplace->quadrature.peak = log(g);
+    for (int attempt = 0; attempt < MOST_MODES; attempt++) {
+        const double log_likelihood = gb_newton_laplace(newton, g);
+        if (model->n_linear == 0 || !isfinite(log_likelihood))
+            return log_likelihood;
+        const expansion found = expand(laplace);
+        if (!(found.spread < MOST_SPREAD))
+            break;
+        if (found.offset < MOST_OFFSET)
+            return log_likelihood + found.log_integral;
+        g = found.central_g;
+    }
+    laplace->centre_log_g = log(newton->g);
+    memcpy(laplace->centre, newton->point.coefficients, model->size * sizeof(double));
+    return gb_integrate(&laplace->quadrature, WALKING_RULE, model->n_linear, walked_log_joint,
+                        laplace, laplace->centre_log_g);
+}
+
+void gb_laplace_settle(gb_laplace *laplace)
+{
+    if (!isfinite(gb_newton_laplace(&laplace->newton, exp(laplace->quadrature.peak))))
+        gb_fail(laplace->newton.model->context, GB_NUMERICAL);
+}
