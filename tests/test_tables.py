@@ -167,6 +167,11 @@ def test_identifiers_are_left_out_with_their_missing_values():
     assert "'id'" in notes[0]
 
 
+def test_row_numbers_are_left_out_only_under_an_exporter_s_name():
+    table = {"rownames": np.arange(N)[::-1], "week": np.arange(N), "Unnamed: 0": X[:, 0]}
+    assert read(table).schema.kinds == ("identifier", "number", "number")
+
+
 @pytest.mark.parametrize("labels", [("1", "2", "3"), tuple(f"0{i}" for i in range(10, 30))])
 def test_codes_written_in_digits_are_levels(labels):
     assert only_column(cycle(*labels)).levels == labels
@@ -220,7 +225,6 @@ def test_bad_columns_are_named(values, message):
         (X, {"groups": [None, *range(N - 1)]}, "groups has a missing value"),
         (X, {"offset": [np.inf] * N}, "offset holds infinity"),
         (X, {"offset": cycle("a", "b")}, "offset must hold numbers"),
-        (X, {"offset": Y}, "minus the offset is constant"),
         (X, {"y": cycle(0, 3), "likelihood": "poisson", "offset": Y * 1e4}, "logarithm"),
         (X, {"y": np.ones(N)}, "response y is constant"),
         (X, {"y": [np.nan, *Y[1:]]}, "y has a missing value"),

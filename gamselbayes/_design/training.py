@@ -15,6 +15,8 @@ from gamselbayes._design.text import is_identifier
 from gamselbayes._typing import Floats, Ints, Likelihood, Values
 
 _MIN_ROWS = 3
+# What R, pandas and Arrow call the row labels of a table that they export.
+_ROW_LABEL_NAMES = ("rownames", "row.names", "Unnamed: 0", "__index_level_0__")
 
 
 class Training(NamedTuple):
@@ -47,7 +49,7 @@ def read_training(
     if not predictors:
         raise ValueError("X has no predictor columns; give at least one")
     linear_only = _linear_names(linear, list(predictors))
-    kinds = {name: _column_kind(series) for name, series in predictors.items()}
+    kinds = {name: _column_kind(name, series) for name, series in predictors.items()}
     used = [series for name, series in predictors.items() if kinds[name] != "identifier"]
     complete = _complete_rows([series for series, _ in roles.values()] + used, missing)
     n_rows = table.n_rows if complete is None else int(np.count_nonzero(complete))
@@ -110,7 +112,11 @@ def _linear_names(linear: Any, names: list[str]) -> set[str]:
     return chosen
 
 
-def _column_kind(series: Series) -> ColumnKind:
+def _column_kind(name: str, series: Series) -> ColumnKind:
+    # Row numbers leak the response whenever the rows were sorted by it.
+    numbered = name in _ROW_LABEL_NAMES and series.kind == "number"
+    if numbered and series.values.dtype.kind in "iu" and len(series.coded()[1]) == len(series):
+        return "identifier"
     if series.kind == "text" or series.kind == "category":
         return "identifier" if is_identifier(series) else "category"
     return series.kind
@@ -178,8 +184,8 @@ def _notes(data: Dataset, schema: Schema) -> list[str]:
         ("duration", "durations were read as days in {}"),
         (
             "identifier",
-            "left out and reported as zero, since most labels occur once, like identifiers: {}; "
-            "drop such a column, or pass it as groups",
+            "columns that identify rows were left out and are reported as zero: {}; "
+            "drop them, or pass one whose labels repeat as groups",
         ),
     ):
         names = [c.name for c, k in zip(data.columns, schema.kinds, strict=True) if k == kind]

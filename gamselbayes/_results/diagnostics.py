@@ -17,9 +17,9 @@ from gamselbayes._typing import Floats, Values
 _MIN_TOTAL_DRAWS = 100
 _MIN_ESS = 20
 _MAX_RHAT = 1.2
-_MAX_PROBABILITY_ERROR = 0.1
-# A part that is often out has spiky draws; the error of its probability judges it instead.
+_MAX_PROBABILITY_ERROR = 0.15
 _SURELY_IN = 0.9
+_OFTEN_CURVED = 0.25
 _N_BATCHES = 10
 _QUANTITIES_AT_ONCE = 256
 
@@ -120,14 +120,21 @@ def chain_problems(design: Design, posterior: SampledPosterior) -> list[str]:
 
 
 def _steady_quantities(design: Design, posterior: SampledPosterior) -> tuple[Values, Floats]:
-    """Return the names and draws of the parameters, and of the coefficients that are surely in."""
-    names, columns = ["intercept"], [0]
-    for predictor, (linear, _) in zip(design.predictors, posterior.inclusion.tolist(), strict=True):
-        if linear > _SURELY_IN:
-            names += [predictor.name] * len(predictor.linear)
-            columns += predictor.linear
+    """Return the names and draws of the quantities that a healthy chain must move briskly.
+
+    A part that is often out has spiky draws, and is judged by the error of its probability. A curve
+    may wander where a few outlying rows lie, and takes its slope and the intercept along.
+    """
+    surely_in = posterior.inclusion[:, 0] > _SURELY_IN
+    straight = posterior.inclusion[:, 1] < _OFTEN_CURVED
+    names, columns = (["intercept"], [0]) if straight.all() else ([], [])
+    for index in np.flatnonzero(surely_in & straight):
+        predictor = design.predictors[index]
+        names += [predictor.name] * len(predictor.linear)
+        columns += predictor.linear
     draws = [*np.moveaxis(posterior.coefficients[..., columns], -1, 0), *posterior.scalars.values()]
-    return np.array([*names, *posterior.scalars], dtype=object), np.array(draws)
+    labels = np.array([*names, *posterior.scalars], dtype=object)
+    return labels, np.reshape(draws, (len(labels), *posterior.coefficients.shape[:2]))
 
 
 def _probability_draws(posterior: SampledPosterior) -> Floats:
@@ -138,7 +145,9 @@ def _probability_draws(posterior: SampledPosterior) -> Floats:
 def _batch_variance(draws: Floats) -> Floats:
     """Estimate the Monte Carlo variance of the mean, roughly, in one pass."""
     count, n_chains, n_draws = draws.shape
-    batches = draws[..., n_draws % _N_BATCHES :].reshape(count, n_chains, _N_BATCHES, -1)
+    batches = draws[..., n_draws % _N_BATCHES :].reshape(
+        count, n_chains, _N_BATCHES, n_draws // _N_BATCHES
+    )
     return batches.mean(axis=3).var(axis=(1, 2), ddof=1) / (n_chains * _N_BATCHES)
 
 

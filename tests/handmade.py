@@ -1,0 +1,75 @@
+"""Fits with hand-made posteriors, whose summaries are known without running an engine."""
+
+import numpy as np
+
+from gamselbayes import Fit, priors
+from gamselbayes._design.design import Design, Predictor
+from gamselbayes._design.schema import Schema
+from gamselbayes._design.spline import SplineBasis
+from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
+from gamselbayes._results.model import Model
+
+# Columns: intercept, x, two for colour, and the curve of x, which is (x - 10)^2 / 4.
+MEAN = np.array([0.3, 0.5, -0.2, 0.4, 0.1])
+SD = np.array([0.1, 0.08, 0.15, 0.1, 0.02])
+CONTRASTS = np.array([[-1.0, -0.5], [1.0, -0.5], [0.0, 1.0]])
+GROUP_MEAN, GROUP_SD = np.array([-0.6, 0.7]), 0.2
+SIGMA, SIGMA_GROUP, KAPPA = 0.5, 0.8, 2.0
+CENTER, SCALE = 100.0, 3.0  # of a Gaussian response
+TABLE = {"x": np.array([8.0, 10.0, 13.0]), "colour": ["red", "blue", "green"]}
+MATRIX = np.array([[1, -1, 0, 1, 1], [1, 0, -1, -0.5, 0], [1, 1.5, 1, -0.5, 2.25]])
+
+
+def sampled(likelihood="gaussian", groups=False, n_draws=10_000):
+    """Return a fit whose coefficients are independent N(MEAN, SD^2), in two chains."""
+    rng, shape = np.random.default_rng(0), (2, n_draws)
+    scalars = {"gaussian": {"sigma": SIGMA}, "negative_binomial": {"kappa": KAPPA}}
+    scalars = scalars.get(likelihood, {}) | ({"sigma_group": SIGMA_GROUP} if groups else {})
+    inclusion = np.array([[1.0, 0.7], [0.4, 0.0]])
+    posterior = SampledPosterior(
+        inclusion=inclusion,
+        coefficients=rng.normal(MEAN, SD, (*shape, 5)),
+        inclusion_draws=(rng.random((*shape, 2, 2)) < inclusion).astype(float),
+        scalars={name: np.full(shape, value) for name, value in scalars.items()},
+        group_effects=rng.normal(GROUP_MEAN, GROUP_SD, (*shape, 2)) if groups else None,
+    )
+    return _fit(posterior, likelihood, groups, "mcmc")
+
+
+def variational(probabilities=(1.0, 0.9, 0.6, 0.7)):
+    """Return a Gaussian fit with these blocks: intercept, x, colour, curve."""
+    posterior = VariationalPosterior(
+        inclusion=np.array([[probabilities[1], probabilities[3]], [probabilities[2], 0.0]]),
+        column_blocks=np.array([0, 1, 2, 2, 3], dtype=np.int32),
+        block_probability=np.array(probabilities),
+        slab_mean=MEAN,
+        slab_sd=SD,
+        joint_columns=np.array([2, 3], dtype=np.int32),
+        joint_factor=np.array([[0.15, 0.0], [-0.08, 0.06]]),
+        elbo=np.array([-9.0, -5.0]),
+        converged=True,
+        scalars={"sigma": np.array([50.0, 12.0])},
+    )
+    return _fit(posterior, "gaussian", False, "mfvb")
+
+
+def _fit(posterior, likelihood, groups, method):
+    parabola = np.tile(np.array([0.0, 0.0, 1.0, 0.0])[:, np.newaxis], (3, 1, 1))
+    basis = SplineBasis(
+        np.array([5.0, 15.0]), np.ones(1), np.full(3, 10.0), np.full(3, 2.0), parabola
+    )
+    predictors = (
+        Predictor("x", range(1, 2), range(4, 5), 11.0, 10.0, 2.0, basis, np.linspace(6, 14, 21)),
+        Predictor(
+            "colour", range(2, 4), range(0), 2, levels=("blue", "green", "red"), contrasts=CONTRASTS
+        ),
+    )
+    design = Design(predictors, *((CENTER, SCALE) if likelihood == "gaussian" else (0.0, 1.0)))
+    schema = Schema(
+        kinds=("number", "category"),
+        n_rows=100,
+        groups_name="site" if groups else None,
+        classes=("no", "yes") if likelihood in ("probit", "logit") else (),
+        group_labels=(3, 7) if groups else (),
+    )
+    return Fit(Model(design, posterior, schema, likelihood, priors.Adaptive(), method), 0.5)
