@@ -107,6 +107,21 @@ static void find_group_step(gb_chain *chain)
         move->group_step[g] *= chain->group_spreads[g];
 }
 
+/* A weighted chain's moves put the intercept's prior on its value at the columns' centres. This
+   gain moves it back to where the model has it. */
+static double recentring_gain(const gb_chain *chain)
+{
+    const gb_move *move = &chain->move;
+    const double *centres = chain->products.centres, *coefficients = chain->quadratic.coefficients;
+    const double intercept = coefficients[0], step = move->columns[0] == 0 ? move->step[0] : 0;
+    const double shift = gb_kernel->dot(chain->model->n_columns, centres, coefficients);
+    double next_shift = shift;
+    for (int k = 0; k < move->size; k++)
+        next_shift += centres[move->columns[k]] * move->step[k];
+    return (next_shift * (intercept + step - next_shift / 2) - shift * (intercept - shift / 2))
+           / chain->prior->variances[0];
+}
+
 double gb_try_step(gb_chain *chain)
 {
     gb_move *move = &chain->move;
@@ -128,6 +143,7 @@ double gb_try_step(gb_chain *chain)
                           .columns_out = move->columns,
                           .cross = move->next_gradient,
                           .group_cross = move->carried ? chain->weighted->group_scores : NULL});
+    gain += recentring_gain(chain);
     if (move->carried) {
         carry_gradient(chain, move->group_step, move->next_gradient);
         for (int g = 0; g < chain->model->n_groups; g++)
