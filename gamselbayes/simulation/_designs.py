@@ -5,15 +5,16 @@ of its coefficients, so the one here is this project's own. A seed must give the
 every release: neither the order of the draws nor that of the arithmetic may change.
 """
 
-from dataclasses import dataclass
 from math import factorial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 
-from .._typing import Floats, Seed, Values
-from ._checks import check_choice, check_count, check_scale
+from gamselbayes._checks import check_choice, check_count, check_positive
+from gamselbayes._results.links import response_mean
+from gamselbayes._typing import Floats, Likelihood, Seed, Values
+from gamselbayes.simulation._sample import FAMILIES, Sample
 
 
 class _Design(NamedTuple):
@@ -28,37 +29,11 @@ DESIGNS = {
     "sparse": _Design(0.1, 0.1, 0.0),
     "null": _Design(0.0, 0.0, 0.0),
 }
-FAMILIES = ("gaussian", "probit", "logit", "poisson", "negative_binomial")
 
 _COUNT_SCALE = 0.35  # keeps exp(eta) at the size of ordinary count data
 _GROUP_SD = 0.5
 _DEGREES = np.arange(2, 6)
 _HERMITE_NORMS = np.sqrt([factorial(degree) for degree in _DEGREES])
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """A simulated data set and the truth behind it.
-
-    Attributes
-    ----------
-    X : ndarray of shape (n, d)
-        The predictors.
-    y : ndarray of shape (n,)
-        The response.
-    eta : ndarray of shape (n,)
-        The true linear predictor, without random intercepts.
-    truth : list of str
-        Each column's effect type: ``"zero"``, ``"linear"`` or ``"nonlinear"``.
-    groups : ndarray of shape (n,) or None
-        The group of each row, if there is a random intercept.
-    """
-
-    X: Floats
-    y: Floats
-    eta: Floats
-    truth: list[str]
-    groups: Values | None = None
 
 
 def simulate(
@@ -70,6 +45,8 @@ def simulate(
     sigma: float = 1.0,
     kappa: float = 2.0,
     n_groups: int = 0,
+    *,
+    n_test: int = 0,
 ) -> Sample:
     """Draw a data set whose effect types are known.
 
@@ -93,50 +70,77 @@ def simulate(
         The shape of the negative binomial.
     n_groups : int
         The number of random intercepts, of standard deviation 0.5; 0 for none.
+    n_test : int
+        The number of further rows on which to measure predictions. The rest of the sample does
+        not depend on it.
 
     Returns
     -------
     Sample
     """
-    check_arguments(n, d, family, design, sigma, kappa, n_groups)
+    check_arguments(n, d, family, design, sigma, kappa, n_groups, n_test)
     rng = np.random.default_rng(seed)
     linear_share, curved_share, rho = DESIGNS[design]
-    X = rng.standard_normal((n, d))
-    if rho:
-        for j in range(1, d):
-            X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
-
+    X = _predictors(n, d, rho, rng)
     kinds = ["linear"] * round(d * linear_share) + ["nonlinear"] * round(d * curved_share)
     truth = [str(kind) for kind in rng.permutation(kinds + ["zero"] * (d - len(kinds)))]
-    eta = np.zeros(n)
-    for j, kind in enumerate(truth):
-        if kind == "linear":
-            eta += rng.choice([-1, 1]) * rng.uniform(0.15, 0.6) * X[:, j]
-        elif kind == "nonlinear":
-            eta += hermeval(X[:, j], _quintic(rng))
-    if family in ("poisson", "negative_binomial"):
-        eta = 1.0 + _COUNT_SCALE * eta
+    effects = {
+        j: _slope(rng) if kind == "linear" else _quintic(rng)
+        for j, kind in enumerate(truth)
+        if kind != "zero"
+    }
+    eta = _linear_predictor(X, effects, family)
 
     groups, total = None, eta
     if n_groups:
         groups = np.arange(n) % n_groups
         total = eta + _GROUP_SD * rng.standard_normal(n_groups)[groups]
-    return Sample(X, _response(total, family, sigma, kappa, rng).astype(float), eta, truth, groups)
+    mean = response_mean(cast(Likelihood, family), total)
+    y = _response(mean, family, sigma, kappa, rng).astype(float)
+
+    X_test = _predictors(n_test, d, rho, rng) if n_test else None
+    return Sample(
+        X,
+        y,
+        eta,
+        truth,
+        groups,
+        family=family,
+        sigma=sigma if family == "gaussian" else None,
+        kappa=kappa if family == "negative_binomial" else None,
+        X_test=X_test,
+        eta_test=None if X_test is None else _linear_predictor(X_test, effects, family),
+    )
 
 
 def check_arguments(
-    n: int, d: int, family: str, design: str, sigma: float, kappa: float, n_groups: int
+    n: int, d: int, family: str, design: str, sigma: float, kappa: float, n_groups: int, n_test: int
 ) -> None:
     """Raise an error that names the argument, if `simulate` cannot take one of these."""
-    check_count("n", n, 1)
-    check_count("d", d, 1)
+    check_count("n", n)
+    check_count("d", d)
     check_choice("family", family, FAMILIES)
     check_choice("design", design, DESIGNS)
-    check_scale("sigma", sigma, allow_zero=True)
-    check_scale("kappa", kappa)
+    if sigma != 0:
+        check_positive("sigma", sigma)
+    check_positive("kappa", kappa)
     check_count("n_groups", n_groups, 0)
+    check_count("n_test", n_test, 0)
     if n_groups > n:
         raise ValueError(f"n_groups must be at most n = {n}, not {n_groups}")
+
+
+def _predictors(n: int, d: int, rho: float, rng: np.random.Generator) -> Floats:
+    X = rng.standard_normal((n, d))
+    if rho:
+        for j in range(1, d):
+            X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
+    return X
+
+
+def _slope(rng: np.random.Generator) -> list[float]:
+    """Draw the Hermite coefficients of a linear effect."""
+    return [0.0, (-1, 1)[rng.integers(2)] * rng.uniform(0.15, 0.6)]
 
 
 def _quintic(rng: np.random.Generator) -> list[float]:
@@ -147,19 +151,22 @@ def _quintic(rng: np.random.Generator) -> list[float]:
     return [0.0, 0.3 * rng.standard_normal(), *curve]
 
 
-def _response(
-    eta: Floats, family: str, sigma: float, kappa: float, rng: np.random.Generator
-) -> Values:
-    from scipy.special import expit, ndtr  # slow to import, so only on use
+def _linear_predictor(X: Floats, effects: dict[int, list[float]], family: str) -> Floats:
+    eta = np.zeros(len(X))
+    for j, coefficients in effects.items():
+        eta += hermeval(X[:, j].copy(), coefficients)
+    return 1.0 + _COUNT_SCALE * eta if family in ("poisson", "negative_binomial") else eta
 
+
+def _response(
+    mean: Floats, family: str, sigma: float, kappa: float, rng: np.random.Generator
+) -> Values:
     match family:
         case "gaussian":
-            return eta + sigma * rng.standard_normal(len(eta))
-        case "probit":
-            return rng.binomial(1, ndtr(eta))
-        case "logit":
-            return rng.binomial(1, expit(eta))
+            return mean + sigma * rng.standard_normal(len(mean))
+        case "probit" | "logit":
+            return rng.binomial(1, mean)
         case "poisson":
-            return rng.poisson(np.exp(eta))
+            return rng.poisson(mean)
         case _:
-            return rng.poisson(rng.gamma(kappa, np.exp(eta) / kappa))
+            return rng.poisson(rng.gamma(kappa, mean / kappa))

@@ -1,0 +1,112 @@
+"""The command `gamselbayes study`."""
+
+import argparse
+import os
+import pkgutil
+import sys
+from typing import Any
+
+from gamselbayes._cli.options import check_files
+from gamselbayes._cli.select import _check_image, _image_format
+from gamselbayes._optional import require
+from gamselbayes.simulation import study
+from gamselbayes.simulation._designs import DESIGNS
+from gamselbayes.simulation._result import METRICS
+from gamselbayes.simulation._sample import FAMILIES
+
+_AXES: dict[str, dict[str, Any]] = {
+    "n": {"type": int, "help": "numbers of rows (default: 1000)"},
+    "d": {"type": int, "help": "numbers of predictors (default: 30)"},
+    "design": {"choices": list(DESIGNS), "help": "built-in designs (default: standard)"},
+    "family": {"choices": FAMILIES, "help": "responses (default: gaussian)"},
+    "sigma": {"type": float, "help": "standard deviations of Gaussian noise (default: 1)"},
+    "kappa": {"type": float, "help": "shapes of the negative binomial (default: 2)"},
+    "n_groups": {"type": int, "help": "numbers of random intercepts (default: 0)"},
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "study",
+        help="compare methods on simulated data",
+        description="Fit every method to replicates of every design, and print a Markdown table.",
+    )
+    parser.set_defaults(run=run)
+
+    add = parser.add_argument_group("designs", "All combinations of these are run.").add_argument
+    for name, options in _AXES.items():
+        add(f"--{name.replace('_', '-')}", nargs="+", **options)
+    add("--generator", metavar="MODULE:FUNCTION", help="your own generator of samples")
+
+    add = parser.add_argument_group("study").add_argument
+    add(
+        "--methods",
+        nargs="+",
+        default=["adaptive"],
+        metavar="METHOD",
+        help="PRIOR, PRIOR/mfvb, or your own MODULE:FUNCTION (default: adaptive)",
+    )
+    add("--replicates", type=int, default=100, help="data sets for each design (default: 100)")
+    add("--seed", type=int, default=0, help="the seed of the whole study (default: 0)")
+    add("--n-test", type=int, default=1000, help="test rows; 0 for none (default: 1000)")
+    add("--store", metavar="FILE", help="keep rows here as they finish, and resume")
+
+    add = parser.add_argument_group("workers").add_argument
+    add("--n-jobs", type=int, default=-1, help="local workers (default: one for each core)")
+    add("--backend", choices=["processes", "threads"], default="processes", help="their kind")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a bar on standard error (default: on a terminal)",
+    )
+
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--metric",
+        nargs="+",
+        choices=list(METRICS),
+        default=["misclassification"],
+        help="a table for each; the plot shows the first (default: misclassification)",
+    )
+    add("--plot", metavar="IMAGE", help="draw box plots: .png, .pdf or .svg")
+    add("--csv", metavar="FILE", help="save the rows, one for each fit")
+
+
+def run(args: argparse.Namespace) -> None:
+    check_files([], [args.store, args.csv, args.plot])
+    if args.plot:
+        _check_image(args.plot)
+    designs = {name: getattr(args, name) for name in _AXES if getattr(args, name) is not None}
+    if args.generator:
+        designs["generator"] = _import_function(args.generator)
+    result = study(
+        designs,
+        [_import_function(name) if ":" in name else name for name in args.methods],
+        args.replicates,
+        seed=args.seed,
+        n_test=args.n_test,
+        store=args.store,
+        n_jobs=args.n_jobs,
+        backend=args.backend,
+        client=args.scheduler,
+        progress=args.progress,
+    )
+    if args.csv:
+        result.to_csv(args.csv)
+    if all(row["error"] for row in result.rows):
+        raise ValueError(f"every fit failed; the first: {result.rows[0]['error']}")
+    if args.plot:
+        figure = result.plot(args.metric[0])
+        figure.savefig(args.plot, dpi=150, format=_image_format(args.plot))
+        require("matplotlib.pyplot", "plot").close(figure)
+    print("\n\n".join(result.table(metric) for metric in args.metric))
+
+
+def _import_function(name: str) -> Any:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # where a user's own module usually lies
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ValueError(f"cannot import {name!r} as MODULE:FUNCTION: {error}") from error

@@ -1,0 +1,192 @@
+"""Turn the ways of writing designs and methods into one labelled list of each."""
+
+import inspect
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, is_dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gamselbayes._engines import registry
+from gamselbayes._select import select
+from gamselbayes.simulation._designs import check_arguments, simulate
+from gamselbayes.simulation._fingerprint import describe
+
+# Arguments of `simulate` that matter to one family alone.
+_FAMILY_OF = {"sigma": "gaussian", "kappa": "negative_binomial"}
+_SET_BY_STUDY = ("X", "y", "seed", "n_threads", "progress")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A design or a method: `function` is the user's own, or None for the built-in one."""
+
+    label: str
+    function: Callable[..., Any] | None
+    arguments: dict[str, Any]
+
+    def describe(self) -> dict[str, Any]:
+        arguments = {name: describe(value) for name, value in self.arguments.items()}
+        return {"label": self.label, "function": describe(self.function), "arguments": arguments}
+
+
+def read_designs(designs: Any) -> list[Entry]:
+    entries = [e for label, spec in _labelled(designs) for e in _expand_design(label, spec)]
+    _check_labels("designs", entries)
+    # Spell out a default where another design sets that argument, so that the column is full.
+    given = dict.fromkeys(name for e in entries if e.function is None for name in e.arguments)
+    return [e if e.function else _with_defaults(e, given) for e in entries]
+
+
+def read_methods(methods: Any) -> list[Entry]:
+    entries = [_read_method(label, spec) for label, spec in _labelled(methods)]
+    _check_labels("methods", entries)
+    return entries
+
+
+def _labelled(specs: Any) -> list[tuple[str | None, Any]]:
+    """Pair each design or method with the user's label for it, if there is one."""
+    if isinstance(specs, Mapping):
+        # Keys are labels if they lead to dicts or functions, and else the names of arguments.
+        is_spec = [
+            isinstance(spec, Mapping) or (callable(spec) and key != "generator")
+            for key, spec in specs.items()
+        ]
+        if any(is_spec) and "generator" not in specs:
+            return [(str(label), spec) for label, spec in specs.items()]
+    elif isinstance(specs, Iterable) and not isinstance(specs, str | set | frozenset):
+        return [(None, spec) for spec in specs]
+    return [(None, specs)]
+
+
+def _expand_design(label: str | None, spec: Any) -> list[Entry]:
+    if isinstance(spec, str):
+        spec = {"design": spec}
+    elif callable(spec):
+        spec = {"generator": spec}
+    elif not isinstance(spec, Mapping):
+        raise TypeError(f"a design must be a name, a dict of arguments or a function, not {spec!r}")
+    generator = spec.get("generator")
+    if generator is not None and not callable(generator):
+        raise TypeError(f"generator must be a function, not {generator!r}")
+    axes = {name: _axis(name, values) for name, values in spec.items() if name != "generator"}
+    cells = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+    if generator is None or generator is simulate:
+        generator = None
+        for cell in cells:
+            check_arguments(**_simulate_arguments(cell))
+        relevant = map(_relevant, cells)
+        cells = list({repr(cell): cell for cell in relevant}.values())
+    else:
+        _check_call(generator, "a generator is called as generator(seed, **arguments)", 1, cells[0])
+
+    if label is None:
+        prefix, shown = _name(generator) if generator else "", list(axes)
+    else:
+        prefix, shown = label, [name for name, values in axes.items() if len(values) > 1]
+    return [Entry(_label(prefix, cell, shown) or "standard", generator, cell) for cell in cells]
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    is_axis = isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1
+    axis = [v.item() if isinstance(v, np.generic) else v for v in (values if is_axis else [values])]
+    if not axis:
+        raise ValueError(f"the design argument {name} has no values; give at least one")
+    return axis
+
+
+def _simulate_arguments(cell: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments of `simulate` for one cell, defaults included."""
+    parameters = inspect.signature(simulate).parameters
+    defaults = {name: p.default for name, p in parameters.items() if name != "seed"}
+    for name in cell:
+        if name not in defaults:
+            raise ValueError(
+                f"a design has no argument {name!r}; it takes {', '.join(defaults)} or generator"
+            )
+    return defaults | cell
+
+
+def _relevant(cell: dict[str, Any]) -> dict[str, Any]:
+    family = cell.get("family", "gaussian")
+    return {name: value for name, value in cell.items() if _FAMILY_OF.get(name, family) == family}
+
+
+def _with_defaults(design: Entry, names: Iterable[str]) -> Entry:
+    arguments = _simulate_arguments(design.arguments)
+    kept = {name: arguments[name] for name in names if name != "n_test" or name in design.arguments}
+    return replace(design, arguments=_relevant(kept))
+
+
+def _read_method(label: str | None, spec: Any) -> Entry:
+    if callable(spec):
+        _check_call(spec, "a method is called as method(sample, seed)", 2, {})
+        return Entry(label or _name(spec), spec, {})
+    if isinstance(spec, str):
+        prior, slash, method = spec.partition("/")
+        label, spec = label or spec, {"prior": prior} | ({"method": method} if slash else {})
+    elif is_dataclass(spec):
+        spec = {"prior": spec}
+    elif not isinstance(spec, Mapping):
+        raise TypeError(
+            f"a method must be a prior, a dict of arguments of select or a function, not {spec!r}"
+        )
+    for name in spec:
+        if name in _SET_BY_STUDY:
+            raise ValueError(f"the study sets {name} itself; leave it out of the method")
+        if name not in inspect.signature(select).parameters:
+            raise ValueError(f"a method has no argument {name!r}; it takes those of select")
+    # Every prior takes a Gaussian response; another family that one lacks gives rows of errors.
+    prior, method = spec.get("prior", "adaptive"), spec.get("method", "mcmc")
+    registry.resolve(prior, "gaussian", None, method, has_groups=False)
+    return Entry(label or _label("", spec, list(spec)) or "default", None, dict(spec))
+
+
+def _check_call(function: Any, rule: str, n_positional: int, keywords: dict[str, Any]) -> None:
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # some compiled functions have none
+        return
+    try:
+        signature.bind(*range(n_positional), **keywords)
+    except TypeError as error:
+        raise TypeError(f"{rule}, which does not suit {_name(function)}: {error}") from None
+
+
+def _name(function: Any) -> str:
+    if isinstance(function, partial):
+        return _label(_name(function.func), function.keywords, list(function.keywords))
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def _label(prefix: str, arguments: Mapping[str, Any], shown: list[str]) -> str:
+    parts = [prefix] if prefix else []
+    for name in shown:
+        if name in arguments:
+            value = _text(arguments[name])
+            parts.append(value if name in ("design", "family", "prior") else f"{name}={value}")
+    return ", ".join(parts)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    if callable(value):
+        return _name(value)
+    text = str(value)
+    return type(value).__name__ if " at 0x" in text or "\n" in text else text
+
+
+def _check_labels(what: str, entries: list[Entry]) -> None:
+    if not entries:
+        raise ValueError(f"{what} is empty; give at least one")
+    label, count = Counter(entry.label for entry in entries).most_common(1)[0]
+    if count > 1:
+        raise ValueError(
+            f"{count} {what} have the label {label!r}; drop the repeat, "
+            f"or pass {what} as a dict whose keys tell them apart"
+        )

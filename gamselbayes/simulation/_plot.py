@@ -1,0 +1,80 @@
+"""Box plots of a study: a panel for each design, a box for each method."""
+
+import math
+from textwrap import fill
+from typing import Any
+
+from gamselbayes._optional import require
+from gamselbayes._plotting.style import CHAIN_COLORS, VERBATIM, new_figure, shorten, tidy
+
+_TITLE_WIDTH = 30  # characters
+
+
+def box_plots(
+    values: dict[tuple[str, str], list[float]],
+    designs: list[dict[str, Any]],
+    methods: list[str],
+    *,
+    axis_label: str,
+    log: bool,
+) -> Any:
+    """Draw `values`, which are keyed by the labels of a design and a method."""
+    ticker = require("matplotlib.ticker", "plot")
+    panels = _arrange(designs)
+    n_rows, n_columns = len(panels), len(panels[0])
+    width = max(2.3, 0.38 * len(methods))
+    figure = new_figure(0.9 + width * n_columns, 1.2 + 2.1 * n_rows)
+    grid = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False)
+    names = [shorten(method) for method in methods]
+    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor", "size": "small"}
+    for i, row in enumerate(grid):
+        for j, axes in enumerate(row):
+            if j >= len(panels[i]):
+                axes.remove()
+                continue
+            _draw_boxes(axes, [values[panels[i][j], method] for method in methods])
+            title = fill(shorten(panels[i][j], 3 * _TITLE_WIDTH), _TITLE_WIDTH)
+            axes.set_title(title, size="small", **VERBATIM)
+            is_lowest = i + 1 == n_rows or j >= len(panels[i + 1])
+            labels = names if is_lowest else [""] * len(names)
+            axes.set_xticks(range(len(names)), labels, **slanted, **VERBATIM)
+    if log and any(values.values()):
+        first = grid[0, 0]
+        first.set_yscale("log")
+        first.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        first.yaxis.set_minor_formatter(ticker.NullFormatter())
+        low, high = first.get_ylim()
+        locator = ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(5)
+        first.yaxis.set_major_locator(locator)
+    figure.supylabel(axis_label, size="medium")
+    return figure
+
+
+def _draw_boxes(axes: Any, samples: list[list[float]]) -> None:
+    parts = axes.boxplot(
+        samples,
+        positions=range(len(samples)),
+        widths=0.6,
+        patch_artist=True,
+        medianprops={"color": "black", "linewidth": 1.5},
+        flierprops={"marker": ".", "markersize": 4, "alpha": 0.5},
+    )
+    for k, box in enumerate(parts["boxes"]):
+        box.set_facecolor(CHAIN_COLORS[k % len(CHAIN_COLORS)])
+    axes.grid(axis="y", color="0.9")
+    axes.set_axisbelow(True)
+    tidy(axes)
+
+
+def _arrange(designs: list[dict[str, Any]]) -> list[list[str]]:
+    """Give each value of some argument a row if that fills a rectangle, and else wrap."""
+    for name in designs[0]["arguments"]:
+        rows: dict[str, list[str]] = {}
+        for design in designs:
+            rows.setdefault(repr(design["arguments"].get(name)), []).append(design["label"])
+        lengths = {len(row) for row in rows.values()}
+        if len(rows) > 1 and len(lengths) == 1 and 1 < min(lengths) <= 8:
+            return list(rows.values())
+    labels = [design["label"] for design in designs]
+    n_columns = max(4, math.ceil(math.sqrt(len(labels))))
+    return [labels[start : start + n_columns] for start in range(0, len(labels), n_columns)]

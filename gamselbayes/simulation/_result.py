@@ -1,0 +1,188 @@
+"""The rows of a study, and their tables and plots."""
+
+import math
+import os
+import re
+import statistics
+from collections import Counter
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from gamselbayes._checks import check_choice
+from gamselbayes._csv import write_csv
+from gamselbayes.simulation._rows import COLUMNS, Row, place
+from gamselbayes.simulation._store import Settings, read_store
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Metric(NamedTuple):
+    title: str
+    factor: float
+    decimals: int
+    log: bool
+
+
+METRICS = {
+    "misclassification": _Metric("Misclassification (%)", 100.0, 1, log=False),
+    "relative_test_error": _Metric("Relative test error", 1.0, 3, log=True),
+    "seconds": _Metric("Seconds per fit", 1.0, 3, log=True),
+}
+
+
+class StudyResult:
+    """What `study` and `load_study` return. Printing it gives `table()`.
+
+    Attributes
+    ----------
+    rows : list of dict
+        One for each finished fit, ordered by design, method and replicate, all with the same
+        keys. Pass them to ``pandas.DataFrame`` or ``polars.DataFrame`` for a table.
+    """
+
+    def __init__(self, settings: Settings, rows: list[Row]) -> None:
+        self._designs: list[dict[str, Any]] = settings["designs"]
+        self._methods: list[str] = [method["label"] for method in settings["methods"]]
+        self._replicates: int = settings["replicates"]
+        arguments = _argument_columns(self._designs)
+        self._columns = ["design", *next(iter(arguments.values())), *list(COLUMNS)[1:]]
+        finished = {place(row): row for row in rows}
+        self.rows: list[Row] = [
+            {"design": design, **arguments[design], **row}
+            for design in arguments
+            for method in self._methods
+            for replicate in range(self._replicates)
+            if (row := finished.get((design, method, replicate)))
+        ]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def table(self, metric: str = "misclassification") -> str:
+        """Summarise the study as a Markdown table: a line a design, a column a method.
+
+        Parameters
+        ----------
+        metric : {"misclassification", "relative_test_error", "seconds"}
+            What to summarise.
+
+        Returns
+        -------
+        str
+            The mean over the replicates with its standard error, then notes on any fits that
+            failed, gave a warning or have yet to run.
+        """
+        values = self._values(metric)
+        failed = Counter(place(row)[:2] for row in self.rows if row["error"])
+        lines = [["design", *map(_escape, self._methods)]]
+        for design in (design["label"] for design in self._designs):
+            cells = [
+                _cell(values[design, method], failed[design, method], METRICS[metric].decimals)
+                for method in self._methods
+            ]
+            lines.append([_escape(design), *cells])
+        title = f"{METRICS[metric].title}: mean (standard error) of {self._replicates} replicates"
+        return "\n\n".join([title, _markdown(lines), *self._notes()])
+
+    def plot(self, metric: str = "misclassification") -> "Figure":
+        """Draw box plots over the replicates: a panel for each design, a box for each method.
+
+        Parameters
+        ----------
+        metric : {"misclassification", "relative_test_error", "seconds"}
+            What to plot. The last two get a logarithmic axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from gamselbayes.simulation._plot import box_plots  # needs Matplotlib
+
+        values = self._values(metric)
+        title, _, _, log = METRICS[metric]
+        return box_plots(values, self._designs, self._methods, axis_label=title, log=log)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows as UTF-8 CSV, in which labels stay text when a spreadsheet opens it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write; an existing one is replaced.
+        """
+        with open(path, "w", encoding="utf-8", newline="") as file:
+            write_csv(file, self._columns, ([row[c] for c in self._columns] for row in self.rows))
+
+    def _values(self, metric: str) -> dict[tuple[str, str], list[float]]:
+        check_choice("metric", metric, METRICS)
+        values: dict[tuple[str, str], list[float]] = {
+            (design["label"], method): [] for design in self._designs for method in self._methods
+        }
+        for row in self.rows:
+            if row["error"] is None and row[metric] is not None:
+                values[row["design"], row["method"]].append(METRICS[metric].factor * row[metric])
+        return values
+
+    def _notes(self) -> list[str]:
+        notes = []
+        n_fits = len(self._designs) * len(self._methods) * self._replicates
+        if len(self.rows) < n_fits:
+            notes.append(f"Unfinished: {len(self.rows)} of {n_fits} fits have run.")
+        for column, what in (("error", "failed and are left out"), ("warning", "gave a warning")):
+            if rows := [row for row in self.rows if row[column]]:
+                first = _escape(f"{rows[0]['method']}: {rows[0][column]}")
+                notes.append(f"{len(rows)} of {len(self.rows)} fits {what}. The first, {first}")
+        return notes
+
+
+def load_study(path: str | os.PathLike[str]) -> StudyResult:
+    """Read the rows that a study has stored, even if it is unfinished or still running.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file that was given to `study` as `store`.
+
+    Returns
+    -------
+    StudyResult
+    """
+    return StudyResult(*read_store(path))
+
+
+def _argument_columns(designs: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Give each design a value, or None, for every argument that any design has."""
+    names = dict.fromkeys(name for design in designs for name in design["arguments"])
+    return {
+        design["label"]: {
+            f"{name}_argument" if name in COLUMNS else name: design["arguments"].get(name)
+            for name in names
+        }
+        for design in designs
+    }
+
+
+def _cell(values: list[float], n_failed: int, decimals: int) -> str:
+    parts = [f"{statistics.fmean(values):.{decimals}f}"] if values else []
+    if len(values) > 1:
+        parts.append(f"({statistics.stdev(values) / math.sqrt(len(values)):.{decimals}f})")
+    if n_failed:
+        parts.append(f"[{n_failed} failed]")
+    return " ".join(parts) or "-"
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"([\\|<*`\[$])", r"\\\1", " ".join(text.split()))
+
+
+def _markdown(lines: list[list[str]]) -> str:
+    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+    padded = (
+        [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
+        for first, *rest in (lines[0], rule, *lines[1:])
+    )
+    return "\n".join(f"| {' | '.join(line)} |" for line in padded)

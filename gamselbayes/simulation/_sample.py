@@ -1,0 +1,96 @@
+"""A simulated data set, and the error of predictions on its test rows."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, cast, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamselbayes._checks import check_choice, check_positive
+from gamselbayes._results.links import response_mean
+from gamselbayes._typing import Floats, Likelihood, Values
+
+FAMILIES: tuple[str, ...] = get_args(Likelihood)
+EFFECT_TYPES = ("zero", "linear", "nonlinear")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A simulated data set and the truth behind it.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n, d)
+        The predictors. Your own generator may use any table that `select` takes.
+    y : ndarray of shape (n,)
+        The response.
+    eta : ndarray of shape (n,)
+        The true linear predictor, without random intercepts.
+    truth : list of str
+        Each column's effect type: ``"zero"``, ``"linear"`` or ``"nonlinear"``.
+    groups : ndarray of shape (n,) or None
+        The group of each row, if there is a random intercept.
+    family : {"gaussian", "probit", "logit", "poisson", "negative_binomial"}
+        The distribution of the response.
+    sigma, kappa : float or None
+        The standard deviation of a Gaussian response; the shape of a negative binomial one.
+    X_test, eta_test : ndarray or None
+        Further rows and their true linear predictor, on which predictions are measured.
+    """
+
+    X: Any
+    y: Floats
+    eta: Floats
+    truth: Sequence[str]
+    groups: Values | None = None
+    _: KW_ONLY
+    family: str = "gaussian"
+    sigma: float | None = None
+    kappa: float | None = None
+    X_test: Any = None
+    eta_test: Floats | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("family", self.family, FAMILIES)
+        if len(self.truth) == 0:
+            raise ValueError("truth is empty; give an effect type for each column of X")
+        for kind in self.truth:
+            check_choice("each entry of truth", kind, EFFECT_TYPES)
+        if (self.X_test is None) != (self.eta_test is None):
+            raise ValueError("give both X_test and eta_test, or neither")
+        if self.X_test is not None and self.family == "gaussian" and self.sigma != 0:
+            check_positive("sigma, which the test error needs,", self.sigma)
+        if self.X_test is not None and self.family == "negative_binomial":
+            check_positive("kappa, which the test error needs,", self.kappa)
+
+
+def relative_test_error(sample: Sample, predicted_mean: ArrayLike) -> float | None:
+    """Return the expected squared error on the test rows, over that of the true mean.
+
+    The response's noise is integrated out exactly. The ratio is undefined if there is none.
+    """
+    mean = response_mean(cast(Likelihood, sample.family), np.asarray(sample.eta_test, dtype=float))
+    predicted = np.asarray(predicted_mean, dtype=float)
+    if predicted.shape != mean.shape:
+        raise ValueError(f"predict must give the shape {mean.shape}, not {predicted.shape}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        excess = float(np.mean((predicted - mean) ** 2))
+    if not np.isfinite(excess):
+        raise ValueError("the squared error of the predictions for the test rows is not finite")
+    noise = float(np.mean(_response_variance(sample, mean)))
+    return 1.0 + excess / noise if noise else None
+
+
+def _response_variance(sample: Sample, mean: Floats) -> Floats | float:
+    match sample.family:
+        case "gaussian":
+            assert sample.sigma is not None
+            return sample.sigma**2
+        case "probit" | "logit":
+            return mean * (1 - mean)
+        case "poisson":
+            return mean
+        case _:
+            assert sample.kappa is not None
+            return mean + mean**2 / sample.kappa
