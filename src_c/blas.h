@@ -24,7 +24,11 @@
 GB_ROUTINES(GB_DECLARE)
 #undef GB_DECLARE
 
-#ifndef GB_LINKED_OPENBLAS
+#ifdef GB_LINKED_OPENBLAS
+#define GB_BLAS_IS_LINKED 1
+#define gb_bind_blas(find) ((void)(find), 0)
+#else
+#define GB_BLAS_IS_LINKED 0
 /* Set every pointer to what `find` returns for its name. Returns non-zero if one is missing. */
 int gb_bind_blas(void *(*find)(const char *name));
 #endif

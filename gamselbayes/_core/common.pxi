@@ -8,7 +8,6 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
 
 
 cdef extern from "src_c/context.h" nogil:
@@ -22,6 +21,7 @@ cdef extern from "src_c/context.h" nogil:
     void *gb_allocate(gb_context *context, size_t count, size_t size)
 
 cdef extern from "src_c/blas.h":
+    const bint GB_BLAS_IS_LINKED
     int gb_bind_blas(void *(*find)(const char *name) noexcept)
 
 cdef extern from "src_c/kernels.h":
@@ -33,6 +33,8 @@ cdef void *_find_in_scipy(const char *name) noexcept:
     return NULL if capsule is None else PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
 
 
+if not GB_BLAS_IS_LINKED:
+    from scipy.linalg import cython_blas, cython_lapack
 if gb_bind_blas(_find_in_scipy):
     raise ImportError("SciPy lacks a BLAS or LAPACK routine that gamselbayes needs; upgrade it")
 gb_choose_kernels(os.environ.get("GAMSELBAYES_KERNELS", "").encode())

@@ -7,15 +7,18 @@ modules = [
   'products',
 ]
 
-py.install_sources('__init__.py', subdir: 'gamselbayes/_core')
-foreach name : modules
+py.install_sources('__init__.py', 'capi.pxd', subdir: 'gamselbayes/_core')
+foreach name : modules + ['capi']
   py.extension_module(
     name,
     name + '.pyx',
     cython_args: ['-X', 'language_level=3,boundscheck=False,wraparound=False,cdivision=True'],
-    dependencies: core,
+    dependencies: [core, blas],
     install: true,
+    install_rpath: blas_directory,
     subdir: 'gamselbayes/_core',
   )
+endforeach
+foreach name : modules
   py.install_sources(name + '.pyi', subdir: 'gamselbayes/_core')
 endforeach
