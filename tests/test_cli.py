@@ -164,6 +164,8 @@ def test_predict_reads_columns_as_the_model_knows_them(run, frame):
         outcome = run("predict", "fit", "new.csv")
         np.testing.assert_allclose(outcome.table.prediction, fit.predict(rows), atol=1e-12)
         assert outcome.err == ""
+    rows.to_parquet("new.parquet")
+    assert run("predict", "fit", "new.parquet") == outcome
 
 
 def test_predict_on_incomplete_rows_and_new_labels(run, frame):
@@ -175,6 +177,7 @@ def test_predict_on_incomplete_rows_and_new_labels(run, frame):
     np.testing.assert_array_equal(
         outcome.table.prediction, gb.load("fit").predict(rows, missing="nan")
     )
+    assert "1 of 3 rows are incomplete" in outcome.err
     assert "new or missing in 1 of 3 rows, first on line 4" in outcome.err
     frame[:3].assign(color="pink").to_csv("new.csv", index=False)
     assert_one_error(run("predict", "fit", "new.csv"), "'pink'")

@@ -139,15 +139,16 @@ REFUSED = {
     "percentages": ("y,x\n1,5%\n2,10%\n3,5%\n", "line 2 has '5%'"),
     "infinity": (TEXT.replace("20", "inf"), "line 3 has 'inf'.*infinite"),
     "missing": (TEXT.replace("20", "#N/A"), "line 3 has '#N/A'.*--missing drop"),
+    "NaN in Parquet": (parquet({"y": [1, 2], "x": [0.5, np.nan]}), "row 2 .*--missing drop"),
     "place after a line break": ('y,x\n1,"a\nb"\n?,c\n', r"line 4 has '\?'"),
-    "long row": (TEXT.replace("1234", "1,234"), "line 2 has 5 fields but the header has 4"),
-    "short row": (TEXT[:-11], "line 5 has 2 fields"),
+    "long row": (TEXT.replace("1234", "1,234"), "header has 4 fields but line 2 has 5"),
+    "short row": (TEXT[:-11], "line 5 has 2"),
     "open quote": (TEXT.replace("false", '"false', 1), "line 3 has a stray quotation mark"),
     "twin names": (TEXT.replace("city", "income"), "2 columns are named 'income'"),
     "fraction or thousands": ('y,x\n1,"1,234"\n2,7\n', "'1,234'.*--decimal"),
     "points among semicolons": ("y;x\n1;1.234\n2;7\n", "'1.234'.*--decimal"),
     "two decimal marks": ("y;x\n1.5;2,5\n2;7\n", "differ in decimal mark"),
-    "day or month first": ("y,x\n1,01/02/2024\n2,03/04/2024\n", "dates.*2024-01-31"),
+    "day or month first": ("y,x\n1,01/02/2024\n2,03/04/2024\n", "either way round"),
     "Cyrillic code page": ("y,x\n1,Москва\n".encode("cp1251"), "line 2 is not UTF-8.*--encoding"),
     "two encodings": (TEXT.encode() + b"1,2,Z\xfcrich,true\n", "line 6 is not UTF-8"),
     "binary": (np.random.default_rng(0).bytes(5000), "not CSV"),
@@ -184,6 +185,8 @@ def test_refusal_names_the_cause(read, kind):
         ("y,x\n1,1\n2,2\n3,3+\n", "--categorical x", ["1", "2", "3+"]),
         ("y,x\n1,01\n2,1\n", "--groups x", ["01", "1"]),
         ("y,x\n1,9007199254740993\n2,9007199254740992\n", "--groups x", [2**53 + 1, 2**53]),
+        ("y,x\n1,1/2/2024\n2,1/31/2024\n", "", [datetime(2024, 1, 2), datetime(2024, 1, 31)]),
+        ("y,x\n1,1/2/2024\n2,31/1/2024\n", "", [datetime(2024, 2, 1), datetime(2024, 1, 31)]),
         ("y,x\n1,2024-02-01\n", "", [datetime(2024, 2, 1)]),
         (workbook(a=[["y", "x"], [1, datetime(2024, 2, 1, 9)]]), "", [datetime(2024, 2, 1, 9)]),
         (parquet({"y": [1, 2], "x": [10, 2]}), "--categorical x", ["10", "2"]),
@@ -209,6 +212,14 @@ def test_likely_slips_are_pointed_out(read):
 
 
 def test_a_long_file_keeps_every_row_and_digit(read):
-    values = np.random.default_rng(0).standard_normal((110_000, 2)).tolist()
+    values = np.random.default_rng(0).standard_normal((5001, 2)).tolist()
     columns = read("y,x\n" + "".join(f"{y!r},{x!r}\n" for y, x in values))
     np.testing.assert_array_equal(np.transpose([columns["y"], columns["x"]]), values)
+
+
+@pytest.mark.parametrize("stray", ["0x10", "1_000", "nan(1)", "1.5f", "1e", "1 2"])
+def test_one_stray_cell_in_a_long_column_is_found(read, stray):
+    rows = ["1,2.5"] * 2500
+    rows[2001] = f"1,{stray}"
+    with pytest.raises(ValueError, match="line 2003"):
+        read("\n".join(["y,x", *rows]))

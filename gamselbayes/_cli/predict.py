@@ -4,8 +4,11 @@ import argparse
 import json
 import math
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any, TextIO
+
+import numpy as np
 
 import gamselbayes as gb
 from gamselbayes._cli.options import add_file_arguments, add_names, check_files, probability
@@ -67,6 +70,9 @@ def run(args: argparse.Namespace) -> None:
         "n_threads": args.n_threads,
     }
     results = {"prediction": fit.predict(columns, **settings)}
+    if n_empty := np.isnan(results["prediction"]).sum():
+        message = f"{n_empty} of {len(results['prediction'])} rows are incomplete and not predicted"
+        warnings.warn(message, gb.DataWarning, stacklevel=1)
     if args.interval or args.level:
         results["lower"], results["upper"] = fit.predict_interval(
             columns, level=args.level or 0.95, kind=args.interval or "mean", **settings

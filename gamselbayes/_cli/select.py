@@ -6,6 +6,7 @@ import inspect
 import json
 import math
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -117,9 +118,7 @@ def run(args: argparse.Namespace) -> None:
         fit.save(args.save)
     for name, path in images.items():
         style = {"scale": args.plot_scale, "level": args.level} if name == "plot" else {}
-        figure = getattr(fit, name)(**style)
-        figure.savefig(path, dpi=200, format=_image_format(path))
-        require("matplotlib.pyplot", "plot").close(figure)
+        _save_image(getattr(fit, name)(**style), path)
     if args.json:
         print(json.dumps(_report(fit, args.level), indent=2, allow_nan=False))
     elif args.csv:
@@ -169,6 +168,14 @@ def _check_image(path: str) -> None:
     canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
     if _image_format(path) not in canvas.get_supported_filetypes():
         raise ValueError(f"cannot draw to {path}; end its name in .png, .pdf or .svg")
+
+
+def _save_image(figure: Any, path: str) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        figure.savefig(path, dpi=200, format=_image_format(path))
+    require("matplotlib.pyplot", "plot").close(figure)
+    if caught:  # there is one for every character that the font lacks
+        warnings.warn(f"{path}: {caught[0].message}", stacklevel=1)
 
 
 def _report(fit: gb.Fit, level: float) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """Interpret the text in a column as numbers, booleans, dates or labels."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 
@@ -14,9 +15,14 @@ from gamselbayes._cli.reading.layout import clean
 from gamselbayes._cli.reading.numbers import first
 from gamselbayes._cli.reading.table import Table, quote
 
-_DATE = (
-    r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
-    r"|\d\d?[ -]\pL{3,9}[ -]\d\d(\d\d)?|\pL{3,9} \d\d?, \d{4})([ T]\d.*)?$"
+_N_SAMPLED_CELLS = 1000
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+    r"|\d\d?[ -][^\W\d]{3,9}[ -]\d\d(\d\d)?|[^\W\d]{3,9} \d\d?, \d{4})([ T]\d.*)?"
+)
+_DATE_FORMS = (
+    *(order.replace(" ", mark) for order in ("%Y %m %d", "%d %m %Y", "%m %d %Y") for mark in "-/."),
+    *("%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
 )
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)([.,][0-9]+)?")
 _BOOLEANS = ("false", "true")
@@ -41,28 +47,28 @@ class Cells:
         """The cells as they are read for numbers, with null for the missing ones."""
         return numbers.plain_signs(self._without(numbers.MISSING_NUMBER))
 
-    @cached_property
+    @property
     def is_boolean(self) -> bool:
-        return {word.lower() for word in self._distinct[:9].to_pylist()} <= set(_BOOLEANS)
+        if any(cell.lower() not in _BOOLEANS for cell in self._sample):
+            return False
+        return {cell.lower() for cell in self._distinct.to_pylist()} <= set(_BOOLEANS)
 
-    @cached_property
+    @property
     def is_date(self) -> bool:
-        return _mostly(self._distinct, _DATE)
+        return _mostly(set(self._sample), _DATE)
 
     @property
     def is_numeric(self) -> bool:
         """Tell whether numbers are meant, even if some cells hold none."""
-        return _mostly(self._distinct, numbers.NUMBER_LIKE) or _mostly(
-            self.digits, numbers.NUMBER_LIKE
-        )
+        return any(_mostly(cells, numbers.NUMBER_LIKE) for cells in (self._sample, {*self._sample}))
 
     @property
     def zero_padded(self) -> str | None:
         """Return a cell such as 007, if the column holds whole numbers and some are so written."""
-        row = first(pc.match_substring_regex(self._distinct, r"^0\d+$"))
-        if row is None or not pc.all(pc.ascii_is_decimal(self._distinct)).as_py():
+        if not pc.all(pc.ascii_is_decimal(self.digits)).as_py():
             return None
-        return self._distinct[row].as_py()
+        row = first(pc.match_substring_regex(self.digits, r"^0\d"))
+        return None if row is None else self.digits[row].as_py()
 
     def as_numbers(self, decimal: str, remedy: str) -> pa.Array:
         if self.is_boolean:
@@ -78,16 +84,22 @@ class Cells:
         return values
 
     def as_dates(self) -> pa.Array:
-        # Only the ISO form is read: whether 01/02/2024 is in January, the file does not say.
+        """Read ISO dates and times, or dates in the one other form that fits every cell."""
         for zone in (None, "UTC"):
             with suppress(pa.ArrowInvalid):
                 return pc.cast(self.digits, pa.timestamp("us", zone))
-        other = pc.invert(pc.match_substring_regex(self.digits, r"^\d{4}-\d\d-\d\d"))
-        row = first(other)
-        problem = "some are invalid" if row is None else self.describe(row)
+        cells, readings = self._distinct.to_pylist(), set()
+        for form in _DATE_FORMS:
+            with suppress(ValueError):
+                readings.add(tuple(datetime.strptime(cell, form) for cell in cells))
+        if len(readings) == 1:
+            dates = pa.array(readings.pop(), pa.timestamp("us"))
+            return dates.take(pc.index_in(self.digits, self._distinct))
+        row = first(pc.invert(pc.match_substring_regex(self.digits, r"^\d{4}-\d\d-\d\d")))
+        where = f"column {self.name!r} has an invalid date" if row is None else self.describe(row)
+        doubt = ", where day and month could be either way round" if readings else ""
         raise ValueError(
-            f"column {self.name!r} holds dates, but {problem}; "
-            "write them all like 2024-01-31, or leave the column out"
+            f"{where}{doubt}; write all its dates like 2024-01-31, or fit with it under --exclude"
         )
 
     def as_categories(self) -> pa.Array:
@@ -130,6 +142,12 @@ class Cells:
         )
 
     @cached_property
+    def _sample(self) -> list[str]:
+        """Cells from all over the column, by which to judge its type. All are checked later."""
+        present = self.digits.drop_null()
+        return present[:: len(present) // _N_SAMPLED_CELLS + 1].to_pylist()
+
+    @cached_property
     def _distinct(self) -> pa.Array:
         return pc.unique(self.digits).drop_null()
 
@@ -143,11 +161,11 @@ class Cells:
         if codes := [word for word in self._na if re.fullmatch(r"-?\d+", word)]:
             padded = pc.match_substring_regex(self._text, rf"^({'|'.join(codes)})[.,]0+$")
             missing = pc.or_(missing, padded)
-        return pc.if_else(missing, None, self._text)
+        return pc.if_else(missing, None, self._text) if missing.true_count else self._text
 
 
-def _mostly(cells: pa.Array, pattern: str) -> bool:
-    return (pc.mean(pc.match_substring_regex(cells, pattern)).as_py() or 0.0) > 0.5
+def _mostly(cells: Collection[str], pattern: re.Pattern[str]) -> bool:
+    return sum(pattern.fullmatch(cell) is not None for cell in cells) > len(cells) / 2
 
 
 def _value(number: str) -> Decimal:

@@ -73,7 +73,7 @@ def prediction_columns(table: Table, model: Model, args: Namespace) -> dict[str,
 
     columns, to_parse = {}, {}
     for name, (kind, levels) in needed.items():
-        if table.typed:
+        if _is_ready(table, name, as_labels=levels is not None):
             columns[name] = table.column(name)
             continue
         cells = Cells(table, name, args.na, args.not_na)
@@ -124,7 +124,16 @@ def _parse(
     return {name: cells.as_numbers(decimal, remedy) for name, cells in columns.items()}
 
 
+def _is_ready(table: Table, name: str, as_labels: bool) -> bool:
+    """Tell whether a column's declared type serves, so that it need not be read as text."""
+    declared = table.column(name).type
+    is_text = declared in (pa.string(), pa.large_string())
+    return pa.types.is_temporal(declared) or not (as_labels or is_text)
+
+
 def _known_groups(table: Table, name: str, model: Model, args: Namespace) -> pa.Array:
+    if _is_ready(table, name, as_labels=True):
+        return table.column(name)
     known = [label_text(label) for label in model.schema.group_labels]
     labels = Cells(table, name, args.na, args.not_na).as_known(known)
     is_known = pc.is_in(labels, pa.array(known, pa.large_string()))
@@ -140,20 +149,22 @@ def _check_complete(
     table: Table, columns: dict[str, Any], args: Namespace, optional: set[str]
 ) -> None:
     """Say where in the file a value is missing, which the library cannot."""
-    if args.missing != "raise" or table.typed:
-        return
     for name, column in columns.items():
-        if not column.null_count:
-            continue
         if name in optional and column.null_count == len(column):
             raise ValueError(f"column {name!r} has no values; fill it, or give it to --exclude")
-        series = read_values(name, column)
-        if name in optional and series.is_coded and is_identifier(series):
-            continue  # it will be left out
-        where = Cells(table, name, (), ()).describe(column.is_null().index(True).as_py())
-        real = ", or --not-na if that is a real label" if series.is_coded else ""
+        if args.missing != "raise" or not (column.null_count or table.typed):
+            continue
+        series = read_values(f"column {name!r}", column)
+        if series.missing is None or (
+            name in optional and series.is_coded and is_identifier(series)
+        ):
+            continue  # an identifier will be left out
+        row = int(series.missing.argmax())
+        where = Cells(table, name, (), ()).describe(row)
+        spelled_out = not table.typed and series.is_coded and table.column(name)[row].as_py()
+        real = ", or --not-na if that is a real label" if spelled_out else ""
         raise ValueError(
-            f"{where}, a missing value ({column.null_count} in that column); fill it in, "
+            f"{where}, a missing value ({series.missing.sum()} in that column); fill it in, "
             f"or give --missing drop to skip incomplete rows{real}"
         )
 

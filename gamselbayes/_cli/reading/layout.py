@@ -12,13 +12,12 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gamselbayes._cli.reading.numbers import MISSING_NUMBER
+from gamselbayes._cli.reading.numbers import MISSING_NUMBER, NUMBER_LIKE
 from gamselbayes._cli.reading.table import Table, quote
 
 N_SAMPLED_ROWS = 200
-_CELLS_PER_CHUNK = 200_000  # bounds the number of Python strings alive at once
+_ROWS_PER_CHUNK = 2000  # bounds the number of Python strings alive at once
 _PADDING = " \t\r\n\0\xa0\u2009\u200b\u202f\u3000\ufeff"
-_NUMBER = re.compile(r"\W*\d[\d\s.,']*([eE][+-]?\d+)?\W*")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
 
 
@@ -64,7 +63,7 @@ def gather(rows: Iterable[Row], header_row: int | None, delimiter: str | None = 
     names = [clean(cell) for cell in header.cells]
     places = array("q")
     chunks: list[list[pa.Array]] = [[] for _ in names]
-    while batch := list(islice(body, _CELLS_PER_CHUNK // len(names) + 1)):
+    while batch := list(islice(body, _ROWS_PER_CHUNK)):
         places.extend(row.place for row in batch)
         cells = [
             row.cells if len(row.cells) == len(names) else _fit_width(row, names, unit)
@@ -93,7 +92,7 @@ def _clean_column(values: tuple[str, ...]) -> pa.Array:
 def _fit_width(row: Row, names: list[str], unit: str) -> list[str]:
     """Add or remove empty cells at the end of a row, unless a value would be lost or misplaced."""
     n_cells, n_names = len(row.cells), len(names)
-    counts = f"{unit} {row.place} has {n_cells} fields but the header has {n_names}"
+    counts = f"the header has {n_names} fields but {unit} {row.place} has {n_cells}"
     if extra := next(filter(None, map(clean, row.cells[n_names:])), None):
         raise ValueError(
             f"{counts}, which leaves {quote(extra)} over; "
@@ -113,7 +112,7 @@ def _header_position(sample: list[Row]) -> int:
             for position, text in enumerate(map(clean, row.cells))
             if text.lower() not in MISSING_NUMBER
         }
-        numbers.append({position for position in cells if _NUMBER.fullmatch(cells[position])})
+        numbers.append({position for position in cells if NUMBER_LIKE.fullmatch(cells[position])})
         words.append({position: cells[position] for position in cells.keys() - numbers[-1]})
     widths = [len(named) + len(held) for named, held in zip(words, numbers, strict=True)]
     wide = [i for i, width in enumerate(widths) if 2 * width > median(widths)]

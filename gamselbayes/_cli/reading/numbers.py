@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,7 +17,7 @@ MISSING = frozenset(
 MISSING_NUMBER = MISSING | {"-", "--", "\u2013", "\u2014", "..", "none", "nil", "missing"}
 
 # A number in any dress: with a currency sign, in brackets, as a percentage. It holds no letters.
-NUMBER_LIKE = r"^[^\pL\pN]*\pN[\pN\pZ.,'\x{2019}]*([eE][+-]?\d+)?[^\pL\pN]*$"
+NUMBER_LIKE = re.compile(r"\W*\d[\d\s.,'\u2019]*+([eE][+-]?\d+)?\W*")
 # Either a fraction or thousands, depending on the writer's country.
 AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -43,6 +44,9 @@ def plain_signs(cells: pa.Array) -> pa.Array:
 
 def parse_numbers(cells: pa.Array, decimal: str) -> pa.Array:
     """Return the value of each cell, or null where it holds no number."""
+    with suppress(pa.ArrowInvalid):  # the usual case, in one pass
+        if decimal == "." and not pc.is_nan(values := pc.cast(cells, pa.float64())).true_count:
+            return values
     cells = pc.if_else(pc.match_substring_regex(cells, _pattern(decimal)), cells, None)
     for separator in ("," if decimal == "." else ".", " ", "'", "\u2019"):
         cells = pc.replace_substring(cells, separator, "")
@@ -55,10 +59,9 @@ def decimal_mark(table: Table, columns: Iterable[tuple[str, pa.Array]]) -> str:
     doubts: dict[str, str] = {}
     for name, cells in columns:
         for mark in ".,":
-            if first(pc.match_substring(cells, mark)) is None:
+            if mark in evidence or not (marked := pc.match_substring(cells, mark)).true_count:
                 continue
             ambiguous = pc.match_substring_regex(cells, AMBIGUOUS)
-            marked = pc.match_substring(cells, mark)
             fraction = pc.and_(marked, pc.match_substring_regex(cells, _pattern(mark)))
             for notes, flags in (
                 (evidence, pc.and_not(fraction, ambiguous)),
