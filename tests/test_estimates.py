@@ -141,7 +141,7 @@ def test_response_curves_are_predictions_at_typical_values(likelihood):
         (fit.curve("x", scale="response", x=x), {"x": x, "colour": ["red"] * 2}),
         (fit.curve("colour", scale="response"), {"x": [11] * 3, "colour": colours}),
     ):
-        assert_allclose(curve.mean, fit.predict(table))
+        assert_allclose(curve.mean, fit.predict(table), atol=1e-6)
         assert_allclose([curve.lower, curve.upper], fit.predict_interval(table))
     assert_array_equal(curve.x, colours)
 

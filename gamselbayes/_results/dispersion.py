@@ -25,9 +25,12 @@ def overdispersion(model: Model, data: Dataset) -> float | None:
     )
     index = np.linspace(0, data.n_rows - 1, min(data.n_rows, _MAX_ROWS)).astype(np.intp)
     mean = response_mean("poisson", np.clip(LinkMean(model)(rows.take(index)), -100, 100))
-    squares = np.sort((data.response[index] - mean) ** 2 / mean)
-    kept = squares[: -max(_MIN_TRIMMED, int(_TRIMMED_SHARE * len(squares)))]
+    counts = data.response[index]
+    n_trimmed = max(_MIN_TRIMMED, int(_TRIMMED_SHARE * np.count_nonzero(counts)))
+    kept = np.sort((counts - mean) ** 2 / mean)[:-n_trimmed]
     if len(kept) == 0:
         return None
-    ratio, error = kept.mean(), np.sqrt(max(kept.var(), 2.0) / len(kept))
+    # Under the model a squared residual has the variance 2 + 1 / mean, unless trimming cuts it.
+    variance = np.clip(kept.var(), 2.0, 2.0 + np.mean(1 / mean))
+    ratio, error = kept.mean(), np.sqrt(variance / len(kept))
     return float(ratio) if ratio > max(_MIN_RATIO, 1 + _MIN_STANDARD_ERRORS * error) else None

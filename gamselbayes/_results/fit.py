@@ -1,6 +1,7 @@
 """The result of `select`. Each member hands over to the module that does the work."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -332,7 +333,9 @@ class Fit:
         return self.summary()._repr_html_()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Fit, (self._model, self._threshold, self._notes)
+        # A fresh copy of the posterior leaves its cached samples behind.
+        model = replace(self._model, posterior=replace(self._model.posterior))
+        return Fit, (model, self._threshold, self._notes)
 
     def _rows(self, X: Any, groups: Any, offset: Any, missing: str) -> NewRows:
         check_choice("missing", missing, ("raise", "nan"))

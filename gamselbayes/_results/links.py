@@ -1,5 +1,7 @@
 """From the link scale to the response's mean, and to its noise."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import expit, gammaincinv, ndtr, ndtri
 
@@ -7,6 +9,7 @@ from gamselbayes._typing import Floats, Likelihood
 
 _LARGEST_LOG = 700.0  # exp and sums of it stay finite
 _EXACT_COUNTS = 4
+_TABLE_REACH, _TABLE_STEPS = 40.0, 1 << 15
 
 # The logistic distribution as a scale mixture of normals, fitted by least squares to within 1e-5.
 _LOGISTIC_WEIGHTS = np.array([0.08767649, 0.38862982, 0.38638713, 0.12785303, 0.00945353])
@@ -27,6 +30,28 @@ def response_mean(likelihood: Likelihood, eta: Floats, spread: float = 0.0) -> F
     for weight, scale in zip(_LOGISTIC_WEIGHTS, _LOGISTIC_SCALES, strict=True):
         mean += weight * ndtr(eta / np.hypot(scale, spread))
     return np.minimum(mean, 1.0)
+
+
+def bulk_response_mean(likelihood: Likelihood, eta: Floats, spread: float = 0.0) -> Floats:
+    """Return `response_mean` for many draws. Probabilities are interpolated, to within 1e-6."""
+    if likelihood not in ("probit", "logit"):
+        return response_mean(likelihood, eta, spread)
+    reach, values, slopes = _probability_table(likelihood, spread)
+    position = np.clip(eta, -reach, reach)
+    position *= _TABLE_STEPS / (2 * reach)
+    position += _TABLE_STEPS / 2
+    step = position.astype(np.intp)
+    position -= step
+    position *= slopes.take(step, mode="clip")
+    position += values.take(step, mode="clip")
+    return position
+
+
+@lru_cache(maxsize=4)
+def _probability_table(likelihood: Likelihood, spread: float) -> tuple[float, Floats, Floats]:
+    reach = _TABLE_REACH * np.hypot(1.0, spread)
+    values = response_mean(likelihood, np.linspace(-reach, reach, _TABLE_STEPS + 1), spread)
+    return reach, values, np.diff(values, append=values[-1])
 
 
 def strata(count: int, stream: int) -> Floats:

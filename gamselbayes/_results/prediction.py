@@ -12,10 +12,10 @@ from scipy.special import gammaincinv, ndtri
 
 from gamselbayes._design.schema import NewRows
 from gamselbayes._results import intervals
-from gamselbayes._results.links import PoissonQuantiles, response_mean, strata
+from gamselbayes._results.links import PoissonQuantiles, bulk_response_mean, response_mean, strata
 from gamselbayes._results.model import Model
 from gamselbayes._threads import map_in_threads, single_blas_thread
-from gamselbayes._typing import Floats, Values
+from gamselbayes._typing import Floats, Likelihood, Values
 
 # Sizes in array entries: a thread holds one chunk of the design and a few tiles of draws.
 _CHUNK_ROWS = 16_384
@@ -32,7 +32,7 @@ def predict_mean(model: Model, rows: NewRows, scale: str, n_threads: int) -> Flo
     draws = _LinkDraws(model)
 
     def average(eta: Floats, population: Values) -> Floats:
-        return _response(model, eta, population, draws.spread).mean(axis=1)
+        return draws.to_response(bulk_response_mean, eta, population).mean(axis=1)
 
     return draws.summarise(rows, average, 1, n_threads)[0]
 
@@ -49,7 +49,9 @@ def predict_interval(
     def ends(eta: Floats, population: Values) -> Floats:
         if observe is None:
             both = np.transpose(intervals.pointwise(eta, level))
-            return (both if scale == "link" else _response(model, both, population, draws.spread)).T
+            if scale == "response":
+                both = draws.to_response(response_mean, both, population)
+            return both.T
         lower, upper = intervals.pointwise(observe(eta, population), level)
         if model.likelihood == "gaussian":
             return np.array([lower, upper])
@@ -110,7 +112,7 @@ class _LinkDraws:
         sample = model.posterior.coefficient_sample
         self._repeats = -(-at_least // len(sample))
         self.order = np.tile(np.arange(len(sample)), self._repeats)
-        self.spread = population_spread(model)
+        self._spread = population_spread(model)
         # A curve that is rarely in is added only to the draws that have it.
         self._rare = []
         common = np.ones(sample.shape[1], dtype=bool)
@@ -134,6 +136,21 @@ class _LinkDraws:
         size = max(min(_CHUNK_ENTRIES // self._model.design.n_columns, _CHUNK_ROWS), 1)
         return _by_chunks(of_chunk, rows, size, width, n_threads)
 
+    def to_response(
+        self,
+        inverse_link: Callable[[Likelihood, Floats, float], Floats],
+        eta: Floats,
+        population: Values,
+    ) -> Floats:
+        """Map rows of `eta` to the response's mean, averaging over groups in the marked rows."""
+        likelihood = self._model.likelihood
+        if population.all() or not population.any():
+            return inverse_link(likelihood, eta, self._spread if population[0] else 0.0)
+        mean = np.empty_like(eta)
+        mean[population] = inverse_link(likelihood, eta[population], self._spread)
+        mean[~population] = inverse_link(likelihood, eta[~population], 0.0)
+        return mean
+
     def _tiles(self, rows: NewRows) -> Iterator[tuple[Floats, Values]]:
         design, posterior = self._model.design, self._model.posterior
         matrix = design.matrix(rows.columns)
@@ -154,16 +171,6 @@ class _LinkDraws:
             if rows.offset is not None:
                 eta += rows.offset[tile, np.newaxis]
             yield eta if self._repeats == 1 else np.tile(eta, self._repeats), population
-
-
-def _response(model: Model, eta: Floats, population: Values, spread: float) -> Floats:
-    """Map rows of `eta` to the response's mean, averaging over groups in the marked rows."""
-    if not population.any():
-        return response_mean(model.likelihood, eta)
-    mean = np.empty_like(eta)
-    mean[population] = response_mean(model.likelihood, eta[population], spread)
-    mean[~population] = response_mean(model.likelihood, eta[~population])
-    return mean
 
 
 def _observer(model: Model, order: Values) -> Callable[[Floats, Values], Floats]:
