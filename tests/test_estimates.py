@@ -38,7 +38,7 @@ def test_two_means_is_the_best_of_all_partitions(seed):
     values = np.random.default_rng(seed).random(9)
     masks = [np.array(mask) for mask in itertools.product([False, True], repeat=9)][1:-1]
     best = min(masks, key=lambda m: values[m].var() * m.sum() + values[~m].var() * (~m).sum())
-    assert two_means_border(values) == pytest.approx(
+    assert two_means_border(values, guarded=False) == pytest.approx(
         (values[best].mean() + values[~best].mean()) / 2
     )
 
@@ -47,7 +47,7 @@ def test_two_means_is_the_best_of_all_partitions(seed):
     "values", [[0.9, 0.93, 0.99, 1.0], [0.01, 0.02, 0.3, 0.35], [0.6, 1.0], [0.7] * 5, []]
 )
 def test_two_means_does_not_split_one_kind(values):
-    assert two_means_border(np.array(values)) == 0.5
+    assert two_means_border(np.array(values)) == 0.75
 
 
 def test_sampled_estimates_are_in_original_units():

@@ -69,6 +69,18 @@ def test_linear_only_predictors_have_no_curve():
     assert gb.select(COLUMNS, Y, linear="wave", method="mfvb").inclusion["wave"].nonlinear == 0
 
 
+def test_two_means_ignores_predictors_that_cannot_be_curved():
+    rng = np.random.default_rng(3)
+    X = rng.uniform(-2, 2, (N, 12))
+    y = np.cos(2 * X[:, :2]).sum(axis=1) + X[:, 6:9].sum(axis=1) + rng.standard_normal(N)
+    options = {"prior": "horseshoe", "linear": range(6, 12), "n_draws": 4000}
+    fit = gb.select(X, y, threshold="kmeans", seed=1, **options)
+    expected = ["nonlinear"] * 2 + ["zero"] * 4 + ["linear"] * 3 + ["zero"] * 3
+    assert list(fit.effect_types.values()) == expected
+    curved = np.array([pair.nonlinear for pair in fit.inclusion.values()])
+    assert fit._borders.nonlinear == pytest.approx((curved[:2].mean() + curved[2:6].mean()) / 2)
+
+
 def test_offsets_and_groups_follow_their_columns():
     rng = np.random.default_rng(1)
     site, effects, offset = rng.integers(20, size=N), rng.standard_normal(20), rng.random(N)

@@ -12,7 +12,8 @@ from gamselbayes._typing import Floats
 
 # Two-means always splits. Its border is believed only for enough values whose clusters lie this
 # far apart, with the upper one above the plain border; otherwise the plain border serves.
-_PLAIN_BORDER = 0.5
+# The weights of absent parts reach well above 1/2, hence a plain border that is higher.
+_PLAIN_BORDER = 0.75
 _MIN_VALUES = 4
 _MIN_SEPARATION = 0.15
 
@@ -43,9 +44,11 @@ def borders(model: Model, threshold: float | str) -> Inclusion:
         return Inclusion(1.0 - threshold, 1.0 - threshold)
     linear, curved = model.posterior.inclusion.T
     predictors = model.design.predictors
+    # The thesis's weights ignore the sample size, so no fixed value marks a clear effect.
+    guarded = getattr(model.prior, "weight", None) != "unit"
     return Inclusion(
-        two_means_border(linear[[bool(predictor.linear) for predictor in predictors]]),
-        two_means_border(curved[[bool(predictor.spline) for predictor in predictors]]),
+        two_means_border(linear[[bool(predictor.linear) for predictor in predictors]], guarded),
+        two_means_border(curved[[bool(predictor.spline) for predictor in predictors]], guarded),
     )
 
 
@@ -61,7 +64,7 @@ def effect_types(model: Model, border: Inclusion) -> dict[str, str]:
     }
 
 
-def two_means_border(values: Floats) -> float:
+def two_means_border(values: Floats, guarded: bool = True) -> float:
     """Return the midpoint of the two cluster means that leave the least sum of squares."""
     count = len(values)
     if count < _MIN_VALUES:
@@ -70,6 +73,6 @@ def two_means_border(values: Floats) -> float:
     sizes = np.arange(1, count)
     low, high = sums[:-1] / sizes, (sums[-1] - sums[:-1]) / (count - sizes)
     best = np.argmax(sizes * (count - sizes) * (high - low) ** 2)
-    if high[best] - low[best] < _MIN_SEPARATION or high[best] <= _PLAIN_BORDER:
+    if guarded and (high[best] - low[best] < _MIN_SEPARATION or high[best] <= _PLAIN_BORDER):
         return _PLAIN_BORDER
     return float(low[best] + high[best]) / 2
