@@ -48,7 +48,7 @@ def variational(probabilities=(1.0, 0.9, 0.6, 0.7)):
         joint_factor=np.array([[0.15, 0.0], [-0.08, 0.06]]),
         elbo=np.array([-9.0, -5.0]),
         converged=True,
-        scalars={"sigma": np.array([50.0, 12.0])},
+        scalars={"sigma": np.array([np.log(0.5), 0.07])},
     )
     return _fit(posterior, "gaussian", False, "mfvb")
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import gammainccinv, ndtri
+from scipy.special import ndtri
 
 from gamselbayes._typing import Floats, Ints, Values
 
@@ -77,8 +77,7 @@ class VariationalPosterior:
     joint_factor: Floats
     elbo: Floats
     converged: bool
-    # sigma and sigma_group: the (shape, rate) of an inverse gamma for the square.
-    # kappa: the (mean, sd) of a normal for the logarithm.
+    # sigma, sigma_group and kappa: the (mean, sd) of a normal for the logarithm.
     scalars: dict[str, Floats] = field(default_factory=dict)
     # Given the coefficients, a group's effect is normal with sd `group_sd` and the mean
     # group_mean - group_loadings @ (coefficients - mean)[group_columns].
@@ -103,10 +102,8 @@ class VariationalPosterior:
 
     def scalar_sample(self, name: str) -> Floats:
         ranks = np.random.default_rng([1, *name.encode()]).permutation(_strata())
-        first, second = self.scalars[name]
-        if name == "kappa":
-            return np.exp(first + second * ndtri(ranks))
-        return np.sqrt(second / gammainccinv(first, ranks))
+        mean, sd = self.scalars[name]
+        return np.exp(mean + sd * ndtri(ranks))
 
     def group_sample(self, groups: Values) -> Floats:
         """Return draws of the effects of the groups with these codes, shaped (draw, group)."""

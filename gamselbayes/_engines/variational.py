@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import digamma, polygamma
 
 from gamselbayes._core import inference
 from gamselbayes._engines.model import Model, ScaleMixture, Settings
@@ -95,13 +96,14 @@ def _allocate(model: Model, settings: Settings, max_iter: int) -> Approximation:
 
 
 def _scalar(name: str, q: Approximation) -> Floats:
+    """Return the mean and sd of its logarithm."""
     if name == "kappa":
         return np.array(q.log_shape)
     if name == "sigma":
-        return np.array([q.noise_shape, q.noise_shape / q.precision])
-    # The inverse gamma whose logarithm has the same mode and curvature, as long as it has a mean.
-    log_ratio, sd = q.log_ratio
-    return np.array([1.0, np.exp(log_ratio) / q.precision]) * max(sd**-2, 1.0)
+        mean = np.log(q.noise_shape / q.precision) - digamma(q.noise_shape)
+        return np.array([mean, np.sqrt(polygamma(1, q.noise_shape))]) / 2
+    mode, sd = q.log_ratio
+    return np.array([mode - np.log(q.precision), sd]) / 2
 
 
 def _with_groups(posterior: VariationalPosterior, q: Approximation) -> VariationalPosterior:

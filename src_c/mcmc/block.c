@@ -73,7 +73,7 @@ static void settle(gb_chain *chain, block_update *update)
     for (int attempt = 0; attempt < MOST_SETTLING_TRIES && propose(chain, update); attempt++) {
         const double forecast = gb_local_log_likelihood(&update->local, update->proposed)
                                 - gb_local_log_likelihood(&update->local, update->current);
-        if (gb_is_safe(gb_try_step(chain), forecast, update->local.size)) {
+        if (gb_is_safe(gb_try_step(chain), forecast)) {
             adopt(chain, update);
             return;
         }

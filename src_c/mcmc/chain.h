@@ -79,7 +79,10 @@ static inline double *gb_work(const gb_chain *chain, int index)
 /* move.c */
 void gb_begin_move(gb_chain *chain, int n_blocks, const int *blocks, bool carried);
 void gb_find_curvature(gb_chain *chain);
-/* Returns the change in the log likelihood and the group effects' log prior, and sets
+/* The change in the log likelihood under the quadratic. It needs the curvature, and sets
+   next_gradient. */
+double gb_forecast_step(gb_chain *chain);
+/* Returns the true change in the log likelihood and the group effects' log prior, and sets
    next_gradient. A chain that is not weighted needs the curvature for it. */
 double gb_try_step(gb_chain *chain);
 /* In a weighted chain, the step must have been tried. */
@@ -114,6 +117,6 @@ double gb_measure_weights(gb_chain *chain);
 void gb_refresh_curvature(gb_chain *chain);
 void gb_update_shape(gb_chain *chain);
 /* Whether a step taken while settling did not fall far short of the quadratic's forecast. */
-bool gb_is_safe(double gain, double forecast, int size);
+bool gb_is_safe(double gain, double forecast);
 
 #endif

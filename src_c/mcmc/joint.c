@@ -129,7 +129,8 @@ static void settle(gb_chain *chain, proposal *to)
     for (int attempt = 0; attempt < MOST_SETTLING_TRIES; attempt++, to->damping /= 4) {
         aim(move, move->current, move->gradient, to);
         draw_step(chain, to);
-        if (gb_is_safe(gb_try_step(chain), 0, move->size)) {
+        const double forecast = gb_forecast_step(chain);
+        if (gb_is_safe(gb_try_step(chain), forecast)) {
             gb_take_step(chain);
             return;
         }

@@ -122,16 +122,19 @@ static double recentring_gain(const gb_chain *chain)
            / chain->prior->variances[0];
 }
 
+double gb_forecast_step(gb_chain *chain)
+{
+    gb_move *move = &chain->move;
+    memcpy(move->next_gradient, move->gradient, (size_t)move->size * sizeof(double));
+    gb_kernel->add_rows(move->size, move->size, move->curvature, (size_t)move->size, -1, move->step, move->next_gradient);
+    return 0.5 * (gb_kernel->dot(move->size, move->step, move->gradient) + gb_kernel->dot(move->size, move->step, move->next_gradient));
+}
+
 double gb_try_step(gb_chain *chain)
 {
     gb_move *move = &chain->move;
-    if (!chain->weighted) {
-        memcpy(move->next_gradient, move->gradient, (size_t)move->size * sizeof(double));
-        gb_kernel->add_rows(move->size, move->size, move->curvature, (size_t)move->size, -1,
-                            move->step, move->next_gradient);
-        return 0.5 * (gb_kernel->dot(move->size, move->step, move->gradient)
-                      + gb_kernel->dot(move->size, move->step, move->next_gradient));
-    }
+    if (!chain->weighted)
+        return gb_forecast_step(chain);
     if (move->carried)
         find_group_step(chain);
     double gain = gb_try_rows(

@@ -128,8 +128,11 @@ static void adapt(gb_chain *chain, int count, int n_warmup)
     } else if (milestone) {
         gb_choose_carried(chain);
         if (chain->model->family == GB_PROBIT && chain->prior->methods->log_evidence
-            && gb_measure_weights(chain) < LEAST_LATENT_INFORMATION)
-            settle(chain);
+            && gb_measure_weights(chain) < LEAST_LATENT_INFORMATION) {
+            gb_make_weighted(chain);
+            if (chain->weighted)
+                gb_refresh_curvature(chain);
+        }
     }
 }
 

@@ -133,7 +133,7 @@ void gb_update_shape(gb_chain *chain)
         *width += 0.05 * (3 * fabs(after - before) - *width);
 }
 
-bool gb_is_safe(double gain, double forecast, int size)
+bool gb_is_safe(double gain, double forecast)
 {
-    return gain > fmin(forecast, 0) - 2 - size;
+    return gain > 1.5 * fmin(forecast, 0) - 1;
 }

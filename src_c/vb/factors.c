@@ -106,10 +106,9 @@ void gb_report_block(gb_field *field, int block)
 
 double gb_entropy(double p) { return p > 0 && p < 1 ? -p * log(p) - (1 - p) * log1p(-p) : 0; }
 
-double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms,
-                          double squares)
+double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms, double squares, double largest)
 {
-    const double shape = (n_terms + 1) / 2, rate = *inverse_a + squares / 2;
+    const double shape = (n_terms + 1) / 2, rate = fmin(*inverse_a + squares / 2, shape * largest);
     const double scale_precision = 1 / (scale * scale);
     *precision = shape / rate;
     *inverse_a = 1 / (*precision + scale_precision);

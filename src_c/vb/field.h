@@ -73,9 +73,8 @@ double gb_entropy(double p);
 
 /* A variance s2 whose root is Half-Cauchy(scale), as s2 | a ~ IG(1/2, 1/a), a ~ IG(1/2, 1/scale^2).
    Given the number of normal terms that have it and their expected weighted squares, update
-   E[1/s2] and E[1/a], and return their terms of the bound. */
-double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms,
-                          double squares);
+   E[1/s2], keeping it above 1 / largest, and E[1/a], and return their terms of the bound. */
+double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms, double squares, double largest);
 
 /* field.c */
 void gb_sweep(gb_field *field);

@@ -4,6 +4,12 @@
 #include "../family.h"
 #include "field.h"
 
+/* In units of the response's variance. With more columns than rows, Laplace-Zero's vague scales
+   would otherwise drag the noise up with them, into an optimum that explains nothing. */
+static const double LARGEST_NOISE_VARIANCE = 4;
+/* Beyond this the fit is all but exact, and the bound's last changes are rounding error. */
+static const double EXACT_PRECISION = 1e7;
+
 static double iterate_gaussian(gb_field *field, void *unused)
 {
     const gb_model *model = field->model;
@@ -13,7 +19,7 @@ static double iterate_gaussian(gb_field *field, void *unused)
     gb_sweep(field);
     const double squares = gb_guard_squares(&field->quadratic, gb_residual_squares(field)) + field->spread;
     return gb_update_variance(&field->precision, &inverse_a, model->noise_scale, (double)model->n_rows,
-                              squares)
+squares, LARGEST_NOISE_VARIANCE)
            + gb_ratio_terms(field) - field->divergence;
 }
 
@@ -71,11 +77,11 @@ void gb_approximate_gaussian(gb_field *field)
     bool ratio_is_fresh = !model->n_groups;
     double bound = -INFINITY;
     for (int count = 0; gb_proceed(field->context); count++) {
-        bound = gb_accelerate(field, latent ? iterate_latent : iterate_gaussian, &products, count,
-                              bound, &snapshot);
-        const bool still = gb_record_bound(field, bound);
+        const double next = gb_accelerate(field, latent ? iterate_latent : iterate_gaussian, &products, count, bound, &snapshot);
+        const bool rounding = field->precision > EXACT_PRECISION && next < bound;
+        const bool still = rounding || gb_record_bound(field, bound = next);
         result->converged = still && ratio_is_fresh;
-        if (result->converged || result->n_iterations == field->max_iterations)
+        if (result->converged || count + 1 == field->max_iterations)
             break;
         ratio_is_fresh = !model->n_groups || still || count >= next_ratio;
         if (model->n_groups && ratio_is_fresh) {

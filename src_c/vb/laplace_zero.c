@@ -89,7 +89,7 @@ static void update_scales(factors *self, gb_field *field, int first, int stop)
     }
     field->divergence -= gb_update_variance(&self->precisions[first], &self->inverse_as[first],
                                             self->settings.scales[gb_part(model, first)], n_terms,
-                                            weighted_squares);
+weighted_squares, INFINITY);
 }
 
 static void set_probability(factors *self, gb_field *field, int block, double log_likelihood_ratio)
