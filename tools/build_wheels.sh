@@ -15,7 +15,7 @@ import tomllib
 project = tomllib.load(open("pyproject.toml", "rb"))
 print(*project["build-system"]["requires"], *project["dependency-groups"]["openblas"], sep="\n")
 ' > "$work/requirements.txt"
-pip install --quiet auditwheel build ninja patchelf --requirement "$work/requirements.txt"
+pip install --quiet --no-compile auditwheel build ninja patchelf -r "$work/requirements.txt"
 
 rm -f dist/gamselbayes-* dist/openblas/gamselbayes-*
 python -m build --no-isolation --sdist --outdir dist
