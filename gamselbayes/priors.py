@@ -90,14 +90,14 @@ class Horseshoe:
     weight : {"information", "unit"}
         Whether I is the information that the data hold on the part, or 1 as in He's thesis.
     linear_scale, spline_scale, noise_scale, group_scale : float
-        As for `LaplaceZero`.
+        As for `LaplaceZero`. The thesis sets them all to 1000, which selects worse.
     """
 
     weight: str = "information"
-    linear_scale: float = 1000.0
-    spline_scale: float = 1000.0
+    linear_scale: float = 1.0
+    spline_scale: float = 1.0
     noise_scale: float = 1000.0
-    group_scale: float = 1000.0
+    group_scale: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice("weight", self.weight, ("information", "unit"))

@@ -52,7 +52,7 @@ _ENGINES = {
         priors.Horseshoe,
         horseshoe.fit,
         ("gaussian", "probit", "poisson", "negative_binomial"),
-        {"mcmc": 0.5},
+        {"mcmc": "kmeans"},
     ),
     "hyper_g": _Engine(
         priors.HyperG,
