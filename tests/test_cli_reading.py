@@ -143,6 +143,7 @@ REFUSED = {
     "place after a line break": ('y,x\n1,"a\nb"\n?,c\n', r"line 4 has '\?'"),
     "long row": (TEXT.replace("1234", "1,234"), "header has 4 fields but line 2 has 5"),
     "short row": (TEXT[:-11], "line 5 has 2"),
+    "two open quotes": ('y,x\n1,"a\n2,b\n3,"c\n4,d\n', "line 2 has a stray quotation mark"),
     "open quote": (TEXT.replace("false", '"false', 1), "line 3 has a stray quotation mark"),
     "twin names": (TEXT.replace("city", "income"), "2 columns are named 'income'"),
     "fraction or thousands": ('y,x\n1,"1,234"\n2,7\n', "'1,234'.*--decimal"),
@@ -211,9 +212,10 @@ def test_likely_slips_are_pointed_out(read):
     assert "line 5 starts with 'Total'" in read.said
 
 
-def test_a_long_file_keeps_every_row_and_digit(read):
+@pytest.mark.parametrize("gap", ["", "\n"], ids=["regular", "with a blank line"])
+def test_a_long_file_keeps_every_row_and_digit(read, gap):
     values = np.random.default_rng(0).standard_normal((5001, 2)).tolist()
-    columns = read("y,x\n" + "".join(f"{y!r},{x!r}\n" for y, x in values))
+    columns = read("y,x\n" + gap + "".join(f"{y!r},{x!r}\n" for y, x in values))
     np.testing.assert_array_equal(np.transpose([columns["y"], columns["x"]]), values)
 
 

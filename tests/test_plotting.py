@@ -124,9 +124,10 @@ def test_every_prior_draws_without_a_warning(data, settings):
     y = {"binomial": y > 0, "poisson": np.round(np.exp(y / 2))}.get(settings.get("family"), y)
     fit = select(data | {"y": y}, "y", **settings)
     with warnings.catch_warnings(action="error"):
-        assert "line: +1 SD" in words(fit.plot(scale="response"))
+        assert "color: red vs blue" in words(fit.plot(scale="response"))
         assert "noise" in words(fit.plot_inclusion())
-        assert "line" in words(fit.plot_chains()) or fit.elbo is not None
+        labels = [text.get_text() for text in fit.plot_chains().findobj(Text)]
+        assert ("color[red]" if fit.elbo is None else "iteration") in labels
 
 
 def test_nothing_selected_is_said(data):
@@ -142,7 +143,7 @@ def test_dollars_in_names_stay_text(data):
     assert r"$\bad{$: +1 SD" in words(fit.plot(scale="response"))
     assert "red$_$" in words(fit.plot("$c^$"))
     assert "$a_$ b" in words(fit.plot_inclusion())
-    assert r"$\bad{$" in words(fit.plot_chains())
+    assert r"$\bad{$" in words(fit.plot_chains(odd["line"]))
 
 
 def test_labels_do_not_collide_with_sixty_predictors():
@@ -167,3 +168,13 @@ def test_figures_are_known_to_pyplot_but_not_shown_or_saved(fit, monkeypatch, tm
     assert plt.get_fignums() == [figure.number for figure in figures]
     assert dict(mpl.rcParams) == settings
     assert not list(tmp_path.iterdir())
+
+
+def test_a_notebook_shows_a_figure_once(fit, monkeypatch):
+    # IPython asks a cell's value for this bundle; its inline backend then shows all open figures.
+    figure = fit.plot_inclusion()
+    figure._repr_mimebundle_(include=None, exclude=None)
+    assert plt.fignum_exists(figure.number)
+    monkeypatch.setattr(plt, "get_backend", lambda: "module://matplotlib_inline.backend_inline")
+    figure._repr_mimebundle_(include=None, exclude=None)
+    assert not plt.fignum_exists(figure.number)

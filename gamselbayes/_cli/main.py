@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from gamselbayes._cli import predict, select
+from gamselbayes._cli import predict, select, study
 from gamselbayes._results.layout import printable
 from gamselbayes._version import __version__
 
@@ -70,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for command in (select, predict):
+    for command in (select, predict, study):
         command.add_parser(subparsers)
     return parser
 

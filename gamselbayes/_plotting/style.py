@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from gamselbayes._design.table import suggest
 from gamselbayes._results.layout import printable
@@ -32,7 +33,8 @@ class _ShownOnce(Figure):
 
 def new_figure(width: float, height: float) -> Figure:
     """Return a figure that `pyplot.show` knows."""
-    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+    return plt.figure(figsize=(width, height), layout=layout, FigureClass=_ShownOnce)
 
 
 def tidy(axes: Axes) -> Axes:

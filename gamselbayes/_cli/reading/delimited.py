@@ -8,7 +8,11 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
+
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
 
 from gamselbayes._cli.reading.layout import N_SAMPLED_ROWS, Row, gather
 from gamselbayes._cli.reading.table import Table, quote
@@ -32,7 +36,8 @@ def read_delimited(
         delimiter = delimiter or declared[1].decode()
         content = content[declared.end() :]
     delimiter = delimiter or _detect_delimiter(content)
-    return gather(_rows(content, delimiter), header_row, delimiter)
+    read_below = partial(_read_regular, content, delimiter)
+    return gather(_rows(content, delimiter), header_row, delimiter, read_below)
 
 
 def _as_utf8(content: bytes, encoding: str | None) -> bytes:
@@ -99,6 +104,32 @@ def _detect_delimiter(content: bytes) -> str:
 
     scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+
+
+def _read_regular(content: bytes, delimiter: str, header: Row) -> list[pa.Array] | None:
+    """Read the lines below `header` with Arrow, which is many times faster than `_rows`.
+
+    Return None unless each line is one row of the right width: Arrow cannot say where a file goes
+    wrong, and knows nothing of spaces before quotes.
+    """
+    content = content.rstrip(b"\r\n")
+    padded = delimiter == " " or re.search(re.escape(delimiter.encode()) + b' +"', content)
+    if padded or content.count(b'"') % 2 or re.search(r"[\r\n]", "".join(header.cells)):
+        return None
+    names = [str(position) for position in range(len(header.cells))]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(content),
+            arrow_csv.ReadOptions(use_threads=False, skip_rows=header.place, column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except (pa.ArrowException, ValueError):
+        return None
+    n_breaks = content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n")
+    if header.place + table.num_rows != n_breaks + 1:
+        return None
+    return [column.combine_chunks() for column in table.columns]
 
 
 def _rows(content: bytes, delimiter: str) -> Iterator[Row]:

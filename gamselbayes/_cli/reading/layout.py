@@ -4,7 +4,8 @@ import re
 import unicodedata
 import warnings
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
 from itertools import chain, islice
 from statistics import median
 from typing import NamedTuple
@@ -40,9 +41,38 @@ def split_header(rows: Iterable[Row], header_row: int | None) -> tuple[list[Row]
     return sample[:n_leading], chain(sample[n_leading:], filled)
 
 
-def gather(rows: Iterable[Row], header_row: int | None, delimiter: str | None = None) -> Table:
-    """Return the table in `rows`, which are lines of text if there is a delimiter."""
+def gather(
+    rows: Iterable[Row],
+    header_row: int | None,
+    delimiter: str | None = None,
+    read_below: Callable[[Row], list[pa.Array] | None] = lambda header: None,
+) -> Table:
+    """Return the table in `rows`, which are lines of text if there is a delimiter.
+
+    `read_below` may offer the columns under the header at once, if every line there is one row.
+    """
     unit = "row" if delimiter is None else "line"
+    header, body = _find_header(rows, header_row, unit)
+    names = [clean(cell) for cell in header.cells]
+    columns = [_clean_column(column) for column in read_below(header) or ()]
+    places: Sequence[int]
+    if columns and reduce(pc.or_, (pc.not_equal(c, "") for c in columns)).false_count == 0:
+        places = range(header.place + 1, header.place + 1 + len(columns[0]))
+    else:
+        columns, places = _transpose(body, names, unit)
+    if not places:
+        raise ValueError(f"the file has no data below its header on {unit} {header.place}")
+    if _TOTAL.fullmatch(label := next(filter(None, (c[-1].as_py() for c in columns)), "")):
+        warnings.warn(
+            f"{unit} {places[-1]} starts with {label!r}; delete it if it sums up the others",
+            stacklevel=2,
+        )
+    return Table(names, columns, places, unit, delimiter=delimiter)
+
+
+def _find_header(
+    rows: Iterable[Row], header_row: int | None, unit: str
+) -> tuple[Row, Iterator[Row]]:
     leading, body = split_header(rows, header_row)
     if not leading:
         if header_row is not None:
@@ -60,7 +90,12 @@ def gather(rows: Iterable[Row], header_row: int | None, delimiter: str | None = 
             "(--header-row chooses another)",
             stacklevel=2,
         )
-    names = [clean(cell) for cell in header.cells]
+    return header, body
+
+
+def _transpose(
+    body: Iterator[Row], names: list[str], unit: str
+) -> tuple[list[pa.Array], Sequence[int]]:
     places = array("q")
     chunks: list[list[pa.Array]] = [[] for _ in names]
     while batch := list(islice(body, _ROWS_PER_CHUNK)):
@@ -70,23 +105,18 @@ def gather(rows: Iterable[Row], header_row: int | None, delimiter: str | None = 
             for row in batch
         ]
         for column, values in zip(chunks, zip(*cells, strict=True), strict=True):
-            column.append(_clean_column(values))
-    if not places:
-        raise ValueError(f"the file has no data below its header on {unit} {header.place}")
-    if _TOTAL.fullmatch(label := next(filter(None, map(clean, cells[-1])), "")):
-        warnings.warn(
-            f"{unit} {places[-1]} starts with {label!r}; delete it if it sums up the others",
-            stacklevel=2,
-        )
-    columns = [pa.concat_arrays(chunks.pop(0)) for _ in names]
-    return Table(names, columns, places, unit, delimiter=delimiter)
+            column.append(_clean_column(pa.array(values, pa.large_string())))
+    return [
+        pa.chunked_array(chunks.pop(0), pa.large_string()).combine_chunks() for _ in names
+    ], places
 
 
-def _clean_column(values: tuple[str, ...]) -> pa.Array:
-    cells = pc.utf8_trim(pa.array(values, pa.large_string()), _PADDING)
+def _clean_column(cells: pa.Array) -> pa.Array:
     if pc.all(pc.string_is_ascii(cells)).as_py():
-        return cells
-    return pa.array(map(clean, values), pa.large_string())
+        return pc.utf8_trim(cells, _PADDING)
+    distinct = pc.unique(cells)
+    cleaned = pa.array(map(clean, distinct.to_pylist()), pa.large_string())
+    return cleaned.take(pc.index_in(cells, distinct))
 
 
 def _fit_width(row: Row, names: list[str], unit: str) -> list[str]:
