@@ -1,7 +1,7 @@
 """Time and peak memory of predicting many rows: python benchmarks/prediction.py
 
 Each model is fitted to 2000 simulated rows of 10 predictors at the defaults. Memory is the peak of
-the traced allocations, NumPy's included, less the result; it is measured in a second, untimed call.
+the traced allocations, NumPy's included, less the result.
 """
 
 import argparse
@@ -17,14 +17,13 @@ FAMILIES = {"gaussian": "gaussian", "binomial": "probit", "negative_binomial": "
 
 
 def measure(call):
-    start = time.perf_counter()
-    call()
-    seconds = time.perf_counter() - start
     tracemalloc.start()
+    start, cpu_start = time.perf_counter(), time.process_time()
     result = call()
+    seconds, cpu_seconds = time.perf_counter() - start, time.process_time() - cpu_start
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, (peak - np.asarray(result).nbytes) / 1e6
+    return f"{seconds:.1f} | {cpu_seconds:.1f} | {(peak - np.asarray(result).nbytes) / 1e6:.0f}"
 
 
 def main():
@@ -35,7 +34,7 @@ def main():
     arguments = parser.parse_args()
 
     X = np.random.default_rng(0).standard_normal((arguments.rows, 10))
-    print("| family | call | seconds | extra MB |\n| --- | --- | --- | --- |")
+    print("| family | call | seconds | CPU seconds | extra MB |\n| --- | --- | --- | --- | --- |")
     for family in arguments.family:
         sample = gb.simulation.simulate(0, n=2000, d=10, family=FAMILIES[family])
         fit = gb.select(sample.X, sample.y, family=family, seed=1)
@@ -45,8 +44,8 @@ def main():
             "interval for an observation": partial(fit.predict_interval, kind="observation"),
         }
         for name, call in calls.items():
-            seconds, megabytes = measure(partial(call, X, n_threads=arguments.threads))
-            print(f"| {family} | {name} | {seconds:.2f} | {megabytes:.0f} |", flush=True)
+            figures = measure(partial(call, X, n_threads=arguments.threads))
+            print(f"| {family} | {name} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
