@@ -10,13 +10,16 @@ static const gb_rule WALKING_RULE = {.spacing = 1.7, .depth = 6};
 
 /* Bounds on the root mean square change in eta: from the mode in hand to the one at the mean
    shrinkage, and from that to the others. */
-static const double MOST_OFFSET = 0.002, MOST_SPREAD = 0.05;
-enum { MOST_MODES = 3 };
+static const double MOST_OFFSET = 0.002, ONE_MODE_SPREAD = 0.05, THREE_MODE_SPREAD = 0.25;
+static const double MOST_CORRECTION = 0.7; /* to the quadratic's log density */
+enum { MOST_CENTRINGS = 4 };
 
+/* Another g multiplies the linear coefficients by about 1 + change. */
 typedef struct {
     double log_integral; /* relative to the likelihood of the present g */
-    double central_g;    /* gives the posterior's mean shrinkage */
-    double offset, spread;
+    double g, eigenvalue;
+    double mean, sd, skewness; /* of the change, over the posterior of g */
+    double size_of_eta;        /* the root mean square of its linear part */
 } expansion;
 
 void gb_laplace_open(gb_laplace *laplace, const gb_model *model)
@@ -42,6 +45,7 @@ static void diagonalise(gb_laplace *laplace)
     const double *prior = model->null_factor + first * (size + 1);
     double *transposed = laplace->work, *means = laplace->work;
 
+    laplace->expanded_g = newton->g;
     for (size_t j = 0; j < n; j++)
         for (size_t i = 0; i < n; i++) {
             double sum = i <= j ? prior[i * size + j] : 0;
@@ -70,8 +74,8 @@ static double quadratic_log_joint(double log_g, void *data)
 {
     const gb_laplace *laplace = data;
     const gb_model *model = laplace->newton.model;
-    const double g = exp(log_g), change = 1 / g - 1 / laplace->newton.g;
-    const double ratio = g / laplace->newton.g;
+    const double g = exp(log_g), change = 1 / g - 1 / laplace->expanded_g;
+    const double ratio = g / laplace->expanded_g;
     double sum = 0, product = 1;
     for (int i = 0; i < model->n_linear; i++) {
         const double added = change * laplace->eigenvalues[i];
@@ -89,33 +93,39 @@ static double quadratic_log_joint(double log_g, void *data)
 static expansion expand(gb_laplace *laplace)
 {
     const gb_model *model = laplace->newton.model;
-    const gb_quadrature *grid = &laplace->quadrature;
-    const double g = laplace->newton.g;
+    gb_quadrature *grid = &laplace->quadrature;
     diagonalise(laplace);
     double square = 0, count = 0; /* the posterior mean of b' J b, and the same with I for J */
     for (int i = 0; i < model->n_linear; i++) {
         square += laplace->eigenvalues[i] * (laplace->squared_means[i] + 1);
         count += laplace->squared_means[i] + 1;
     }
-    expansion result = {.log_integral = gb_integrate(&laplace->quadrature, QUADRATIC_RULE,
-                                                     model->n_linear, quadratic_log_joint, laplace,
-                                                     log1p(square / model->n_linear))};
+    expansion found = {
+        .log_integral = gb_integrate(grid, QUADRATIC_RULE, model->n_linear, quadratic_log_joint,
+                                     laplace, log1p(square / model->n_linear)),
+        .g = laplace->expanded_g,
+        .eigenvalue = square / count,
+        .size_of_eta = sqrt(square / model->problem->gram[0]),
+    };
 
-    /* Another g multiplies the linear coefficients by about 1 + change. */
-    const double eigenvalue = square / count;
-    double mean = 0, mean_square = 0;
+    double first = 0, second = 0, third = 0;
     for (int k = 0; k < grid->n_nodes; k++) {
-        const double added = (exp(-grid->nodes[k]) - 1 / g) * eigenvalue;
+        const double added = (exp(-grid->nodes[k]) - 1 / found.g) * found.eigenvalue;
         const double change = -added / (1 + added), weight = grid->weights[k] / grid->total_weight;
-        mean += weight * change;
-        mean_square += weight * change * change;
+        first += weight * change;
+        second += weight * change * change;
+        third += weight * change * change * change;
     }
-    const double size_of_eta = sqrt(square / model->problem->gram[0]);
-    const double precision = 1 / g - mean / (1 + mean) / eigenvalue;
-    result.central_g = precision > 0 ? 1 / precision : exp(grid->peak);
-    result.offset = size_of_eta * fabs(mean);
-    result.spread = size_of_eta * sqrt(fmax(mean_square - mean * mean, 0));
-    return result;
+    const double variance = fmax(second - first * first, 0);
+    found.mean = first;
+    found.sd = sqrt(variance);
+    found.skewness = (third - first * (3 * variance + first * first)) / (variance * found.sd);
+    return found;
+}
+
+static double g_for(const expansion *found, double change)
+{
+    return 1 / (1 / found->g - change / (1 + change) / found->eigenvalue);
 }
 
 /* Go to the maximum that the guide gives for this g. */
@@ -141,29 +151,49 @@ static void start(gb_laplace *laplace)
     const double unit_information = (double)model->problem->n_rows;
     gb_newton_reset(newton);
     gb_model_gather(model, model->problem->guide_gram, newton->information);
-    if (!follow_guide(newton, unit_information)
-        || (model->n_linear > 0 && !follow_guide(newton, expand(laplace).central_g))) {
+    bool guided = follow_guide(newton, unit_information);
+    if (guided && model->n_linear > 0) {
+        const expansion found = expand(laplace);
+        const double g = g_for(&found, found.mean);
+        guided = g > 0 && follow_guide(newton, g);
+    }
+    if (!guided) {
         gb_model_gather(model, model->problem->gram, newton->information);
         follow_guide(newton, unit_information);
     }
     gb_newton_start(newton);
 }
 
-static void return_to_centre(gb_laplace *laplace)
-{
-    gb_newton *newton = &laplace->newton;
-    memcpy(newton->point.coefficients, laplace->centre, newton->model->size * sizeof(double));
-    gb_newton_start(newton);
-}
-
-static double walked_log_joint(double log_g, void *data)
+/* With a mode of its own. Calls go outward from the centre on one side, and then on the other. */
+static double exact_log_joint(double log_g, void *data)
 {
     gb_laplace *laplace = data;
     gb_newton *newton = &laplace->newton;
-    const double centre_g = exp(laplace->centre_log_g);
-    if (log_g < laplace->centre_log_g && newton->g > centre_g)
-        return_to_centre(laplace);
-    return gb_newton_laplace(newton, exp(log_g)) + gb_log_g_prior(newton->model, log_g);
+    const double g = exp(log_g);
+    if (g < laplace->expanded_g && newton->g > 1.001 * laplace->expanded_g) {
+        memcpy(newton->point.coefficients, laplace->centre, newton->model->size * sizeof(double));
+        gb_newton_start(newton);
+    }
+    return gb_newton_laplace(newton, g) + gb_log_g_prior(newton->model, log_g);
+}
+
+/* The log of the mean ratio of the exact density to the quadratic's, by the two-point Gauss rule
+   for the latter. NaN if they differ too much for that. */
+static double correction(gb_laplace *laplace, const expansion *found, double log_likelihood)
+{
+    const double half = 0.5 * found->skewness, root = sqrt(1 + half * half);
+    double sum = 0;
+    for (int sign = 1; sign >= -1; sign -= 2) {
+        const double log_g = log(g_for(found, found->mean + found->sd * (half + sign * root)));
+        if (!isfinite(log_g))
+            return NAN;
+        const double log_ratio =
+            exact_log_joint(log_g, laplace) - log_likelihood - quadratic_log_joint(log_g, laplace);
+        if (!(fabs(log_ratio) < MOST_CORRECTION))
+            return NAN;
+        sum += 0.5 * (1 - sign * half / root) * exp(log_ratio);
+    }
+    return log(sum);
 }
 
 double gb_laplace_evidence(gb_laplace *laplace)
@@ -171,23 +201,31 @@ double gb_laplace_evidence(gb_laplace *laplace)
     gb_newton *newton = &laplace->newton;
     const gb_model *model = newton->model;
     start(laplace);
-    double g = newton->g;
+    double g = newton->g, log_likelihood;
     laplace->quadrature.peak = log(g);
-    for (int attempt = 0; attempt < MOST_MODES; attempt++) {
-        const double log_likelihood = gb_newton_laplace(newton, g);
+    expansion found;
+    for (int centrings = 1;; centrings++) {
+        log_likelihood = gb_newton_laplace(newton, g);
         if (model->n_linear == 0 || !isfinite(log_likelihood))
             return log_likelihood;
-        const expansion found = expand(laplace);
-        if (!(found.spread < MOST_SPREAD))
-            break;
-        if (found.offset < MOST_OFFSET)
+        found = expand(laplace);
+        const bool narrow = found.size_of_eta * found.sd < ONE_MODE_SPREAD;
+        if (narrow && found.size_of_eta * fabs(found.mean) < MOST_OFFSET)
             return log_likelihood + found.log_integral;
-        g = found.central_g;
+        g = g_for(&found, found.mean);
+        if ((!narrow && fabs(found.mean) < 0.3 * found.sd) || centrings == MOST_CENTRINGS
+            || !(g > 0 && g < INFINITY))
+            break;
     }
-    laplace->centre_log_g = log(newton->g);
+
     memcpy(laplace->centre, newton->point.coefficients, model->size * sizeof(double));
-    return gb_integrate(&laplace->quadrature, WALKING_RULE, model->n_linear, walked_log_joint,
-                        laplace, laplace->centre_log_g);
+    if (found.size_of_eta * found.sd < THREE_MODE_SPREAD) {
+        const double log_ratio = correction(laplace, &found, log_likelihood);
+        if (isfinite(log_ratio))
+            return log_likelihood + found.log_integral + log_ratio;
+    }
+    return gb_integrate(&laplace->quadrature, WALKING_RULE, model->n_linear, exact_log_joint,
+                        laplace, log(found.g));
 }
 
 void gb_laplace_settle(gb_laplace *laplace)

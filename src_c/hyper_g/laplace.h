@@ -3,8 +3,8 @@
 
    One mode usually serves every g. With the log likelihood replaced by its quadratic there, the
    integrand is in closed form, and where that mode belongs to the posterior's mean shrinkage the
-   first-order errors on its two sides cancel. If g moves the fit too far for that, as under
-   separation, every node gets a mode of its own. */
+   first-order errors on its two sides cancel. If g moves the fit too far for that, as with few
+   rows, two more modes correct it. Failing that, as under separation, every node has its own. */
 #ifndef GB_HYPER_G_LAPLACE_H
 #define GB_HYPER_G_LAPLACE_H
 
@@ -17,8 +17,7 @@ typedef struct {
        diagonal: the eigenvalues of J, and the squares of the posterior means. */
     double *eigenvalues, *squared_means;
     double *vectors, *work;
-    double *centre; /* the mode at the first node of a walk */
-    double centre_log_g;
+    double expanded_g, *centre; /* where the quadratic was taken, and the mode there */
     gb_quadrature quadrature;
 } gb_laplace;
 

@@ -241,6 +241,22 @@ static bool advance(gb_newton *newton, double distance)
     return false;
 }
 
+/* Under separation a small part of a posterior sd is a long way in eta, and so in the information.
+   The step's mean square in eta must therefore be small as well. */
+static bool is_within(const gb_newton *newton, double distance, double tolerance)
+{
+    const gb_model *model = newton->model;
+    if (!(distance < tolerance))
+        return false;
+    double square = 0;
+    for (int i = 0; i < model->size; i++) {
+        const double *row = model->null_factor + i * ((size_t)model->size + 1);
+        const double part = gb_kernel->dot(model->size - i, row, newton->step + i);
+        square += part * part;
+    }
+    return square < 10 * tolerance * model->problem->gram[0];
+}
+
 double gb_newton_laplace(gb_newton *newton, double g)
 {
     const gb_model *model = newton->model;
@@ -258,9 +274,10 @@ double gb_newton_laplace(gb_newton *newton, double g)
         gb_solve(size, newton->factor, newton->step);
 
         const bool done = stuck || iteration >= MOST_ITERATIONS;
-        if (fresh && (done || distance < CLOSE_ENOUGH))
+        if (fresh && (done || is_within(newton, distance, CLOSE_ENOUGH)))
             break;
-        if (!fresh && (done || distance < CLOSE || distance > SLOWEST_RATE * previous)) {
+        const bool slow = distance > SLOWEST_RATE * previous;
+        if (!fresh && (done || slow || is_within(newton, distance, CLOSE))) {
             if (!refresh(newton))
                 return -INFINITY;
             fresh = true;
