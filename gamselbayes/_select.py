@@ -166,9 +166,10 @@ def _concerns(model: Model, data: Dataset) -> Iterator[tuple[str, type[Warning]]
                 ConvergenceWarning,
             )
     elif model.method == "mcmc" and (problems := chain_problems(model.design, model.posterior)):
+        search = "" if model.posterior.models is None else "n_steps in priors.HyperG, or "
         yield (
             f"the chains cannot be trusted: {'; '.join(problems)}. Run them longer by raising "
-            "n_warmup and n_draws, and see Fit.diagnostics()",
+            f"{search}n_warmup and n_draws, and see Fit.diagnostics()",
             ConvergenceWarning,
         )
     if model.likelihood == "poisson" and (ratio := overdispersion(model, data)):

@@ -118,8 +118,9 @@ class HyperG:
     linear_share : float or "uniform", optional
         The prior probability that an included predictor is linear rather than smooth. By default
         it is that of any other degree; "uniform" learns it from the data.
-    n_steps : int
-        The length of each chain's search among the models.
+    n_steps : int, optional
+        The length of each chain's search among the models. By default a million, or as few as
+        100,000 for a binomial or Poisson response with many rows or predictors.
     degrees : mapping or sequence, optional
         Fit this one model instead of searching: degrees by name, with 0 for the predictors left
         out, or one for each predictor in column order. Above 1 they need not be whole.
@@ -127,12 +128,13 @@ class HyperG:
 
     hyperprior: str = "hyper_g_n"
     linear_share: float | str | None = None
-    n_steps: int = 1_000_000
+    n_steps: int | None = None
     degrees: Mapping[str, float] | Iterable[float] | Iterable[tuple[str, float]] | None = None
 
     def __post_init__(self) -> None:
         check_choice("hyperprior", self.hyperprior, ("hyper_g_n", "hyper_g"))
-        _check_fields(self, check_count, "n_steps")
+        if self.n_steps is not None:
+            _check_fields(self, check_count, "n_steps")
         if isinstance(self.linear_share, str):
             check_choice("linear_share", self.linear_share, ("uniform",))
         elif self.linear_share is not None:

@@ -17,6 +17,7 @@ cdef extern from "src_c/hyper_g/hyper_g.h" nogil:
         const int32_t *spline_starts
         const double *gram
         const double *cross
+        const double *removed
         const double *columns
         const double *response
         const double *offset
@@ -54,6 +55,7 @@ cdef gb_hyper_g _view(problem) except *:
     if (rows := problem.rows) is None:
         view.family = GB_HYPER_G_GAUSSIAN
         view.cross, view.squares = _data(problem.cross), problem.squares
+        view.removed = _data(problem.removed)
         return view
     view.family = GB_HYPER_G_LOGIT if rows.likelihood == "logit" else GB_HYPER_G_POISSON
     view.columns, view.stride = _data(rows.columns), rows.columns.shape[1]

@@ -12,12 +12,14 @@ from gamselbayes._design.design import Design
 from gamselbayes._engines import hyper_g_space as space
 from gamselbayes._engines import limits
 from gamselbayes._engines.chains import OnPoll, run_chains
-from gamselbayes._engines.hyper_g_problem import Problem, build_problem
+from gamselbayes._engines.hyper_g_problem import Problem, build_problem, tune
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import SampledPosterior, VisitedModels
 from gamselbayes._typing import Floats, Values
 from gamselbayes.priors import HyperG
 
+_FEWEST_STEPS, _MOST_STEPS = 100_000, 1_000_000
+_WORK = 6 * 10**10
 _MODELS_AT_ONCE = 2**14
 _BYTES_PER_VISIT = 100  # beside the degrees: the hash table, the values, and their sorted copies
 
@@ -35,17 +37,16 @@ def fit(design: Design, data: Dataset, prior: HyperG, options: Options) -> Sampl
     problem = build_problem(design, data, prior, options.n_threads)
     searching, drawing = (replace(options, seed=seed) for seed in options.seed.spawn(2))
 
+    start = core.climb(problem) if fixed is None else _check_admissible(problem, fixed)
+    problem = tune(problem, design, data, start)
     frequencies = None
     if fixed is not None:
-        evaluated = _evaluate_one(problem, fixed)
+        evaluated = _Evaluated(fixed[np.newaxis], *core.evaluate(problem, fixed[np.newaxis]))
+    elif options.method == "exhaustive":
+        evaluated = _enumerate(design, problem, searching)
     else:
-        start = core.climb(problem)
-        if problem.rows is not None:
-            problem = problem.guided_by(core.mode(problem, start))
-        if options.method == "exhaustive":
-            evaluated = _enumerate(design, problem, searching)
-        else:
-            evaluated, frequencies = _search(design, problem, start, prior.n_steps, searching)
+        n_steps = prior.n_steps or _default_steps(data)
+        evaluated, frequencies = _search(design, problem, start, n_steps, searching)
     models = _rank(design, problem, evaluated)
 
     inclusion = np.array(
@@ -58,14 +59,21 @@ def fit(design: Design, data: Dataset, prior: HyperG, options: Options) -> Sampl
     return SampledPosterior(inclusion, coefficients, frequencies, scalars, models=models)
 
 
-def _evaluate_one(problem: Problem, degrees: Floats) -> _Evaluated:
-    evaluated = _Evaluated(degrees[np.newaxis], *core.evaluate(problem, degrees[np.newaxis]))
-    if not np.isfinite(evaluated.log_evidence[0]):
+def _default_steps(data: Dataset) -> int:
+    """Return the paper's million, or fewer where new models are both many and costly."""
+    if data.likelihood == "gaussian":
+        return _MOST_STEPS
+    affordable = _WORK // ((data.n_rows + 500) * len(data.columns) ** 2)
+    return min(max(affordable, _FEWEST_STEPS), _MOST_STEPS)
+
+
+def _check_admissible(problem: Problem, degrees: Floats) -> Floats:
+    if not np.isfinite(core.evaluate(problem, degrees[np.newaxis])[0][0]):
         raise ValueError(
             "degrees includes predictors that are collinear, or too many for the rows; "
             "give some of them the degree 0"
         )
-    return evaluated
+    return degrees
 
 
 def _enumerate(design: Design, problem: Problem, options: Options) -> _Evaluated:

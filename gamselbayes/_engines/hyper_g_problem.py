@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, gammaln, logit, logsumexp, xlogy
 
+from gamselbayes._core import hyper_g as core
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.statistics import gaussian_statistics
@@ -15,8 +16,9 @@ from gamselbayes.priors import HyperG
 
 _LINE = 8  # doubles in a cache line, on which every column starts
 _CHUNK_ROWS = 4096
-_CEILING_MARGIN = 10.0  # on the log scale, above the largest count
+_CEILING_MARGIN = 3.0  # on the log scale, above the total count
 _N_BISECTIONS = 60
+_NEARLY_EXACT = 1e-5  # the share of the squares that a fit leaves
 
 
 @dataclass(frozen=True)
@@ -59,18 +61,10 @@ class Problem:
     gram: Floats
     cross: Floats  # with the response, or the guide's
     squares: float = 0.0
+    removed: Floats | None = None
     rows: Rows | None = None
     guide_gram: Floats | None = None
     to_design: Floats | None = None  # coefficients @ to_design are those of the design's columns
-
-    def guided_by(self, coefficients: Floats) -> "Problem":
-        """Return the problem with the log likelihood's quadratic about these coefficients."""
-        assert self.rows is not None
-        rows, n = self.rows, self.n_rows
-        fitted = (coefficients @ rows.columns)[:n]
-        mean, variance = rows.moments(fitted + rows.offset[:n])
-        cross = rows.columns[:, :n] @ (rows.response[:n] - mean + variance * fitted)
-        return replace(self, guide_gram=rows.gram(variance), cross=cross)
 
 
 def build_problem(design: Design, data: Dataset, prior: HyperG, n_threads: int) -> Problem:
@@ -99,6 +93,33 @@ def build_problem(design: Design, data: Dataset, prior: HyperG, n_threads: int) 
     return Problem(*shared, constant, gram, cross, rows=rows, guide_gram=gram, to_design=to_design)
 
 
+def tune(problem: Problem, design: Design, data: Dataset, degrees: Floats) -> Problem:
+    """Return the same problem, made quicker or more precise for models like this good one."""
+    if (rows := problem.rows) is None:
+        return _remove_close_fit(problem, design, data, degrees)
+    n = problem.n_rows
+    fitted = (core.mode(problem, degrees) @ rows.columns)[:n]
+    mean, variance = rows.moments(fitted + rows.offset[:n])
+    cross = rows.columns[:, :n] @ (data.response - mean + variance * fitted)
+    return replace(problem, guide_gram=rows.gram(variance), cross=cross)
+
+
+def _remove_close_fit(problem: Problem, design: Design, data: Dataset, degrees: Floats) -> Problem:
+    included = np.flatnonzero(degrees)
+    columns = [column for j in included for column in design.predictors[j].linear]
+    removed = np.zeros(design.n_columns)
+    gram = problem.gram[np.ix_(columns, columns)]
+    removed[columns] = np.linalg.solve(gram, problem.cross[columns])
+    if problem.squares - removed @ problem.cross > _NEARLY_EXACT * problem.squares:
+        return problem
+    offset = np.zeros(data.n_rows) if data.offset is None else data.offset.copy()
+    for j in included:
+        line = replace(design.predictors[j], basis=None)
+        offset += line.matrix(data.columns[j].values) @ removed[line.linear] * design.response_scale
+    rest = gaussian_statistics(design, replace(data, offset=offset))
+    return replace(problem, cross=rest.cross, squares=rest.squares, removed=removed)
+
+
 def _dense_rows(design: Design, data: Dataset) -> Rows:
     n, y = data.n_rows, data.response
     shape = design.n_columns + 2, -(-n // _LINE) * _LINE
@@ -117,7 +138,7 @@ def _dense_rows(design: Design, data: Dataset) -> Rows:
     if data.offset is not None:
         offset[:n] = data.offset
     intercept = _null_intercept(data.likelihood, y, offset[:n])
-    ceiling = math.log(y.max()) + _CEILING_MARGIN
+    ceiling = math.log(y.sum()) + _CEILING_MARGIN
     return Rows(data.likelihood, columns, response, offset, ceiling, intercept)
 
 

@@ -23,10 +23,11 @@ _CLOSEST_TO_UNPENALISED = 0.01
 
 def highest_degrees(design: Design) -> list[int]:
     highest = [max(len(p.spline), 1) if p.linear else 0 for p in design.predictors]
-    if max(highest) > _HIGHEST_DEGREE:
+    most = max(len(predictor.spline) for predictor in design.predictors)
+    if most == 1 or most > _HIGHEST_DEGREE:
         raise ValueError(
-            f"prior='hyper_g' takes at most {_HIGHEST_DEGREE} basis functions, and works best with "
-            "few; lower n_knots or n_basis"
+            f"prior='hyper_g' takes from 2 to {_HIGHEST_DEGREE} basis functions, not {most}; "
+            "change n_knots or n_basis, or use linear= for no curves"
         )
     return highest
 

@@ -20,6 +20,7 @@ _MAX_RHAT = 1.2
 _MAX_PROBABILITY_ERROR = 0.15
 _SURELY_IN = 0.9
 _OFTEN_CURVED = 0.25
+_MAX_SEARCH_GAP = 0.15
 _N_BATCHES = 10
 _QUANTITIES_AT_ONCE = 256
 
@@ -101,6 +102,15 @@ def chain_problems(design: Design, posterior: SampledPosterior) -> list[str]:
         problems.append(
             f"the inclusion probabilities of {names} would change with the seed "
             f"(Monte Carlo error up to {errors.max():.2f})"
+        )
+    # A search weighs the models it found by their likelihoods, and also spends its time among
+    # them in proportion. The two disagree if much probability lies in models that it never saw.
+    gaps = np.abs(draws.mean(axis=(1, 2)) - posterior.inclusion.ravel())
+    if posterior.models is not None and (biased := np.flatnonzero(gaps > _MAX_SEARCH_GAP)).size:
+        names = _distinct([design.predictors[part // 2].name for part in biased])
+        problems.append(
+            f"the search saw too few models to settle the inclusion probabilities of {names} "
+            f"(off by up to {gaps.max():.2f})"
         )
 
     labels, draws = _steady_quantities(design, posterior)

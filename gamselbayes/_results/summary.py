@@ -63,6 +63,9 @@ def _heading(model: Model, border: Inclusion) -> list[str]:
     else:
         n_chains, n_draws, _ = posterior.coefficients.shape
         effort = f"{n_draws} draws" if n_chains == 1 else f"{n_chains} chains of {n_draws} draws"
+        if posterior.models is not None:
+            n_models = len(posterior.models.probability)
+            effort += " from one model" if n_models == 1 else f" from {n_models:,} models"
     rule = f"{border.linear:.3g}"
     if border.linear != border.nonlinear:
         rule += f" (linear) and {border.nonlinear:.3g} (nonlinear)"

@@ -8,7 +8,7 @@
 typedef struct {
     const gb_model *model;
     double *rotated; /* R^-T times the columns' products with the response */
-    double *draw;
+    double *work;
     double explained, residual; /* sums of squares, with the splines integrated out */
     gb_quadrature quadrature;
 } gb_gaussian;

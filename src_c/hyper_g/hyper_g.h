@@ -22,8 +22,9 @@ typedef struct {
     double g_scale;      /* g / (g + g_scale) is uniform */
     double linear_share; /* of the included predictors; 0: as any degree, negative: uniform */
 
-    /* Gaussian: the columns' and the response's products with the response. */
-    const double *cross;
+    /* Gaussian: the columns' and the response's products with the response. To keep the digits of
+       a nearly exact fit, the linear coefficients `removed` may have been taken out of it first. */
+    const double *cross, *removed;
     double squares;
 
     /* Otherwise. Columns are padded with zeros to `stride`, a multiple of GB_LANES. */

@@ -10,7 +10,7 @@ static const gb_rule WALKING_RULE = {.spacing = 1.7, .depth = 6};
 
 /* Bounds on the root mean square change in eta: from the mode in hand to the one at the mean
    shrinkage, and from that to the others. */
-static const double MOST_OFFSET = 0.002, ONE_MODE_SPREAD = 0.05, THREE_MODE_SPREAD = 0.25;
+static const double MOST_OFFSET = 0.0025, ONE_MODE_SPREAD = 0.055, THREE_MODE_SPREAD = 0.25;
 static const double MOST_CORRECTION = 0.7; /* to the quadratic's log density */
 enum { MOST_CENTRINGS = 4 };
 
@@ -19,7 +19,7 @@ typedef struct {
     double log_integral; /* relative to the likelihood of the present g */
     double g, eigenvalue;
     double mean, sd, skewness; /* of the change, over the posterior of g */
-    double size_of_eta;        /* the root mean square of its linear part */
+    double reach;              /* the root mean square change in eta for a change of 1 */
 } expansion;
 
 void gb_laplace_open(gb_laplace *laplace, const gb_model *model)
@@ -89,6 +89,20 @@ static double quadratic_log_joint(double log_g, void *data)
     return gb_log_g_prior(model, log_g) - 0.5 * (sum + log(product));
 }
 
+/* How far the mode's eta moves with 1 / g. The splines follow the linear part, and where the fit's
+   weights are far from the null model's they can take eta much further than it goes itself. */
+static double eta_per_precision(gb_newton *newton)
+{
+    const gb_model *model = newton->model;
+    const int n_other = model->n_spline + 1, n_linear = model->n_linear;
+    memset(newton->step, 0, model->size * sizeof(double));
+    gb_kernel->add_dots(n_linear, n_linear, newton->g_precision, (size_t)n_linear, 1,
+                        newton->point.coefficients + n_other, newton->step + n_other);
+    gb_solve_transposed(model->size, newton->factor, newton->step);
+    gb_solve(model->size, newton->factor, newton->step);
+    return sqrt(gb_model_mean_square(model, newton->step));
+}
+
 /* Integrate over g as if the log likelihood were quadratic about the present point. */
 static expansion expand(gb_laplace *laplace)
 {
@@ -105,8 +119,9 @@ static expansion expand(gb_laplace *laplace)
                                      laplace, log1p(square / model->n_linear)),
         .g = laplace->expanded_g,
         .eigenvalue = square / count,
-        .size_of_eta = sqrt(square / model->problem->gram[0]),
     };
+    found.reach = fmax(sqrt(square / model->problem->gram[0]),
+                       eta_per_precision(&laplace->newton) / found.eigenvalue);
 
     double first = 0, second = 0, third = 0;
     for (int k = 0; k < grid->n_nodes; k++) {
@@ -142,26 +157,30 @@ static bool follow_guide(gb_newton *newton, double g)
     return true;
 }
 
-/* Starting from the guide, and never from the last model, makes the evidence a function of the
+/* Get near the mode without forming the information, and return about the g to expand at.
+
+   Starting from the guide, and never from the last model, makes the evidence a function of the
    model alone: the same in every search, on any number of threads. */
-static void start(gb_laplace *laplace)
+static double start(gb_laplace *laplace)
 {
     gb_newton *newton = &laplace->newton;
     const gb_model *model = newton->model;
     const double unit_information = (double)model->problem->n_rows;
     gb_newton_reset(newton);
     gb_model_gather(model, model->problem->guide_gram, newton->information);
-    bool guided = follow_guide(newton, unit_information);
-    if (guided && model->n_linear > 0) {
-        const expansion found = expand(laplace);
-        const double g = g_for(&found, found.mean);
-        guided = g > 0 && follow_guide(newton, g);
-    }
-    if (!guided) {
+    if (!follow_guide(newton, unit_information)
+        || !follow_guide(newton, 1 + gb_linear_square(newton, newton->point.coefficients)
+                                         / GB_MAX(model->n_linear - 2, 1))) {
         gb_model_gather(model, model->problem->gram, newton->information);
         follow_guide(newton, unit_information);
     }
     gb_newton_start(newton);
+    if (model->n_linear == 0)
+        return newton->g;
+    gb_newton_step(newton);
+    const expansion found = expand(laplace);
+    const double g = g_for(&found, found.mean);
+    return g > 0 && g < INFINITY ? g : newton->g;
 }
 
 /* With a mode of its own. Calls go outward from the centre on one side, and then on the other. */
@@ -200,8 +219,7 @@ double gb_laplace_evidence(gb_laplace *laplace)
 {
     gb_newton *newton = &laplace->newton;
     const gb_model *model = newton->model;
-    start(laplace);
-    double g = newton->g, log_likelihood;
+    double g = start(laplace), log_likelihood;
     laplace->quadrature.peak = log(g);
     expansion found;
     for (int centrings = 1;; centrings++) {
@@ -209,8 +227,8 @@ double gb_laplace_evidence(gb_laplace *laplace)
         if (model->n_linear == 0 || !isfinite(log_likelihood))
             return log_likelihood;
         found = expand(laplace);
-        const bool narrow = found.size_of_eta * found.sd < ONE_MODE_SPREAD;
-        if (narrow && found.size_of_eta * fabs(found.mean) < MOST_OFFSET)
+        const bool narrow = found.reach * found.sd < ONE_MODE_SPREAD;
+        if (narrow && found.reach * fabs(found.mean) < MOST_OFFSET)
             return log_likelihood + found.log_integral;
         g = g_for(&found, found.mean);
         if ((!narrow && fabs(found.mean) < 0.3 * found.sd) || centrings == MOST_CENTRINGS
@@ -219,7 +237,7 @@ double gb_laplace_evidence(gb_laplace *laplace)
     }
 
     memcpy(laplace->centre, newton->point.coefficients, model->size * sizeof(double));
-    if (found.size_of_eta * found.sd < THREE_MODE_SPREAD) {
+    if (found.reach * found.sd < THREE_MODE_SPREAD) {
         const double log_ratio = correction(laplace, &found, log_likelihood);
         if (isfinite(log_ratio))
             return log_likelihood + found.log_integral + log_ratio;

@@ -133,6 +133,17 @@ double gb_log_g_prior(const gb_model *model, double log_g)
     return -log(ratio + 2 + 1 / ratio);
 }
 
+double gb_model_mean_square(const gb_model *model, const double *coefficients)
+{
+    double square = 0;
+    for (int i = 0; i < model->size; i++) {
+        const double *row = model->null_factor + i * ((size_t)model->size + 1);
+        const double part = gb_kernel->dot(model->size - i, row, coefficients + i);
+        square += part * part;
+    }
+    return square / model->problem->gram[0];
+}
+
 void gb_model_gather(const gb_model *model, const double *matrix, double *part)
 {
     const size_t size = (size_t)model->size;

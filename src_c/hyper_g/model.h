@@ -31,6 +31,9 @@ double gb_model_log_prior(const gb_model *model, const double *degrees);
 /* The log of the prior density of log g. */
 double gb_log_g_prior(const gb_model *model, double log_g);
 
+/* About the weighted mean square of the eta that these coefficients make, without the rows. */
+double gb_model_mean_square(const gb_model *model, const double *coefficients);
+
 /* The upper triangle of the model's part of a matrix over all columns. */
 void gb_model_gather(const gb_model *model, const double *matrix, double *part);
 

@@ -217,6 +217,18 @@ void gb_newton_start(gb_newton *newton)
     evaluate(newton, point);
 }
 
+/* Set Newton's step, and return its squared length in posterior sds. */
+static double aim(gb_newton *newton)
+{
+    const int size = newton->model->size;
+    find_gradient(newton, &newton->point);
+    memcpy(newton->step, newton->gradient, size * sizeof(double));
+    gb_solve_transposed(size, newton->factor, newton->step);
+    const double distance = gb_kernel->dot(size, newton->step, newton->step);
+    gb_solve(size, newton->factor, newton->step);
+    return distance;
+}
+
 /* Take the step, halved until it goes uphill. False if no part of it does. */
 static bool advance(gb_newton *newton, double distance)
 {
@@ -241,38 +253,26 @@ static bool advance(gb_newton *newton, double distance)
     return false;
 }
 
+void gb_newton_step(gb_newton *newton) { advance(newton, aim(newton)); }
+
 /* Under separation a small part of a posterior sd is a long way in eta, and so in the information.
    The step's mean square in eta must therefore be small as well. */
 static bool is_within(const gb_newton *newton, double distance, double tolerance)
 {
-    const gb_model *model = newton->model;
-    if (!(distance < tolerance))
-        return false;
-    double square = 0;
-    for (int i = 0; i < model->size; i++) {
-        const double *row = model->null_factor + i * ((size_t)model->size + 1);
-        const double part = gb_kernel->dot(model->size - i, row, newton->step + i);
-        square += part * part;
-    }
-    return square < 10 * tolerance * model->problem->gram[0];
+    return distance < tolerance
+           && gb_model_mean_square(newton->model, newton->step) < 0.1 * tolerance;
 }
 
 double gb_newton_laplace(gb_newton *newton, double g)
 {
     const gb_model *model = newton->model;
-    const int size = model->size;
     bool fresh = g != newton->g && !gb_newton_factorise(newton, g), stuck = false;
     if (fresh && !refresh(newton))
         return -INFINITY;
 
     double distance, previous = INFINITY;
     for (int iteration = 0;; iteration++) {
-        find_gradient(newton, &newton->point);
-        memcpy(newton->step, newton->gradient, size * sizeof(double));
-        gb_solve_transposed(size, newton->factor, newton->step);
-        distance = gb_kernel->dot(size, newton->step, newton->step);
-        gb_solve(size, newton->factor, newton->step);
-
+        distance = aim(newton);
         const bool done = stuck || iteration >= MOST_ITERATIONS;
         if (fresh && (done || is_within(newton, distance, CLOSE_ENOUGH)))
             break;
@@ -291,5 +291,5 @@ double gb_newton_laplace(gb_newton *newton, double g)
     }
     return log_posterior(newton, &newton->point) + 0.5 * fmin(distance, CLOSE_ENOUGH)
            + 0.5 * (newton->log_prior_determinant - model->n_linear * log(g))
-           - 0.5 * gb_log_determinant(size, newton->factor);
+           - 0.5 * gb_log_determinant(model->size, newton->factor);
 }

@@ -38,6 +38,9 @@ bool gb_newton_factorise(gb_newton *newton, double g);
 /* Move to `point.coefficients`, or to the intercept-only fit if that is more probable. */
 void gb_newton_start(gb_newton *newton);
 
+/* One step towards the mode, with the information in hand. */
+void gb_newton_step(gb_newton *newton);
+
 /* Go to the mode for this g and return the log of the Laplace approximation to the likelihood of
    g, or -infinity if the information is singular. */
 double gb_newton_laplace(gb_newton *newton, double g);
