@@ -34,7 +34,13 @@ class Cells:
     def __init__(self, table: Table, name: str, na: Iterable[str], not_na: Iterable[str]) -> None:
         self.name = name
         self._place = table.place
-        self._text = pc.fill_null(pc.cast(table.column(name), pa.large_string()), "")
+        column = table.column(name)
+        try:
+            self._text = pc.fill_null(pc.cast(column, pa.large_string()), "")
+        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+            raise ValueError(
+                f"column {name!r} holds {column.type}, not numbers or labels"
+            ) from None
         self._na, self._not_na = ({clean(word).lower() for word in words} for words in (na, not_na))
 
     @cached_property

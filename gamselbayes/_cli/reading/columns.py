@@ -50,6 +50,8 @@ def training_columns(table: Table, args: Namespace) -> tuple[dict[str, Any], dic
     columns |= _parse(table, to_parse, args.decimal, remedy)
     columns = {name: columns[name] for name in names}
     _check_complete(table, columns, args, optional=set(names) - set(roles.values()))
+    if not args.predictors and names[0] not in roles.values() and _counts_rows(columns[names[0]]):
+        _warn(f"column {names[0]!r} only counts the rows; --exclude it unless their order matters")
     return columns, roles
 
 
@@ -101,7 +103,7 @@ def _predictors(table: Table, args: Namespace) -> list[str]:
         return [name for name in table.find_all(args.predictors) if name not in excluded]
     for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True), 1):
         if not name and (table.typed or first(pc.not_equal(column, "")) is not None):
-            _warn(f"left out column {position}, which has no name")
+            _warn(f"left out column {position}, which has no name, like row labels")
     return [name for name in table.names if name and name not in excluded]
 
 
@@ -115,6 +117,12 @@ def _holds_numbers(cells: Cells, roles: dict[str, str]) -> bool:
         )
         return False
     return True
+
+
+def _counts_rows(column: pa.Array) -> bool:
+    if column.type not in (pa.float64(), pa.int64()) or column[0].as_py() not in (0, 1):
+        return False
+    return bool(pc.all(pc.equal(pc.pairwise_diff(column), 1)).as_py())
 
 
 def _parse(

@@ -30,6 +30,8 @@ def read_workbook(
             f"the file is a damaged xlsx workbook, or another kind of zip archive ({error})"
         ) from error
 
+    if not titles:
+        raise ValueError("the workbook is damaged, or has no sheet with cells")
     if not sheets:
         raise ValueError(f"the workbook has no sheet {sheet!r}; it has {listing(titles)}")
     filled = [title for title, rows in sheets.items() if rows] or list(sheets)[:1]
