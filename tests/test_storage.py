@@ -58,6 +58,9 @@ def npy(array):
         ("laplace_zero", "mcmc", "binomial", None),
         ("laplace_zero", "mfvb", "gaussian", GROUPS),
         ("horseshoe", "mcmc", "poisson", None),
+        ("hyper_g", "mcmc", "gaussian", None),
+        ("hyper_g", "exhaustive", "poisson", None),
+        ("i_prior", "mcmc", "gaussian", None),
     ],
 )
 def test_a_copy_is_exactly_the_original(prior, method, family, groups, tmp_path):
@@ -79,7 +82,7 @@ def test_a_copy_is_exactly_the_original(prior, method, family, groups, tmp_path)
             assert copy.group_effects() == fit.group_effects()
 
 
-@pytest.mark.parametrize("name", ["sampled-1", "variational-1"])
+@pytest.mark.parametrize("name", ["sampled-1", "variational-1", "models-1"])
 def test_kept_files_still_open(name):
     expected = json.loads((KEPT / f"{name}.json").read_text())
     fit = gb.load(KEPT / f"{name}.gsb")

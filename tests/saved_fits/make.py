@@ -23,6 +23,9 @@ new = {"x": [-1.5, 0.0, 2.5], "colour": ["red", "blue", "red"], "site": [0, 4, 9
 small = {"n_knots": 6, "n_basis": 5, "seed": 1}
 fits = {
     "sampled": gb.select(table, rng.normal(eta), n_draws=100, **small),
+    "models": gb.select(
+        table, eta > rng.logistic(size=300), family="binomial", prior="hyper_g", n_draws=100, seed=1
+    ),
     "variational": gb.select(
         table | {"site": site},
         rng.poisson(np.exp(eta)),
