@@ -74,6 +74,7 @@ core_library = static_library(
   'vb/gaussian.c',
   'vb/groups.c',
   'vb/laplace_zero.c',
+  'vb/leap.c',
   'vb/weighted.c',
   c_args: core_arguments,
   dependencies: core_dependencies,

@@ -43,6 +43,19 @@ typedef struct {
     const double *counts, *count_frequencies;
 } gb_model;
 
+/* Enter a block in a list of the n with the highest scores, if its score is high enough. */
+static inline void gb_rank(int n, int *blocks, double *scores, int block, double score)
+{
+    for (int k = n - 1; k >= 0 && score > scores[k]; k--) {
+        if (k + 1 < n) {
+            blocks[k + 1] = blocks[k];
+            scores[k + 1] = scores[k];
+        }
+        blocks[k] = block;
+        scores[k] = score;
+    }
+}
+
 /* A pass that hands eta to a transform. */
 static inline gb_pass gb_predictor_pass(const gb_model *model, const double *coefficients,
                                         const double *group_effects, gb_transform *transform,

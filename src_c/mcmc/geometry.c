@@ -45,15 +45,7 @@ static void find_partners(gb_chain *chain)
         for (int b = 1; b < model->n_blocks; b++) {
             if (b == a || model->blocks[a].size + model->blocks[b].size > chain->joint_capacity)
                 continue;
-            const double strength = squared_correlation(chain, inverse_norms, a, b);
-            for (int k = GB_MOST_PARTNERS - 1; k >= 0 && strength > strengths[k]; k--) {
-                if (k + 1 < GB_MOST_PARTNERS) {
-                    partners[k + 1] = partners[k];
-                    strengths[k + 1] = strengths[k];
-                }
-                partners[k] = b;
-                strengths[k] = strength;
-            }
+            gb_rank(GB_MOST_PARTNERS, partners, strengths, b, squared_correlation(chain, inverse_norms, a, b));
         }
     }
 }

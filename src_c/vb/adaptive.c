@@ -3,23 +3,16 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
-#include "field.h"
-
-enum { MOST_LEAP_COLUMNS = 400 };
-static const double LEAP_PROBABILITY = 0.95;
+#include "leap.h"
 
 typedef struct {
     gb_factors base;
     const gb_adaptive *settings;
     double *log_rates, (*log_slabs)[GB_GRID]; /* their expectations */
     double log_variances[GB_N_PARTS][GB_GRID], *hyper_weights;
-    double *slab_precisions;
-    double *balances; /* each column's residual cross-product just after its update */
+    gb_leaper leaper;
     int *order;
     bool ordered;
-    int *leap_columns;
-    double *leap_matrix;
 } factors;
 
 /* Of two predictors that explain the same thing, the one visited first keeps it. So the linear
@@ -66,7 +59,7 @@ static void update_block(factors *self, gb_field *field, int block, double *coun
         means[k] = first[k] * local.r[k];
         variances[k] = first[k] + second[k] * local.r[k] * local.r[k];
     }
-    self->slab_precisions[block] = exp(-gb_kernel->dot(GB_GRID, weights, self->log_variances[part]));
+    self->leaper.slab_precisions[block] = exp(-gb_kernel->dot(GB_GRID, weights, self->log_variances[part]));
 
     /* The divergence without the log prior of the indicator and of v, which the hyperparameters'
        terms bring. */
@@ -76,7 +69,7 @@ static void update_block(factors *self, gb_field *field, int block, double *coun
                          - gb_entropy(p);
     field->spread += gb_block_spread(field, block);
     gb_set_block_mean(field, block);
-    memcpy(self->balances + start, field->quadratic.residual_cross + start,
+    memcpy(self->leaper.balances + start, field->quadratic.residual_cross + start,
            (size_t)local.size * sizeof(double));
 }
 
@@ -105,39 +98,9 @@ static void sweep(gb_factors *base, gb_field *field)
         update_discrete(self, field, &self->settings->slabs[part], levels[part], self->log_slabs[part]);
 }
 
-/* Sweeps creep along the ridges between correlated blocks. Take a Newton step for the intercept
-   and the blocks that are surely in, towards where no update changes another's residual. */
-static bool leap(gb_factors *base, gb_field *field)
+static bool leap(gb_factors *base, gb_field *field, int attempt)
 {
-    factors *self = (factors *)base;
-    const gb_model *model = field->model;
-    gb_quadratic *quadratic = &field->quadratic;
-    double *step = gb_field_work(field, 0), *ridge = gb_field_work(field, 1);
-    int size = 0;
-    for (int b = 0; b < model->n_blocks; b++) {
-        const gb_block *block = &model->blocks[b];
-        if ((b > 0 && base->probabilities[b] < LEAP_PROBABILITY) || size + block->size > MOST_LEAP_COLUMNS)
-            continue;
-        for (int column = block->start; column < block->start + block->size; column++) {
-            ridge[size] = self->slab_precisions[b] / field->precision;
-            step[size] = quadratic->residual_cross[column] - self->balances[column];
-            self->leap_columns[size++] = column;
-        }
-    }
-    for (int i = 0; i < size; i++) {
-        const double *gram = quadratic->statistics.gram + (size_t)self->leap_columns[i] * model->n_columns;
-        double *row = self->leap_matrix + i * size;
-        for (int k = i; k < size; k++)
-            row[k] = gram[self->leap_columns[k]];
-        row[i] = GB_JITTER * row[i] + ridge[i];
-    }
-    if (size == 1 || !gb_cholesky(size, self->leap_matrix))
-        return false;
-    gb_solve_transposed(size, self->leap_matrix, step);
-    gb_solve(size, self->leap_matrix, step);
-    for (int i = 0; i < size; i++)
-        gb_shift(quadratic, self->leap_columns[i], 1, step + i);
-    return true;
+    return gb_leap(&((factors *)base)->leaper, field, attempt);
 }
 
 static void find_covariances(gb_factors *base, gb_field *field)
@@ -150,7 +113,7 @@ static void report(gb_factors *base, gb_field *field)
 {
     for (int b = 1; b < field->model->n_blocks; b++) {
         gb_report_block(field, b);
-        field->result->slab_precisions[b] = ((factors *)base)->slab_precisions[b];
+        field->result->slab_precisions[b] = ((factors *)base)->leaper.slab_precisions[b];
     }
 }
 
@@ -158,20 +121,16 @@ gb_factors *gb_adaptive_factors(gb_context *context, const gb_model *model,
                                 const gb_adaptive *settings)
 {
     static const gb_factor_methods methods = {sweep, find_covariances, leap, report};
-    factors *self = gb_new_factors(context, sizeof *self, &methods, model, false,
-                                   GB_N_STATES + GB_N_PARTS * GB_GRID);
+    const size_t n_hyper = GB_N_STATES + GB_N_PARTS * GB_GRID;
+    factors *self = gb_new_factors(context, sizeof *self, &methods, model, false, n_hyper + model->n_blocks + model->n_columns);
     if (!self)
         return NULL;
-    const int leap_capacity = GB_MIN(MOST_LEAP_COLUMNS, model->n_columns);
     self->settings = settings;
     self->log_rates = self->base.memory;
     self->log_slabs = (double (*)[GB_GRID])(self->base.memory + GB_N_STATES);
     self->hyper_weights = GB_NEW(context, double, gb_most_values(settings));
-    self->slab_precisions = GB_NEW(context, double, model->n_blocks);
-    self->balances = GB_NEW(context, double, model->n_columns);
+    self->leaper = gb_new_leaper(context, model, self->base.memory + n_hyper);
     self->order = GB_NEW(context, int, model->n_blocks);
-    self->leap_columns = GB_NEW(context, int, leap_capacity);
-    self->leap_matrix = GB_NEW(context, double, leap_capacity * leap_capacity);
     for (int part = 0; part < GB_N_PARTS; part++)
         for (int l = 0; l < GB_GRID; l++)
             self->log_variances[part][l] = log(settings->variances[part][l]);

@@ -124,12 +124,12 @@ void gb_restore(gb_field *field, const gb_snapshot *snapshot)
     field->precision = state.precision;
 }
 
-double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, double bound,
-                     gb_snapshot *snapshot)
+double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, bool stalled, double bound, gb_snapshot *snapshot)
 {
-    if (field->factors->methods->leap && count > 0 && count % SWEEPS_BETWEEN_LEAPS == 0) {
+    gb_factors *factors = field->factors;
+    if (factors->methods->leap && (stalled || (count > 0 && count % SWEEPS_BETWEEN_LEAPS == 0))) {
         gb_save(field, snapshot);
-        if (field->factors->methods->leap(field->factors, field)) {
+        for (int attempt = 0; (stalled || attempt == 0) && factors->methods->leap(factors, field, attempt); attempt++) {
             const double after_leap = iterate(field, data);
             if (after_leap > bound + field->tolerance * fabs(bound))
                 return after_leap;

@@ -41,8 +41,8 @@ typedef struct {
     void (*sweep)(gb_factors *factors, gb_field *field);
     /* Fill in the covariances of the coefficients, after the intercept's. */
     void (*find_covariances)(gb_factors *factors, gb_field *field);
-    /* Optional. Move the means towards where the sweeps are heading; false if it does not. */
-    bool (*leap)(gb_factors *factors, gb_field *field);
+    /* Optional. Move the means to a guess, numbered from 0; false if there are no more. */
+    bool (*leap)(gb_factors *factors, gb_field *field, int attempt);
     /* Fill in what the result says of the blocks after the intercept. */
     void (*report)(gb_factors *factors, gb_field *field);
 } gb_factor_methods;
@@ -94,10 +94,10 @@ gb_snapshot gb_new_snapshot(const gb_field *field);
 void gb_save(const gb_field *field, gb_snapshot *snapshot);
 void gb_restore(gb_field *field, const gb_snapshot *snapshot);
 
-/* One step of `iterate`, which returns the bound. Now and then it starts from the factors' leap,
-   if that turns out to end above `bound`. */
+/* One step of `iterate`, which returns the bound. It starts from a leap if that ends above `bound`,
+   trying the first now and then, and all of them if the sweeps have stalled. */
 typedef double gb_iteration(gb_field *field, void *data);
-double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, double bound,
+double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, bool stalled, double bound,
                      gb_snapshot *snapshot);
 
 /* Raise f from x by safeguarded Newton steps. *sd is from its curvature there. */

@@ -72,19 +72,20 @@ void gb_approximate_gaussian(gb_field *field)
         gb_products_open(&products, field->context, model->rows);
     gb_integrate_groups(field);
 
-    /* A new ratio costs as much as many sweeps, so it is found ever more rarely, and to finish. */
+    /* A new ratio costs as much as many sweeps, so it is found ever more rarely. A stall is
+       convergence only if it outlasts a new ratio and the leaps. */
     int next_ratio = 4;
-    bool ratio_is_fresh = !model->n_groups;
+    bool stalled = false;
     double bound = -INFINITY;
     for (int count = 0; gb_proceed(field->context); count++) {
-        const double next = gb_accelerate(field, latent ? iterate_latent : iterate_gaussian, &products, count, bound, &snapshot);
+        const double next = gb_accelerate(field, latent ? iterate_latent : iterate_gaussian, &products, count, stalled, bound, &snapshot);
         const bool rounding = field->precision > EXACT_PRECISION && next < bound;
         const bool still = rounding || gb_record_bound(field, bound = next);
-        result->converged = still && ratio_is_fresh;
+        result->converged = still && stalled;
         if (result->converged || count + 1 == field->max_iterations)
             break;
-        ratio_is_fresh = !model->n_groups || still || count >= next_ratio;
-        if (model->n_groups && ratio_is_fresh) {
+        stalled = still;
+        if (model->n_groups && (stalled || count >= next_ratio)) {
             gb_find_covariances(field);
             gb_find_group_variances(field);
             gb_update_ratio(field, 1);

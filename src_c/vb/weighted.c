@@ -162,13 +162,16 @@ static double iterate_on_sites(gb_field *field, void *unused)
 static void fit_sites(fit *self, double least_gain)
 {
     double bound = -INFINITY, first = 0;
+    bool stalled = false;
     for (int count = 0; count < MOST_INNER_SWEEPS && gb_proceed(self->field->context); count++) {
         const double last = bound;
-        bound = gb_accelerate(self->field, iterate_on_sites, NULL, count, bound, &self->before_leap);
+        bound = gb_accelerate(self->field, iterate_on_sites, NULL, count, stalled, bound, &self->before_leap);
         if (count == 0)
             first = bound;
-        else if (!(bound - last > fmax(least_gain, 1e-3 * (bound - first))))
+        const bool still = !(bound - last > fmax(least_gain, 1e-3 * (bound - first)));
+        if (still && stalled)
             break;
+        stalled = still;
     }
 }
 

@@ -1,0 +1,43 @@
+"""Fits for the tests of the priors on blocks."""
+
+import warnings
+
+import numpy as np
+
+import gamselbayes as gb
+
+ENGINES = [
+    ("adaptive", "mcmc"),
+    ("adaptive", "mfvb"),
+    ("laplace_zero", "mcmc"),
+    ("laplace_zero", "mfvb"),
+    ("horseshoe", "mcmc"),
+]
+
+
+def select(X, y, family="gaussian", seed=1, **options):
+    """Take the families of `simulate`, and let short or hard runs pass without their warning."""
+    if family in ("probit", "logit"):
+        family, options = "binomial", options | {"link": family}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gb.ConvergenceWarning)
+        return gb.select(X, y, family=family, seed=seed, **options)
+
+
+def types(fit):
+    return list(fit.effect_types.values())
+
+
+def probabilities(fit):
+    return np.array(list(fit.inclusion.values()))
+
+
+def estimates(fit):
+    """One row a coefficient: mean, sd, lower and upper."""
+    return np.array(list(fit.coefficients().values()))
+
+
+def assert_finite(fit, X):
+    parameters = list(fit.parameters().values())
+    for values in (probabilities(fit), estimates(fit), parameters, fit.predict(X, scale="link")):
+        assert np.isfinite(values).all()
