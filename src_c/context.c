@@ -6,7 +6,11 @@
 
 #include "pool.h"
 
-enum { CACHE_LINE = 64 };
+#ifdef __SANITIZE_ADDRESS__
+enum { ALIGNMENT = 8 }; /* padding would hide overruns */
+#else
+enum { ALIGNMENT = 64 };
+#endif
 static const double POLL_SECONDS = 0.05;
 
 static double seconds(void)
@@ -39,7 +43,7 @@ gb_status gb_context_close(gb_context *context)
 
 void *gb_allocate(gb_context *context, size_t count, size_t size)
 {
-    const size_t header = sizeof(void *) + CACHE_LINE - 1; /* a link, and room to align */
+    const size_t header = sizeof(void *) + ALIGNMENT - 1; /* a link, and room to align */
     char *memory = count <= (PTRDIFF_MAX - header) / size ? calloc(header + count * size, 1) : NULL;
     if (!memory) {
         gb_fail(context, GB_NO_MEMORY);
@@ -47,7 +51,7 @@ void *gb_allocate(gb_context *context, size_t count, size_t size)
     }
     *(void **)memory = context->allocations;
     context->allocations = memory;
-    return memory + header - (uintptr_t)(memory + header) % CACHE_LINE;
+    return memory + header - (uintptr_t)(memory + header) % ALIGNMENT;
 }
 
 void gb_fail(gb_context *context, gb_status status)

@@ -1,0 +1,193 @@
+/* Run every engine of the C library without Python, for the sanitizers to watch: on each
+   instruction set, on threads, and with each of its allocations failing in turn. */
+#include <stdio.h>
+
+#include "problem.h"
+#include "src_c/hyper_g/hyper_g.h"
+#include "src_c/i_prior/i_prior.h"
+#include "src_c/mcmc/sample.h"
+#include "src_c/vb/approximate.h"
+
+enum { N_DRAWS = 20 };
+
+/* The linker sends the library's calloc here. */
+static long allocations_left = -1;
+void *__real_calloc(size_t count, size_t size);
+void *__wrap_calloc(size_t count, size_t size)
+{
+    return allocations_left-- == 0 ? NULL : __real_calloc(count, size);
+}
+
+/* Memory that a caller would supply, and which therefore does not fail. */
+static void *supply(gb_context *inputs, size_t count, size_t size)
+{
+    const long saved = allocations_left;
+    allocations_left = -1;
+    void *memory = gb_allocate(inputs, count, size);
+    allocations_left = saved;
+    return memory;
+}
+#define INPUT(inputs, type, count) ((type *)supply(inputs, count, sizeof(type)))
+
+static const gb_scale_mixture MIXTURE = {{1, 1}, {0.5, 0.5}, false};
+static gb_adaptive adaptive;
+
+static void tabulate_adaptive(void)
+{
+    static const double certain[1] = {0}, log_rates[GB_N_STATES] = {-1, -1, -2, -2, -0.7, -0.7};
+    static double variances[GB_GRID], log_slab[GB_GRID];
+    for (int l = 0; l < GB_GRID; l++) {
+        variances[l] = exp(0.3 * l - 6);
+        log_slab[l] = -log(GB_GRID);
+    }
+    const gb_discrete slab = {1, GB_GRID, certain, log_slab};
+    adaptive = (gb_adaptive){{1, GB_N_STATES, certain, log_rates}, {slab, slab}, {variances, variances}};
+}
+
+typedef enum { ADAPTIVE, ADAPTIVE_VB, LAPLACE_ZERO, LAPLACE_ZERO_VB, HORSESHOE, HYPER_G, I_PRIOR, N_ENGINES } engine;
+
+static bool supports(engine which, gb_family family, int n_groups)
+{
+    if (which >= HYPER_G)
+        return !n_groups && (family == GB_GAUSSIAN || (which == HYPER_G && (family == GB_LOGIT || family == GB_POISSON)));
+    return family <= GB_PROBIT || (which != LAPLACE_ZERO && which != LAPLACE_ZERO_VB);
+}
+
+/* Each engine writes a draw or a mean of the coefficients. */
+static void run_chain(gb_context *context, gb_context *inputs, problem *p, engine which, double *out)
+{
+    gb_model model = p->model;
+    if (model.family <= GB_PROBIT)
+        model.statistics = p->statistics;
+    gb_draws draws = {out, INPUT(inputs, double, N_DRAWS * N_BLOCKS), INPUT(inputs, double, N_DRAWS * GB_N_SCALARS),
+                      INPUT(inputs, double, N_DRAWS * model.n_groups)};
+    gb_prior *prior = which == ADAPTIVE ? gb_adaptive_prior(context, &model, &adaptive)
+                      : which == HORSESHOE ? gb_horseshoe_prior(context, &model, &MIXTURE)
+                                           : gb_laplace_zero_prior(context, &model, &MIXTURE);
+    gb_sample(context, &model, prior, &(gb_schedule){40, N_DRAWS, 1, true, {1, 2, 3, 4}}, &draws);
+}
+
+static void run_variational(gb_context *context, gb_context *inputs, problem *p, engine which, double *out)
+{
+    enum { MOST_ITERATIONS = 40 };
+    gb_model model = p->model;
+    gb_approximation q = {
+        .probabilities = INPUT(inputs, double, N_BLOCKS),
+        .slab_precisions = INPUT(inputs, double, N_BLOCKS),
+        .slab_means = out,
+        .slab_variances = INPUT(inputs, double, N_COLUMNS),
+        .linear_covariance = INPUT(inputs, double, N_LINEAR * N_LINEAR),
+        .centres = INPUT(inputs, double, N_COLUMNS),
+        .gram = p->statistics.gram,
+        .group_sums = p->statistics.group_sums,
+        .group_means = INPUT(inputs, double, model.n_groups),
+        .group_spreads = INPUT(inputs, double, model.n_groups),
+        .bounds = INPUT(inputs, double, MOST_ITERATIONS),
+    };
+    if (model.family == GB_GAUSSIAN || which == LAPLACE_ZERO_VB)
+        model.statistics = p->statistics;
+    gb_factors *factors = which == ADAPTIVE_VB ? gb_adaptive_factors(context, &model, &adaptive)
+                                               : gb_laplace_zero_factors(context, &model, &MIXTURE);
+    gb_approximate(context, &model, factors, 1e-8, MOST_ITERATIONS, &q);
+    for (int b = 1; b <= N_LINEAR; b++)
+        out[b] *= q.probabilities[b];
+}
+
+static const int32_t LINEAR_STARTS[] = {1, 2, 3, 4}, SPLINE_STARTS[] = {4, 7, 10, 10};
+
+static void run_hyper_g(gb_context *context, gb_context *inputs, problem *p, double *out)
+{
+    enum { N_STEPS = 200 };
+    const int n = (int)p->model.n_rows, stride = (n + GB_LANES - 1) / GB_LANES * GB_LANES;
+    double *columns = INPUT(inputs, double, N_COLUMNS * stride), degrees[N_LINEAR] = {0}, evidence, prior;
+    for (int i = 0; i < n; i++)
+        columns[i] = 1;
+    for (int k = 1; k < N_COLUMNS; k++)
+        gb_add_table(&p->terms[p->columns[k].term], p->columns[k].table, 0, n, columns + k * stride);
+    const gb_family family = p->model.family;
+    const gb_hyper_g h = {
+        .family = family == GB_GAUSSIAN ? GB_HYPER_G_GAUSSIAN : family == GB_LOGIT ? GB_HYPER_G_LOGIT : GB_HYPER_G_POISSON,
+        .n_predictors = N_LINEAR, .n_columns = N_COLUMNS, .n_rows = n,
+        .linear_starts = LINEAR_STARTS, .spline_starts = SPLINE_STARTS,
+        .gram = p->statistics.gram, .g_scale = n,
+        .cross = p->statistics.cross, .removed = INPUT(inputs, double, N_COLUMNS), .squares = p->statistics.squares,
+        .columns = columns, .response = p->model.response, .stride = stride, .ceiling = 12,
+        .guide_gram = p->statistics.gram, .guide_cross = INPUT(inputs, double, N_COLUMNS),
+    };
+    gb_hyper_g_visits visits = {
+        .n_steps = N_STEPS, .capacity = N_STEPS + 1,
+        .degrees = INPUT(inputs, uint8_t, (N_STEPS + 1) * N_LINEAR),
+        .hashes = INPUT(inputs, uint64_t, N_STEPS + 1),
+        .log_evidence = INPUT(inputs, double, N_STEPS + 1),
+        .log_prior = INPUT(inputs, double, N_STEPS + 1),
+        .n_stretches = 2, .frequencies = INPUT(inputs, double, 2 * N_LINEAR * 2),
+    };
+    gb_hyper_g_climb(context, &h, degrees);
+    gb_hyper_g_evaluate(context, &h, 1, degrees, &evidence, &prior);
+    gb_hyper_g_search(context, &h, KEY, degrees, &visits);
+    gb_hyper_g_draw(context, &h, KEY, 1, (double[]){2, 1, 0}, (int32_t[]){N_DRAWS}, 20, 1, out, INPUT(inputs, double, N_DRAWS));
+}
+
+static void run_i_prior(gb_context *context, gb_context *inputs, problem *p, double *out)
+{
+    enum { SIZE = 1 + N_LINEAR };
+    double gram[SIZE][SIZE];
+    for (int i = 0; i < SIZE; i++)
+        memcpy(gram[i], p->statistics.gram + i * N_COLUMNS, sizeof gram[i]);
+    const gb_i_prior problem = {N_LINEAR, SIZE, (double)p->model.n_rows, LINEAR_STARTS, (double *)gram, p->statistics.cross,
+                                p->statistics.squares, 0.5, 100, 1e-3, 1e-3, 1e-3, 1e-3};
+    gb_i_prior_chain chain = {40, N_DRAWS, 1, out, INPUT(inputs, double, N_DRAWS * N_LINEAR),
+                              INPUT(inputs, double, N_DRAWS), INPUT(inputs, double, N_DRAWS)};
+    gb_i_prior_sample(context, &problem, KEY, &chain);
+}
+
+/* Fit with the given allocation failing, or none if it is negative. True if that went as it should:
+   either the failure was reported, or there was none and the slope was found. */
+static bool check(engine which, gb_family family, int n, int n_groups, long failing, bool *failed)
+{
+    gb_context inputs, context;
+    gb_context_open(&inputs, 2, NULL, NULL);
+    gb_context_open(&context, 2, NULL, NULL);
+    problem *p = new_problem(&inputs, family, n, n_groups);
+    double *out = GB_NEW(&inputs, double, N_DRAWS * N_COLUMNS);
+
+    allocations_left = failing;
+    if (which == HYPER_G)
+        run_hyper_g(&context, &inputs, p, out);
+    else if (which == I_PRIOR)
+        run_i_prior(&context, &inputs, p, out);
+    else if (which == ADAPTIVE_VB || which == LAPLACE_ZERO_VB)
+        run_variational(&context, &inputs, p, which, out);
+    else
+        run_chain(&context, &inputs, p, which, out);
+    *failed = failing >= 0 && allocations_left < 0;
+    allocations_left = -1;
+
+    const bool found = fabs(out[1] + out[2] - SLOPE) < 0.5;
+    const gb_status status = gb_context_close(&context);
+    gb_context_close(&inputs);
+    if (*failed ? status == GB_NO_MEMORY : status == GB_OK && found)
+        return true;
+    printf("engine %d, family %d, %d rows, %d groups, failing %ld: status %d\n", which, family, n, n_groups, failing, status);
+    return false;
+}
+
+int main(int argc, char **argv)
+{
+    int counts[2] = {0}; /* failed, passed */
+    gb_choose_kernels(argc > 1 ? argv[1] : "");
+    tabulate_adaptive();
+    for (engine which = 0; which < N_ENGINES; which++)
+        for (gb_family family = GB_GAUSSIAN; family <= GB_NEGATIVE_BINOMIAL; family++)
+            for (int n_groups = 0; n_groups <= 301; n_groups += 301) {
+                if (!supports(which, family, n_groups))
+                    continue;
+                bool failed = true;
+                for (long failing = 0; failed; failing++)
+                    counts[check(which, family, 602, n_groups, failing, &failed)]++;
+                if (family <= GB_PROBIT) /* enough rows for segments and threads */
+                    counts[check(which, family, 33002, n_groups, -1, &failed)]++;
+            }
+    printf("%s: %d passed, %d failed\n", gb_kernel->name, counts[1], counts[0]);
+    return counts[0] > 0;
+}

@@ -1,0 +1,109 @@
+/* A simulated problem, built from the C library's own parts as the Python layer would build it. */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "src_c/basis.h"
+#include "src_c/columns.h"
+#include "src_c/priors.h"
+#include "src_c/random.h"
+
+/* Two correlated predictors that may be curved, and one indicator. eta is SLOPE times the first. */
+enum { N_CURVED = 2, N_LINEAR = 3, N_KNOTS = 7, N_BASIS = 3, LENGTH = 4 * (N_KNOTS + 1) };
+enum { N_COLUMNS = 1 + N_LINEAR + N_CURVED * N_BASIS, N_BLOCKS = 1 + N_LINEAR + N_CURVED };
+enum { MOST_COUNT = 200 };
+static const double SLOPE = 0.8;
+static const uint64_t KEY[4] = {1, 2, 3, 4};
+static const gb_block BLOCKS[N_BLOCKS] = {{0, 1, 0}, {1, 1, 4}, {2, 1, 5}, {3, 1, 0}, {4, 3, 1}, {7, 3, 2}};
+
+typedef struct {
+    gb_term terms[N_LINEAR];
+    gb_column columns[N_COLUMNS];
+    double tables[N_LINEAR][1 + N_BASIS][LENGTH];
+    double counts[MOST_COUNT + 1], frequencies[MOST_COUNT + 1];
+    gb_rows rows;
+    gb_model model;
+    gb_statistics statistics;
+} problem;
+
+static int ascending(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static void add_curved(gb_context *context, problem *p, int j, int n, const double *x)
+{
+    double knots[N_KNOTS], origins[N_KNOTS + 1], widths[N_KNOTS + 1], weights[N_BASIS], mean, sd;
+    double *sorted = GB_NEW(context, double, n), *t = GB_NEW(context, double, n);
+    uint16_t *cells = GB_NEW(context, uint16_t, n);
+    qsort(memcpy(sorted, x, n * sizeof *x), n, sizeof *x, ascending);
+    gb_moments(n, sorted, &mean, &sd);
+    gb_basis basis = {N_KNOTS, N_BASIS, knots, origins, widths, p->tables[j][1], weights};
+    gb_build_basis(context, n, sorted, 0.05, &basis);
+    for (int cell = 0; cell <= N_KNOTS; cell++) {
+        p->tables[j][0][4 * cell] = (origins[cell] - mean) / sd;
+        p->tables[j][0][4 * cell + 1] = widths[cell] / sd;
+        widths[cell] = 1 / widths[cell];
+    }
+    gb_kernel->locate(n, x, N_KNOTS, knots, origins, widths, cells, t);
+    p->terms[j] = (gb_term){LENGTH, cells, t};
+    for (int k = 0; k <= N_BASIS; k++)
+        p->columns[k ? N_LINEAR + j * N_BASIS + k : 1 + j] = (gb_column){j, p->tables[j][k]};
+}
+
+static double draw_response(gb_rng *rng, gb_family family, double eta)
+{
+    if (family == GB_GAUSSIAN || family == GB_PROBIT) {
+        const double latent = eta + gb_normal(rng);
+        return family == GB_GAUSSIAN ? latent : latent > 0;
+    }
+    if (family == GB_LOGIT)
+        return gb_uniform(rng) < gb_expit(eta);
+    double left = exp(eta) * (family == GB_POISSON ? 1 : gb_gamma(rng, 3) / 3), count = 0;
+    while ((left -= gb_exponential(rng)) > 0 && count < MOST_COUNT)
+        count++;
+    return count;
+}
+
+static problem *new_problem(gb_context *context, gb_family family, int n, int n_groups)
+{
+    gb_rng rng;
+    gb_seed(&rng, KEY, 0);
+    problem *p = GB_NEW(context, problem, 1);
+    double *x = GB_NEW(context, double, 3 * n), *y = GB_NEW(context, double, n);
+    int32_t *groups = n_groups ? GB_NEW(context, int32_t, n) : NULL;
+    uint16_t *codes = GB_NEW(context, uint16_t, n);
+    for (int i = 0; i < n; i++) {
+        x[i] = gb_truncated_normal(&rng, 0, 1, -4, 4);
+        x[n + i] = x[i] + 0.5 * gb_normal(&rng);
+        x[2 * n + i] = i % 2 ? 1 : -1;
+        y[i] = draw_response(&rng, family, SLOPE * x[i] + (n_groups ? 0.5 * sin(i % n_groups) : 0));
+        if (family >= GB_POISSON)
+            p->frequencies[(int)y[i]]++;
+        if (groups)
+            groups[i] = i % n_groups;
+    }
+    for (int count = 0; count <= MOST_COUNT; count++)
+        p->counts[count] = count;
+    for (int j = 0; j < N_CURVED; j++)
+        add_curved(context, p, j, n, x + j * n);
+    p->terms[2] = (gb_term){gb_tabulate(n, x + 2 * n, 2, p->tables[2][0], codes), codes, NULL};
+    p->columns[3] = (gb_column){2, p->tables[2][0]};
+    p->rows = (gb_rows){n, N_LINEAR, N_COLUMNS, n_groups, p->terms, p->columns, groups};
+
+    gb_statistics *s = &p->statistics;
+    *s = (gb_statistics){GB_NEW(context, double, N_COLUMNS * N_COLUMNS), GB_NEW(context, double, N_COLUMNS),
+                         GB_NEW(context, double, N_COLUMNS * n_groups), GB_NEW(context, double, n_groups),
+                         gb_kernel->dot(n, y, y)};
+    gb_products products;
+    gb_products_open(&products, context, &p->rows);
+    gb_add_gram(&products, NULL, s->gram, s->group_sums);
+    gb_run_pass(&products, &(gb_pass){.base = y, .n_out = N_COLUMNS, .cross = s->cross,
+                                      .group_cross = groups ? s->group_cross : NULL});
+    p->model = (gb_model){.family = family, .n_rows = n, .n_columns = N_COLUMNS, .n_groups = n_groups,
+                          .n_blocks = N_BLOCKS, .first_spline = 1 + N_LINEAR, .blocks = BLOCKS,
+                          .intercept_sd = 1e5, .noise_scale = 1, .group_scale = 1, .rows = &p->rows,
+                          .response = y, .n_counts = MOST_COUNT + 1, .counts = p->counts,
+                          .count_frequencies = p->frequencies};
+    return p;
+}
