@@ -102,8 +102,9 @@ double gb_prior_square(const gb_newton *newton, const double *coefficients)
 /* How many of the model's columns from `first` up to `last` lie one after another in memory. */
 static int run_length(const gb_model *model, int first, int last)
 {
+    const int *columns = model->columns + first;
     int length = 1;
-    while (first + length < last && model->columns[first + length] == model->columns[first] + length)
+    while (first + length < last && columns[length] == columns[0] + length)
         length++;
     return length;
 }

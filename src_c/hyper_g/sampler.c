@@ -14,8 +14,10 @@ void gb_sampler_open(gb_sampler *sampler, gb_newton *newton, gb_rng *rng)
     gb_context *context = newton->model->context;
     const gb_hyper_g *problem = newton->model->problem;
     *sampler = (gb_sampler){.newton = newton, .rng = rng};
-    double **vectors[] = {&sampler->coefficients, &sampler->proposal, &sampler->pull, &sampler->mean,
-                          &sampler->direction,    &sampler->whitened, &sampler->noise};
+    double **vectors[] = {
+        &sampler->coefficients, &sampler->proposal, &sampler->pull,  &sampler->mean,
+        &sampler->direction,    &sampler->whitened, &sampler->noise,
+    };
     for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
         *vectors[k] = GB_NEW(context, double, problem->n_columns);
     for (int k = 0; k < 3; k++)

@@ -93,7 +93,8 @@ static double update_indicator(sampler *s, int j)
         return 0;
 
     gb_tableau_extract(&s->tableau, first, last, &s->part);
-    const double log_determinant = sweep_all(&s->part, 0, last - first, out) + change * s->log_kappa;
+    const double log_determinant =
+        sweep_all(&s->part, 0, last - first, out) + change * s->log_kappa;
     const double rates =
         noise_rate(s, residual_of(&s->part)) / noise_rate(s, residual_of(&s->tableau));
     const double log_ratio = -0.5 * log_determinant - noise_shape(s) * log(rates)
