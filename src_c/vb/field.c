@@ -20,7 +20,7 @@ static void update_intercept(gb_field *field)
         (prior_precision * (pow(quadratic->coefficients[0], 2) + variance) - log(variance)) / 2;
 }
 
-void gb_sweep(gb_field *field)
+void gb_update_factors(gb_field *field)
 {
     update_intercept(field);
     field->factors->methods->sweep(field->factors, field);

@@ -77,7 +77,7 @@ double gb_entropy(double p);
 double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms, double squares, double largest);
 
 /* field.c */
-void gb_sweep(gb_field *field);
+void gb_update_factors(gb_field *field);
 void gb_set_frames(gb_field *field);
 void gb_find_covariances(gb_field *field);
 /* |z - C theta|^2 at the means, with the groups integrated out. */

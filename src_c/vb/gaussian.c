@@ -16,7 +16,7 @@ static double iterate_gaussian(gb_field *field, void *unused)
     (void)unused;
     /* Its optimum given the precision, which is also where the last update left it. */
     double inverse_a = 1 / (field->precision + 1 / pow(model->noise_scale, 2));
-    gb_sweep(field);
+    gb_update_factors(field);
     const double squares = gb_guard_squares(&field->quadratic, gb_residual_squares(field)) + field->spread;
     return gb_update_variance(&field->precision, &inverse_a, model->noise_scale, (double)model->n_rows,
 squares, LARGEST_NOISE_VARIANCE)
@@ -38,7 +38,7 @@ static double iterate_latent(gb_field *field, void *products)
     const gb_model *model = field->model;
     gb_quadratic *quadratic = &field->quadratic;
     gb_likelihood likelihood = gb_likelihood_of(model);
-    gb_sweep(field);
+    gb_update_factors(field);
     gb_find_group_means(field);
     gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, field->group_means, find_scores,
                                      &likelihood);

@@ -154,7 +154,7 @@ static void load_sites(fit *self, bool new_weights)
 static double iterate_on_sites(gb_field *field, void *unused)
 {
     (void)unused;
-    gb_sweep(field);
+    gb_update_factors(field);
     return -(gb_residual_squares(field) + field->spread) / 2 - field->divergence;
 }
 
