@@ -6,7 +6,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 source=${1:?give a wheel, an sdist or a git URL}
 shift
-[[ $source == git+* ]] || source=file://$(realpath "$source")
+[[ $source == git+* ]] || source=$(realpath "$source")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
@@ -17,7 +17,8 @@ git -C "$root" archive HEAD -- . ':!gamselbayes' | tar -x -C "$work/run"
     cd "$work/run"
     unset PYTHONPATH LD_LIBRARY_PATH
     if [[ $source == *.whl ]]; then PATH=$work/env/bin; else PATH=$work/env/bin:$PATH; fi
-    pip install --quiet --no-compile "gamselbayes[examples] @ $source"
+    pip install --quiet --no-compile "$source"
+    pip install --quiet --no-compile "gamselbayes[examples]"
     python examples/mortgage.py
     pip install --quiet --no-compile "gamselbayes[test]"
     python -m pytest "$@"
