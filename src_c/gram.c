@@ -116,8 +116,7 @@ void gb_add_gram(gb_products *products, const double *weights, double *gram, dou
         gb_parallel(context, GB_MIN(batch, rows->n_columns - job.first_column), add_group_sums, &job);
 }
 
-void gb_reweight(gb_products *products, const double *weights, double *coefficients, double *gram,
-                 double *group_sums, double *work)
+void gb_centre(gb_products *products, const double *weights, double *coefficients, double *work)
 {
     const size_t n_columns = (size_t)products->rows->n_columns;
     gb_run_pass(products, &(gb_pass){.base = weights, .n_out = (int)n_columns, .cross = work});
@@ -125,6 +124,11 @@ void gb_reweight(gb_products *products, const double *weights, double *coefficie
         products->centres[k] += work[k] / work[0];
         coefficients[0] += coefficients[k] * work[k] / work[0];
     }
+}
+
+void gb_set_gram(gb_products *products, const double *weights, double *gram, double *group_sums)
+{
+    const size_t n_columns = (size_t)products->rows->n_columns;
     memset(gram, 0, n_columns * n_columns * sizeof *gram);
     if (products->rows->groups)
         memset(group_sums, 0, n_columns * products->rows->n_groups * sizeof *group_sums);

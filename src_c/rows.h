@@ -83,10 +83,12 @@ void gb_run_pass(gb_products *products, gb_pass *pass);
 /* gram += C'WC, and group_sums[column][group] += the sums of WC. NULL weights are all 1. */
 void gb_add_gram(gb_products *products, const double *weights, double *gram, double *group_sums);
 
+/* The same, overwriting both. */
+void gb_set_gram(gb_products *products, const double *weights, double *gram, double *group_sums);
+
 /* Centre the columns at their weighted means, adjusting the intercept so that C theta is
-   unchanged, and overwrite `gram` and `group_sums`. `work` holds one number a column. */
-void gb_reweight(gb_products *products, const double *weights, double *coefficients, double *gram,
-                 double *group_sums, double *work);
+   unchanged. `work` holds one number a column. */
+void gb_centre(gb_products *products, const double *weights, double *coefficients, double *work);
 
 /* The covariance of a run of coefficients. */
 typedef struct {

@@ -26,9 +26,12 @@ class Statistics:
 
     @classmethod
     def zeros(cls, n_columns: int, n_groups: int) -> "Statistics":
-        shapes = [(n_columns, n_columns), n_columns, (n_columns, n_groups), n_groups]
-        gram, cross, group_sums, group_cross = map(np.zeros, shapes)
-        return cls(gram, cross, group_sums, group_cross)
+        return cls(
+            gram=np.zeros((n_columns, n_columns)),
+            cross=np.zeros(n_columns),
+            group_sums=np.zeros((n_columns, n_groups)),
+            group_cross=np.zeros(n_groups),
+        )
 
     def add(self, rows: Rows, response: Floats, n_threads: int) -> None:
         cross, group_cross = add_cross_products(

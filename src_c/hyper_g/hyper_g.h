@@ -27,7 +27,7 @@ typedef struct {
     const double *cross, *removed;
     double squares;
 
-    /* Otherwise. Columns are padded with zeros to `stride`, a multiple of GB_LANES. */
+    /* Otherwise. All three are padded with zeros to `stride`, a multiple of GB_LANES. */
     const double *columns, *response, *offset;
     ptrdiff_t stride;
     double ceiling; /* of the Poisson kernel */

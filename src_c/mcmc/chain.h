@@ -29,12 +29,13 @@ typedef struct {
 
 /* What only a weighted chain has. */
 typedef struct {
+    gb_statistics statistics;
     gb_row_state now, next;
     double *group_scores, *group_gains;
     double *weight_sums;
     int n_weight_sums;
     double *cautions;     /* factors on each block's curvature, which shorten its steps */
-    double joint_damping; /* the share of the Newton step that a joint move takes */
+    double *dampings; /* shares of the Newton step: for the joint move, then for each curve's */
     double shape_width;
     bool settling; /* far from the posterior, where moves need only not be disastrous */
 } gb_weighted;
@@ -59,7 +60,8 @@ typedef struct {
     gb_products products;
     gb_likelihood likelihood;
     gb_rng *segment_rngs;
-    gb_weighted *weighted;
+    gb_weighted *weighted; /* NULL, or `weighted_memory` while the chain is weighted */
+    gb_weighted *weighted_memory;
 
     gb_frame *frames;
     bool *carried;
@@ -93,6 +95,8 @@ void gb_update_block(gb_chain *chain, int block);
 
 /* joint.c */
 void gb_update_jointly(gb_chain *chain);
+/* In a weighted chain, move each curve that is in together with its slope and the intercept. */
+void gb_update_curves(gb_chain *chain);
 void gb_update_pairs(gb_chain *chain);
 
 /* geometry.c: derive frames, partners and what is carried from the current cross-products. */
@@ -108,13 +112,17 @@ void gb_update_noise(gb_chain *chain);
 void gb_update_latent(gb_chain *chain);
 
 /* weighted.c */
-void gb_make_weighted(gb_chain *chain);
+bool gb_begin_weighted(gb_chain *chain);
+/* If the state has moved, the latent response must then be drawn afresh. */
+void gb_end_weighted(gb_chain *chain);
 /* Fill `next` with the rows after the pass's change to eta; returns the gain in log likelihood. */
 double gb_try_rows(gb_chain *chain, gb_pass *pass);
 void gb_take_rows(gb_chain *chain);
-/* Returns the mean of the rows' curvatures, and in a weighted chain adds them to weight_sums. */
+/* Returns the mean of the rows' curvatures, and adds them to weight_sums. */
 double gb_measure_weights(gb_chain *chain);
-void gb_refresh_curvature(gb_chain *chain);
+/* From the weights measured since the last time. If not `for_all_moves`, it serves only those that
+   include the intercept, and the chain can go back to its latent response. */
+void gb_refresh_curvature(gb_chain *chain, bool for_all_moves);
 void gb_update_shape(gb_chain *chain);
 /* Whether a step taken while settling did not fall far short of the quadratic's forecast. */
 bool gb_is_safe(double gain, double forecast);

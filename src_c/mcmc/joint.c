@@ -166,9 +166,21 @@ static void update_together(gb_chain *chain, int n_blocks, double *damping)
 void gb_update_jointly(gb_chain *chain)
 {
     gb_weighted *weighted = chain->weighted;
-    update_together(chain, choose_joint_blocks(chain), weighted ? &weighted->joint_damping : NULL);
+    update_together(chain, choose_joint_blocks(chain), weighted ? &weighted->dampings[0] : NULL);
     if (weighted) /* a damped move is too slow for the intercept, which has no other */
         update_together(chain, 1, NULL);
+}
+
+void gb_update_curves(gb_chain *chain)
+{
+    const gb_model *model = chain->model;
+    for (int b = model->first_spline; b < model->n_blocks && gb_proceed(chain->context); b++)
+        if (chain->prior->variances[b] > 0 && model->blocks[b].size + 2 <= chain->joint_capacity) {
+            chain->candidates[0] = 0;
+            chain->candidates[1] = model->blocks[b].sibling;
+            chain->candidates[2] = b;
+            update_together(chain, 3, &chain->weighted->dampings[b]);
+        }
 }
 
 static void update_pair(gb_chain *chain, const int blocks[2])

@@ -7,7 +7,8 @@
 enum {
     MOST_SETTLING_SWEEPS = 60,
     SWEEPS_BETWEEN_RESETS = 64, /* of the residuals, whose updates gather rounding error */
-    SWEEPS_BETWEEN_WEIGHINGS = 8,
+    SWEEPS_BETWEEN_WEIGHINGS = 16,
+    SWEEPS_BETWEEN_INTERLUDES = 10,
     MOST_JOINT_COLUMNS = 512,
 };
 /* A latent response acts as if each row held the information 1. Where rows hold less than this, as
@@ -78,6 +79,19 @@ static gb_chain *new_chain(gb_context *context, const gb_model *model, gb_prior 
     return context->status ? NULL : chain;
 }
 
+/* Where a curve makes the response all but certain, and in small groups, the latent response pins
+   what the data leave free. So now and then those move with it integrated out. */
+static void update_latent(gb_chain *chain)
+{
+    if (chain->weighted_memory && chain->context->steps_done % SWEEPS_BETWEEN_INTERLUDES == 0) {
+        gb_begin_weighted(chain);
+        gb_update_curves(chain);
+        gb_update_groups(chain);
+        gb_end_weighted(chain);
+    }
+    gb_update_latent(chain);
+}
+
 static void sweep(gb_chain *chain)
 {
     const gb_model *model = chain->model;
@@ -95,17 +109,19 @@ static void sweep(gb_chain *chain)
     else if (model->family == GB_NEGATIVE_BINOMIAL)
         gb_update_shape(chain);
     else if (!chain->weighted)
-        gb_update_latent(chain);
+        update_latent(chain);
 }
 
 /* Far from the posterior no quadratic fits both ends of a move, so Metropolis-Hastings would reject
    them all. Go there first by safeguarded Newton steps, until the likelihood stops rising. */
 static void settle(gb_chain *chain)
 {
-    gb_make_weighted(chain);
+    if (!gb_begin_weighted(chain))
+        return;
     double last = -INFINITY;
     for (int count = 0; count < MOST_SETTLING_SWEEPS && !chain->context->status; count++) {
-        gb_refresh_curvature(chain);
+        gb_measure_weights(chain);
+        gb_refresh_curvature(chain, true);
         const double height = chain->weighted->now.total + gb_shape_terms(&chain->likelihood);
         chain->weighted->settling = count < 3 || height - last > sqrt(chain->model->n_columns);
         if (!chain->weighted->settling || chain->context->status)
@@ -113,27 +129,24 @@ static void settle(gb_chain *chain)
         last = height;
         sweep(chain);
     }
-    if (chain->weighted)
-        chain->weighted->settling = false;
+    chain->weighted->settling = false;
 }
 
 static void adapt(gb_chain *chain, int count, int n_warmup)
 {
     const bool milestone = count == n_warmup / 8 || count == n_warmup / 2;
-    if (chain->weighted) {
-        if (milestone)
-            gb_refresh_curvature(chain);
-        else if (count < n_warmup / 2 && count % SWEEPS_BETWEEN_WEIGHINGS == 0)
-            gb_measure_weights(chain);
-    } else if (milestone) {
+    const bool weighing = n_warmup / 8 < count && count < n_warmup / 2 && count % SWEEPS_BETWEEN_WEIGHINGS == 0;
+    const bool latent = !chain->weighted;
+    if (milestone && latent)
         gb_choose_carried(chain);
-        if (chain->model->family == GB_PROBIT && chain->prior->methods->log_evidence
-            && gb_measure_weights(chain) < LEAST_LATENT_INFORMATION) {
-            gb_make_weighted(chain);
-            if (chain->weighted)
-                gb_refresh_curvature(chain);
-        }
-    }
+    if (!(milestone || weighing) || chain->model->family == GB_GAUSSIAN || !chain->prior->methods->log_evidence || (latent && !gb_begin_weighted(chain)))
+        return;
+    const double information = gb_measure_weights(chain);
+    const bool stays_weighted = !latent || (milestone && information < LEAST_LATENT_INFORMATION);
+    if (milestone)
+        gb_refresh_curvature(chain, stays_weighted);
+    if (!stays_weighted)
+        gb_end_weighted(chain);
 }
 
 static void record(const gb_chain *chain, size_t index, const gb_draws *draws)

@@ -44,35 +44,49 @@ static gb_row_state new_row_state(gb_context *context, ptrdiff_t n_rows)
                           GB_NEW(context, double, n_rows), 0};
 }
 
-void gb_make_weighted(gb_chain *chain)
+static gb_weighted *new_weighted(gb_context *context, const gb_model *model)
 {
-    gb_context *context = chain->context;
-    const gb_model *model = chain->model;
     gb_weighted *weighted = GB_NEW(context, gb_weighted, 1);
     if (!weighted)
-        return;
+        return NULL;
     *weighted = (gb_weighted){
+        .statistics = {.gram = GB_NEW(context, double, (size_t)model->n_columns * model->n_columns),
+                       .group_sums = GB_NEW(context, double, (size_t)model->n_columns * model->n_groups)},
         .now = new_row_state(context, model->n_rows),
         .next = new_row_state(context, model->n_rows),
         .group_scores = GB_NEW(context, double, model->n_groups),
         .group_gains = GB_NEW(context, double, model->n_groups),
         .weight_sums = GB_NEW(context, double, model->n_rows),
         .cautions = GB_NEW(context, double, model->n_blocks),
-        .joint_damping = 1,
+        .dampings = GB_NEW(context, double, model->n_blocks),
         .shape_width = 1,
     };
-    chain->quadratic.statistics = (gb_statistics){
-        .gram = GB_NEW(context, double, (size_t)model->n_columns * model->n_columns),
-        .group_sums = GB_NEW(context, double, (size_t)model->n_columns * model->n_groups),
-    };
     if (context->status)
-        return;
+        return NULL;
     for (int b = 0; b < model->n_blocks; b++)
-        weighted->cautions[b] = 1;
-    chain->weighted = weighted;
-    gb_pass pass = gb_predictor_pass(model, chain->quadratic.coefficients, chain->group_effects, NULL, NULL);
+        weighted->cautions[b] = weighted->dampings[b] = 1;
+    return weighted;
+}
+
+bool gb_begin_weighted(gb_chain *chain)
+{
+    if (!chain->weighted_memory)
+        chain->weighted_memory = new_weighted(chain->context, chain->model);
+    if (!(chain->weighted = chain->weighted_memory))
+        return false;
+    chain->quadratic.statistics = chain->weighted->statistics;
+    gb_set_group_spreads(chain);
+    gb_pass pass = gb_predictor_pass(chain->model, chain->quadratic.coefficients, chain->group_effects, NULL, NULL);
     run_into_next(chain, &pass);
     gb_take_rows(chain);
+    return true;
+}
+
+void gb_end_weighted(gb_chain *chain)
+{
+    chain->weighted = NULL;
+    chain->quadratic.statistics = chain->model->statistics;
+    gb_set_group_spreads(chain);
 }
 
 static void sum_weights(void *data, const gb_tile *tile)
@@ -81,31 +95,30 @@ static void sum_weights(void *data, const gb_tile *tile)
     double scores[GB_BATCH], weights[GB_BATCH];
     gb_expect(&chain->likelihood, tile, NULL, scores, weights);
     tile->totals[0] += gb_kernel->sum(tile->n, weights);
-    for (int i = 0; chain->weighted && i < tile->n; i++)
+    for (int i = 0; i < tile->n; i++)
         chain->weighted->weight_sums[tile->start + i] += weights[i];
 }
 
 double gb_measure_weights(gb_chain *chain)
 {
-    gb_pass pass = gb_predictor_pass(chain->model, chain->quadratic.coefficients, chain->group_effects, sum_weights, chain);
+    gb_pass pass = {.base = chain->weighted->now.eta, .transform = sum_weights, .data = chain};
     gb_run_pass(&chain->products, &pass);
-    if (chain->weighted)
-        chain->weighted->n_weight_sums++;
+    chain->weighted->n_weight_sums++;
     return pass.totals[0] / (double)chain->model->n_rows;
 }
 
-void gb_refresh_curvature(gb_chain *chain)
+void gb_refresh_curvature(gb_chain *chain, bool for_all_moves)
 {
     gb_weighted *weighted = chain->weighted;
-    gb_statistics *statistics = &chain->quadratic.statistics;
-    gb_measure_weights(chain);
+    double *weights = weighted->weight_sums;
     for (ptrdiff_t i = 0; i < chain->model->n_rows; i++)
-        weighted->weight_sums[i] /= weighted->n_weight_sums;
-    gb_reweight(&chain->products, weighted->weight_sums, chain->quadratic.coefficients,
-                statistics->gram, statistics->group_sums, chain->work);
-    memset(weighted->weight_sums, 0, (size_t)chain->model->n_rows * sizeof(double));
+        weights[i] /= weighted->n_weight_sums;
+    if (for_all_moves)
+        gb_centre(&chain->products, weights, chain->quadratic.coefficients, chain->work);
+    gb_set_gram(&chain->products, weights, weighted->statistics.gram, weighted->statistics.group_sums);
+    memset(weights, 0, (size_t)chain->model->n_rows * sizeof *weights);
     weighted->n_weight_sums = 0;
-    if (!chain->context->status)
+    if (for_all_moves && !chain->context->status)
         gb_survey(chain);
 }
 

@@ -133,8 +133,8 @@ static void load_sites(fit *self, bool new_weights)
     gb_quadratic *quadratic = &field->quadratic;
     gb_statistics *statistics = &quadratic->statistics;
     if (new_weights) {
-        gb_reweight(&self->products, self->trial.weights, quadratic->coefficients, statistics->gram,
-                    statistics->group_sums, field->work);
+        gb_centre(&self->products, self->trial.weights, quadratic->coefficients, field->work);
+        gb_set_gram(&self->products, self->trial.weights, statistics->gram, statistics->group_sums);
         memset(field->group_spreads, 0, (size_t)model->n_groups * sizeof(double));
     }
     gb_run_pass(&self->products, &(gb_pass){.base = self->trial.pulls,

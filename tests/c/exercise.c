@@ -111,7 +111,7 @@ static void run_hyper_g(gb_context *context, gb_context *inputs, problem *p, dou
         .linear_starts = LINEAR_STARTS, .spline_starts = SPLINE_STARTS,
         .gram = p->statistics.gram, .g_scale = n,
         .cross = p->statistics.cross, .removed = INPUT(inputs, double, N_COLUMNS), .squares = p->statistics.squares,
-        .columns = columns, .response = p->model.response, .offset = INPUT(inputs, double, stride), .stride = stride, .ceiling = 12,
+        .columns = columns, .response = memcpy(INPUT(inputs, double, stride), p->model.response, n * sizeof(double)), .offset = INPUT(inputs, double, stride), .stride = stride, .ceiling = 12,
         .guide_gram = p->statistics.gram, .guide_cross = INPUT(inputs, double, N_COLUMNS),
     };
     gb_hyper_g_visits visits = {
