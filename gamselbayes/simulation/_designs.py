@@ -154,7 +154,8 @@ def _quintic(rng: np.random.Generator) -> list[float]:
 def _linear_predictor(X: Floats, effects: dict[int, list[float]], family: str) -> Floats:
     eta = np.zeros(len(X))
     for j, coefficients in effects.items():
-        eta += hermeval(X[:, j].copy(), coefficients)
+        x = X[:, j]
+        eta += coefficients[1] * x if len(coefficients) == 2 else hermeval(x.copy(), coefficients)
     return 1.0 + _COUNT_SCALE * eta if family in ("poisson", "negative_binomial") else eta
 
 
