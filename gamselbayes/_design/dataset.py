@@ -1,8 +1,13 @@
 """Checked, complete training data, whatever kind of table it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gamselbayes._typing import Floats, Ints, Likelihood, Values
+
+_GATHERED_BYTES = range(2**20, 2**25)
+_GATHERED_STRIP_BYTES = 2**19
 
 
 @dataclass(frozen=True)
@@ -29,3 +34,22 @@ class Dataset:
     @property
     def n_rows(self) -> int:
         return len(self.response)
+
+    def gathered(self) -> "Dataset":
+        """Copy the columns of a row-major table of moderate size, so that each is contiguous.
+
+        Reading one such column pulls the whole table through the cache. Copying by strips of rows
+        does that once for all of them.
+        """
+        strided = {j: c.values for j, c in enumerate(self.columns) if not c.values.flags.contiguous}
+        n_bytes = sum(values.nbytes for values in strided.values())
+        if n_bytes not in _GATHERED_BYTES:
+            return self
+        copies = {j: np.empty(self.n_rows, values.dtype) for j, values in strided.items()}
+        n_strip_rows = max(self.n_rows * _GATHERED_STRIP_BYTES // n_bytes, 1024)
+        for start in range(0, self.n_rows, n_strip_rows):
+            strip = slice(start, start + n_strip_rows)
+            for j, values in strided.items():
+                copies[j][strip] = values[strip]
+        columns = (replace(c, values=copies.get(j, c.values)) for j, c in enumerate(self.columns))
+        return replace(self, columns=tuple(columns))

@@ -128,6 +128,7 @@ def run(
     if not engine.curves:
         data = replace(data, columns=tuple(replace(c, linear_only=True) for c in data.columns))
     limits.check_memory(data, options, n_basis or min(n_knots + 2, spline.DEFAULT_N_BASIS))
+    data = data.gathered()
     with single_blas_thread():
         design = build_design(
             data,
