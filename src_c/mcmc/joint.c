@@ -137,10 +137,19 @@ static void settle(gb_chain *chain, proposal *to)
     }
 }
 
+/* The intercept alone always carries the group effects; among others it does if one of them must. */
+static bool must_carry(const gb_chain *chain, int n_blocks, const int *blocks)
+{
+    bool carried = n_blocks == 1 && chain->model->n_groups > 0;
+    for (int j = 0; j < n_blocks; j++)
+        carried |= chain->carried[blocks[j]];
+    return carried;
+}
+
 static void update_together(gb_chain *chain, int n_blocks, double *damping)
 {
     gb_move *move = &chain->move;
-    gb_begin_move(chain, n_blocks, chain->candidates, chain->model->n_groups > 0);
+    gb_begin_move(chain, n_blocks, chain->candidates, must_carry(chain, n_blocks, chain->candidates));
     gb_find_curvature(chain);
     proposal to = new_proposal(chain, 0, damping ? *damping : 1);
     double *variances = gb_work(chain, 3);
@@ -167,7 +176,7 @@ void gb_update_jointly(gb_chain *chain)
 {
     gb_weighted *weighted = chain->weighted;
     update_together(chain, choose_joint_blocks(chain), weighted ? &weighted->dampings[0] : NULL);
-    if (weighted) /* a damped move is too slow for the intercept, which has no other */
+    if (weighted || chain->model->n_groups) /* damped or uncarried, that was slow for the intercept */
         update_together(chain, 1, NULL);
 }
 
@@ -191,7 +200,7 @@ static void update_pair(gb_chain *chain, const int blocks[2])
     double log_ratio;
     if (!prior->methods->propose_pair(prior, &chain->rng, blocks, choices, &log_ratio))
         return;
-    gb_begin_move(chain, 2, blocks, chain->carried[blocks[0]] || chain->carried[blocks[1]]);
+    gb_begin_move(chain, 2, blocks, must_carry(chain, 2, blocks));
     gb_find_curvature(chain);
     proposal forward = new_proposal(chain, 0, 1), back = new_proposal(chain, 1, 1);
     spread_sds(chain, (double[]){choices[0].variance, choices[1].variance}, forward.sds);

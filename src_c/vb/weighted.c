@@ -126,7 +126,7 @@ static void halve_step(fit *self)
     }
 }
 
-static void load_sites(fit *self, bool new_weights)
+static void load_sites(fit *self, bool new_weights, double share)
 {
     gb_field *field = self->field;
     const gb_model *model = field->model;
@@ -147,6 +147,8 @@ static void load_sites(fit *self, bool new_weights)
             field->group_means[g] = field->group_spreads[g] * statistics->group_cross[g];
         gb_kernel->add_dots(model->n_columns, model->n_groups, statistics->group_sums,
                             (size_t)model->n_groups, -1, field->group_means, quadratic->residual_cross);
+        if (field->result->n_iterations > 0)
+            gb_update_ratio(field, share);
     }
     gb_integrate_groups(field);
 }
@@ -208,7 +210,7 @@ static void go_back(fit *self)
     gb_field *field = self->field;
     gb_restore(field, &self->best);
     memcpy(self->products.centres, field->result->centres, field->model->n_columns * sizeof(double));
-    field->log_ratio = (field->log_ratio + field->result->log_ratio) / 2;
+    field->log_ratio = field->result->log_ratio;
     if (field->model->family == GB_NEGATIVE_BINOMIAL)
         self->likelihood.parameter = exp(field->result->log_shape);
     halve_step(self);
@@ -244,7 +246,7 @@ void gb_approximate_weighted(gb_field *field)
     double best = -INFINITY, share = 1, least_gain = 1e-3;
     bool new_weights = true;
     while (result->n_iterations < field->max_iterations && !result->converged) {
-        load_sites(&self, new_weights);
+        load_sites(&self, new_weights, share);
         fit_sites(&self, least_gain);
         if (!gb_proceed(context))
             return;
@@ -256,8 +258,6 @@ void gb_approximate_weighted(gb_field *field)
             result->converged = gb_record_bound(field, bound);
             share = fmin(1.5 * share, 1);
             new_weights = aim(&self, share);
-            if (model->n_groups)
-                gb_update_ratio(field, share);
         } else {
             share /= 2;
             result->converged = share < SHORTEST_STEP || best - bound < field->tolerance * fabs(best);
