@@ -126,7 +126,9 @@ def report(table, seeds, parallel):
     print_header("coverage of 95% intervals, %", *titles)
     for family in dict.fromkeys(cell.get("family", "gaussian") for cell in cells):
         chosen = [c.get("family", "gaussian") == family for c in cells]
-        some = [run for cell_runs, keep in zip(runs, chosen, strict=True) if keep for run in cell_runs]
+        some = [
+            run for cell_runs, keep in zip(runs, chosen, strict=True) if keep for run in cell_runs
+        ]
         for label, key in (("linear effects", "slopes"), ("curves, pointwise", "points")):
             print_row(f"{family}: {label}", *(f"{100 * value:.1f}" for value in means(some, key)))
 
@@ -163,4 +165,6 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=-1)
     chosen = parser.parse_args()
     seeds, parallel = range(chosen.seeds[0], sum(chosen.seeds)), Parallel(chosen.jobs)
-    report_finite(seeds, parallel) if chosen.table == "finite" else report(chosen.table, seeds, parallel)
+    report_finite(seeds, parallel) if chosen.table == "finite" else report(
+        chosen.table, seeds, parallel
+    )

@@ -1,4 +1,4 @@
-"""What the benchmarks share. Import it before NumPy: it gives BLAS one thread and its best kernels."""
+"""What the benchmarks share. Import it before NumPy, so that BLAS starts with one thread."""
 
 import os
 import time
@@ -13,6 +13,7 @@ import numpy as np
 import gamselbayes as gb
 
 warnings.simplefilter("ignore", gb.ConvergenceWarning)
+warnings.simplefilter("ignore", gb.OverdispersionWarning)
 
 
 def family_options(name: str) -> dict:

@@ -28,7 +28,9 @@ def blood_donors(dtype):
     for j in range(70):
         chance = rng.uniform(0.05, 0.5)
         # Ten of them describe the donor, and so are constant within groups.
-        flags = rng.uniform(size=n_groups)[groups] < chance if j < 10 else rng.uniform(size=n) < chance
+        flags = (
+            rng.uniform(size=n_groups)[groups] < chance if j < 10 else rng.uniform(size=n) < chance
+        )
         table[f"flag{j}"] = flags.astype(dtype)
         eta += 0.15 * (-1) ** j * flags * (j % 3 == 0)
         truth.append("zero" if j % 3 else "linear")
@@ -66,7 +68,9 @@ def measure(name, n_threads):
     seconds, extra = time.perf_counter() - start, megabytes("VmHWM") - before
     wrong = np.sum(np.array(list(fit.effect_types.values())) != truth)
     size = sum(array.nbytes for array in arrays) / 1e6
-    method = options.get("method", "mcmc") + ("" if fit.converged is not False else ", not converged")
+    method = options.get("method", "mcmc") + (
+        "" if fit.converged is not False else ", not converged"
+    )
     return name, method, f"{seconds:.3g}", f"{size:.0f}", f"{extra:.0f}", f"{wrong} of {len(truth)}"
 
 

@@ -89,7 +89,9 @@ def compare_groups():
         for method in ("mcmc", "mfvb"):
             options = family_options(family) | {"method": method, "seed": 0}
             plain, grouped = (
-                median_seconds(partial(gb.select, sample.X, sample.y, groups=groups, **options), 5)[0]
+                median_seconds(partial(gb.select, sample.X, sample.y, groups=groups, **options), 5)[
+                    0
+                ]
                 for groups in (None, sample.groups)
             )
             print_row(family, method, f"{plain:.3g}", f"{grouped:.3g}", f"{grouped / plain:.2f}")
@@ -103,7 +105,15 @@ def main():
     names = arguments.workloads or [*WORKLOADS, "groups"]
     print("Kernels:", instruction_set())
     print_header(
-        "workload", "method", "prior", "seconds", "peer", "its seconds", "ratio", "ESS/s", "its ESS/s"
+        "workload",
+        "method",
+        "prior",
+        "seconds",
+        "peer",
+        "its seconds",
+        "ratio",
+        "ESS/s",
+        "its ESS/s",
     )
     for name in names:
         if name == "car-auction" and arguments.car_auction is None:

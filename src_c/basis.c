@@ -60,7 +60,8 @@ static void integrate(const gb_basis *basis, double unit, double middle_slope,
             const int cell = side > 0 ? knot + 1 : knot, next = knot + side;
             const bool outside = next < 0 || next == n_knots;
             const double h = basis->widths[cell] / unit;
-            const double near = outside ? 0 : curvatures[knot], far = outside ? 0 : curvatures[next];
+            const double near = outside ? 0 : curvatures[knot],
+                         far = outside ? 0 : curvatures[next];
             double *c = cubics + 4 * cell;
             c[0] = value;
             c[1] = slope * h;
@@ -177,7 +178,7 @@ static void principal_axes(gb_context *context, int n, int length, int n_wanted,
 {
     int n_work = 5 * length, info;
     double *work = GB_NEW(context, double, n_work), *ascending = GB_NEW(context, double, n);
-    double *product = GB_NEW(context, double, n * n);
+    double *product = GB_NEW(context, double, n *n);
     if (context->status)
         return;
     const double one = 1, zero = 0;
@@ -207,7 +208,7 @@ void gb_build_basis(gb_context *context, ptrdiff_t n, const double *sorted, doub
     int n_knots = basis->n_knots, length = 4 * (n_knots + 1);
     double *functions = GB_NEW(context, double, (N_STRAIGHT + n_knots) * length);
     double *coordinates = GB_NEW(context, double, (N_STRAIGHT + n_knots) * length);
-    double *axes = GB_NEW(context, double, n_knots * n_knots);
+    double *axes = GB_NEW(context, double, n_knots *n_knots);
     double *values = GB_NEW(context, double, n_knots);
     double *curvatures = GB_NEW(context, double, n_knots);
     if (context->status)

@@ -14,9 +14,9 @@
     X(dpotrf, (const char *, const int *, double *, const int *, int *))                          \
     X(dsyev, (const char *, const char *, const int *, double *, const int *, double *, double *, \
               const int *, int *))                                                                \
-    X(dgesvd, (const char *, const char *, const int *, const int *, double *, const int *,       \
-               double *, double *, const int *, double *, const int *, double *, const int *,     \
-               int *))
+    X(dgesvd,                                                                                     \
+      (const char *, const char *, const int *, const int *, double *, const int *, double *,     \
+       double *, const int *, double *, const int *, double *, const int *, int *))
 
 #define GB_DECLARE(name, arguments)             \
     typedef void gb_##name##_routine arguments; \

@@ -10,7 +10,8 @@ gb_likelihood gb_likelihood_of(const gb_model *model)
     case GB_POISSON:
         /* A mean e^7 times the largest count has a likelihood that underflows to zero whatever the
            curve does beyond it. A parabola there lets Newton's method return in one step. */
-        return (gb_likelihood){model, gb_kernel->poisson, log1p(model->counts[model->n_counts - 1]) + 7};
+        return (gb_likelihood){model, gb_kernel->poisson,
+                               log1p(model->counts[model->n_counts - 1]) + 7};
     case GB_NEGATIVE_BINOMIAL:
         return (gb_likelihood){model, gb_kernel->negative_binomial, 1};
     case GB_LOGIT:
@@ -68,8 +69,10 @@ static double log_gamma(double x)
     for (; x < 12; x++)
         product *= x;
     const double z = 1 / (x * x);
-    const double series = 1.0 / 12 - z * (1.0 / 360 - z * (1.0 / 1260 - z * (1.0 / 1680 - z / 1188)));
-    return (x - 0.5) * log(x) - x + 0.9189385332046728 + series / x - (product == 1 ? 0 : log(product));
+    const double series =
+        1.0 / 12 - z * (1.0 / 360 - z * (1.0 / 1260 - z * (1.0 / 1680 - z / 1188)));
+    return (x - 0.5) * log(x) - x + 0.9189385332046728 + series / x
+           - (product == 1 ? 0 : log(product));
 }
 
 double gb_shape_terms(const gb_likelihood *likelihood)
@@ -81,6 +84,7 @@ double gb_shape_terms(const gb_likelihood *likelihood)
     double sum = log(shape) - SHAPE_PRIOR_RATE * shape;
     for (ptrdiff_t k = 0; k < model->n_counts; k++)
         sum += model->count_frequencies[k]
-               * (log_gamma(model->counts[k] + shape) - log_gamma(model->counts[k] + 1) - log_gamma_shape);
+               * (log_gamma(model->counts[k] + shape) - log_gamma(model->counts[k] + 1)
+                  - log_gamma_shape);
     return sum;
 }

@@ -10,7 +10,7 @@
 
 /* Columns a power of two apart would compete for the same lines of the cache. */
 enum { TILE_ROWS = 256, TILE_STRIDE = TILE_ROWS + 8 };
-static const double PARTS_BUDGET = 4e6;     /* numbers, in the threads' partial matrices */
+static const double PARTS_BUDGET = 4e6;       /* numbers, in the threads' partial matrices */
 static const double WORK_BETWEEN_POLLS = 2e9; /* multiplications */
 
 typedef struct {
@@ -42,8 +42,8 @@ static void add_part(void *data, int part)
     const ptrdiff_t stop =
         GB_MIN(first + job->n_round_rows, gb_segment_start(n_rows, part + 1, job->n_parts));
     double *tile = products->gram_tiles + (size_t)part * n_columns * TILE_STRIDE;
-    double *gram = part == 0 ? job->gram
-                             : products->gram_parts + (size_t)(part - 1) * n_columns * n_columns;
+    double *gram =
+        part == 0 ? job->gram : products->gram_parts + (size_t)(part - 1) * n_columns * n_columns;
     const double one = 1;
     double roots[TILE_ROWS];
 
@@ -72,7 +72,8 @@ static void add_group_sums(void *data, int task)
         const int n = (int)GB_MIN(TILE_ROWS, rows->n_rows - start);
         evaluate_column(job->products, index, start, n, column);
         for (int i = 0; i < n; i++)
-            sums[rows->groups[start + i]] += column[i] * (job->weights ? job->weights[start + i] : 1);
+            sums[rows->groups[start + i]] +=
+                column[i] * (job->weights ? job->weights[start + i] : 1);
     }
 }
 
@@ -87,8 +88,10 @@ void gb_add_gram(gb_products *products, const double *weights, double *gram, dou
         .gram = gram,
         .group_sums = group_sums,
         .n_parts = (int)fmin(products->n_segments, 1 + PARTS_BUDGET / (double)size),
-        .n_round_rows = TILE_ROWS * (1 + (ptrdiff_t)(WORK_BETWEEN_POLLS / GB_MOST_SEGMENTS
-                                                     / TILE_ROWS / ((double)size + 1000))),
+        .n_round_rows = TILE_ROWS
+                        * (1
+                           + (ptrdiff_t)(WORK_BETWEEN_POLLS / GB_MOST_SEGMENTS / TILE_ROWS
+                                         / ((double)size + 1000))),
     };
     if (!products->gram_tiles) {
         products->gram_tiles =
@@ -113,7 +116,8 @@ void gb_add_gram(gb_products *products, const double *weights, double *gram, dou
     const int batch = products->n_segments;
     for (; rows->groups && job.first_column < rows->n_columns && gb_proceed(context);
          job.first_column += batch)
-        gb_parallel(context, GB_MIN(batch, rows->n_columns - job.first_column), add_group_sums, &job);
+        gb_parallel(context, GB_MIN(batch, rows->n_columns - job.first_column), add_group_sums,
+                    &job);
 }
 
 void gb_centre(gb_products *products, const double *weights, double *coefficients, double *work)

@@ -8,11 +8,11 @@
 #include <stdint.h>
 
 enum {
-    GB_LANES = 8,          /* independent random generators, stepped together */
-    GB_BATCH = 256,        /* random numbers made at a time */
-    GB_SMALL_MATRIX = 96,  /* the most rows that the Cholesky kernel takes */
-    GB_GRID = 48,          /* points on the grid of a block's prior variance */
-    GB_LOOKUP_COPIES = 4,  /* of the sums of a lookup table, so that equal cells do not queue */
+    GB_LANES = 8,         /* independent random generators, stepped together */
+    GB_BATCH = 256,       /* random numbers made at a time */
+    GB_SMALL_MATRIX = 96, /* the most rows that the Cholesky kernel takes */
+    GB_GRID = 48,         /* points on the grid of a block's prior variance */
+    GB_LOOKUP_COPIES = 4, /* of the sums of a lookup table, so that equal cells do not queue */
 };
 
 /* Each log likelihood below fills in its value and its derivative in eta for n rows, without the
@@ -45,9 +45,9 @@ typedef struct {
     void (*solve)(int n, const double *factor, double *x);
 
     /* pieces.h: a cell is an offset into a table, which has four entries a cubic. */
-    void (*locate)(ptrdiff_t n, const double *x, int n_knots, const double *knots, const double *origins,
-                   const double *inverse_widths, uint16_t *cells, double *t);
-    void (*add_cubics)(int n, const uint16_t *cells, const double *t, const double *table,
+    void (*locate)(ptrdiff_t n, const double *x, int n_knots, const double *knots,
+                   const double *origins, const double *inverse_widths, uint16_t *cells, double *t);
+    void (*add_cubics)(ptrdiff_t n, const uint16_t *cells, const double *t, const double *table,
                        double *out);
     void (*sum_powers)(int n, const uint16_t *cells, const double *t, const double *values,
                        double *table);

@@ -10,7 +10,8 @@ double gb_discrete_posterior(const gb_discrete *discrete, const double *counts, 
     memcpy(weights, discrete->log_prior, (size_t)n * sizeof *weights);
     for (int k = 0; k < discrete->n_outcomes; k++)
         if (counts[k] > 0)
-            gb_kernel->add_rows(1, n, discrete->log_table + (size_t)k * n, 0, 1, counts + k, weights);
+            gb_kernel->add_rows(1, n, discrete->log_table + (size_t)k * n, 0, 1, counts + k,
+                                weights);
     const double top = gb_kernel->exponentiate(n, weights, total);
     return top + log(*total);
 }
@@ -56,7 +57,8 @@ double gb_expit(double log_odds)
 
 int gb_most_values(const gb_adaptive *settings)
 {
-    const int slabs = GB_MAX(settings->slabs[GB_LINEAR].n_values, settings->slabs[GB_SPLINE].n_values);
+    const int slabs =
+        GB_MAX(settings->slabs[GB_LINEAR].n_values, settings->slabs[GB_SPLINE].n_values);
     return GB_MAX(settings->rates.n_values, slabs);
 }
 
@@ -65,7 +67,8 @@ static void marginalise(const gb_discrete *discrete, double *log_probabilities)
     for (int k = 0; k < discrete->n_outcomes; k++) {
         double sum = 1e-300;
         for (int v = 0; v < discrete->n_values; v++)
-            sum += exp(discrete->log_prior[v] + discrete->log_table[(size_t)k * discrete->n_values + v]);
+            sum += exp(discrete->log_prior[v]
+                       + discrete->log_table[(size_t)k * discrete->n_values + v]);
         log_probabilities[k] = log(sum);
     }
 }

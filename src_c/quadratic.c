@@ -45,7 +45,8 @@ void gb_shift(gb_quadratic *quadratic, int start, int size, const double *step)
 void gb_reset_residuals(gb_quadratic *quadratic)
 {
     const gb_model *model = quadratic->model;
-    memcpy(quadratic->residual_cross, quadratic->statistics.cross, model->n_columns * sizeof(double));
+    memcpy(quadratic->residual_cross, quadratic->statistics.cross,
+           model->n_columns * sizeof(double));
     if (model->n_groups)
         memcpy(quadratic->group_residual, quadratic->statistics.group_cross,
                model->n_groups * sizeof(double));
@@ -103,7 +104,8 @@ void gb_into_frame(const gb_frame *frame, const double *vector, double *out)
     for (int k = 0; k < frame->size; k++)
         out[k] = frame->rotated ? 0 : vector[k];
     if (frame->rotated)
-        gb_kernel->add_dots(frame->size, frame->size, frame->axes, (size_t)frame->size, 1, vector, out);
+        gb_kernel->add_dots(frame->size, frame->size, frame->axes, (size_t)frame->size, 1, vector,
+                            out);
 }
 
 void gb_out_of_frame(const gb_frame *frame, const double *vector, double *out)
@@ -111,7 +113,8 @@ void gb_out_of_frame(const gb_frame *frame, const double *vector, double *out)
     for (int k = 0; k < frame->size; k++)
         out[k] = frame->rotated ? 0 : vector[k];
     if (frame->rotated)
-        gb_kernel->add_rows(frame->size, frame->size, frame->axes, (size_t)frame->size, 1, vector, out);
+        gb_kernel->add_rows(frame->size, frame->size, frame->axes, (size_t)frame->size, 1, vector,
+                            out);
 }
 
 void gb_set_local(gb_local *local, const gb_frame *frame, double scale, const double *gradient,

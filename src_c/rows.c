@@ -9,7 +9,8 @@ enum { ROWS_PER_SEGMENT = 16384, ROWS_PER_STRIP = 4 * GB_BATCH };
 
 void gb_products_open(gb_products *products, gb_context *context, const gb_rows *rows)
 {
-    const ptrdiff_t n_segments = GB_MIN(GB_MAX(rows->n_rows / ROWS_PER_SEGMENT, 1), GB_MOST_SEGMENTS);
+    const ptrdiff_t n_segments =
+        GB_MIN(GB_MAX(rows->n_rows / ROWS_PER_SEGMENT, 1), GB_MOST_SEGMENTS);
     *products = (gb_products){
         .context = context,
         .rows = rows,
@@ -30,7 +31,7 @@ void gb_products_open(gb_products *products, gb_context *context, const gb_rows 
         products->offsets[j + 1] = size;
     }
     products->folded = GB_NEW(context, double, size);
-    products->sums = GB_NEW(context, double, size * n_segments);
+    products->sums = GB_NEW(context, double, size *n_segments);
 }
 
 void gb_add_table(const gb_term *term, const double *table, ptrdiff_t start, int n, double *out)
@@ -164,7 +165,8 @@ void gb_run_pass(gb_products *products, gb_pass *pass)
         .pass = pass,
         .n_terms_in = list_terms(products, pass->n_in, pass->columns_in, pass->coefficients,
                                  products->terms_in),
-        .n_terms_out = list_terms(products, pass->n_out, pass->columns_out, NULL, products->terms_out),
+        .n_terms_out =
+            list_terms(products, pass->n_out, pass->columns_out, NULL, products->terms_out),
     };
     fold_coefficients(&job);
     gb_parallel(products->context, n_segments, run_segment, &job);
@@ -182,10 +184,11 @@ void gb_run_pass(gb_products *products, gb_pass *pass)
     for (int k = 0; k < pass->n_out; k++) {
         const int index = pass->columns_out ? pass->columns_out[k] : k;
         const gb_column *column = &rows->columns[index];
-        pass->cross[k] = index == 0 ? sum
-                                    : gb_kernel->dot(rows->terms[column->term].length, column->table,
-                                                     products->sums + products->offsets[column->term])
-                                          - products->centres[index] * sum;
+        pass->cross[k] = index == 0
+                             ? sum
+                             : gb_kernel->dot(rows->terms[column->term].length, column->table,
+                                              products->sums + products->offsets[column->term])
+                                   - products->centres[index] * sum;
     }
     if (pass->group_cross) {
         merge(n_segments, rows->n_groups, (size_t)rows->n_groups, products->group_sums);

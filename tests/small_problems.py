@@ -102,7 +102,9 @@ class Problem:
         shared = rng.standard_cauchy(size) ** 2
         for index, block in enumerate(self.blocks):
             part = int(index >= 3)
-            scale = settings.scales[part] ** 2 * (rng.standard_cauchy(size) ** 2 if part else shared)
+            scale = settings.scales[part] ** 2 * (
+                rng.standard_cauchy(size) ** 2 if part else shared
+            )
             if self.prior == "horseshoe":
                 yield scale * rng.standard_cauchy(size) ** 2
             else:

@@ -52,7 +52,9 @@ def test_columns_are_equally_rough_and_continue_linearly():
         np.testing.assert_allclose(basis(edge + 50 * step), basis(edge) + 50 * slope, 1e-5, 1e-6)
 
 
-@pytest.mark.parametrize(("n_distinct", "n_knots", "n_columns"), [(15, 5, 7), (49, 16, 18), (50, 25, 12)])
+@pytest.mark.parametrize(
+    ("n_distinct", "n_knots", "n_columns"), [(15, 5, 7), (49, 16, 18), (50, 25, 12)]
+)
 def test_size_follows_the_distinct_values(n_distinct, n_knots, n_columns):
     basis = demmler_reinsch(np.arange(200) % n_distinct)
     assert (len(basis.knots) - 2, len(basis.weights)) == (n_knots, n_columns)

@@ -91,7 +91,9 @@ def test_grouped_horseshoe_density_equals_the_closed_form(d, radius):
         expected = float(mpmath.log(density))
     x = np.full(d, radius / np.sqrt(d))
     assert gd.grouped_horseshoe_density(x, log=True) == pytest.approx(expected, abs=1e-9)
-    assert gd.grouped_horseshoe_density(3 * x, 3, log=True) == pytest.approx(expected - d * np.log(3))
+    assert gd.grouped_horseshoe_density(3 * x, 3, log=True) == pytest.approx(
+        expected - d * np.log(3)
+    )
 
 
 def test_grouped_horseshoe_has_a_pole_and_keeps_shapes():
@@ -104,7 +106,9 @@ def test_shrinkage_and_score_match_quadrature(y, scale):
     def integral(power):
         def integrand(x):
             total = 1 + (scale * x) ** 2
-            return total ** (-len(y) / 2 - power) * mpmath.exp(-np.dot(y, y) / 2 / total) / (1 + x**2)
+            return (
+                total ** (-len(y) / 2 - power) * mpmath.exp(-np.dot(y, y) / 2 / total) / (1 + x**2)
+            )
 
         return mpmath.quad(integrand, [0, 0.1, 1, 10, 100, mpmath.inf])
 

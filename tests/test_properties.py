@@ -63,10 +63,14 @@ def tables(draw):
     n = draw(st.integers(3, 60))
     number = st.one_of(st.floats(-1e30, 1e30), st.floats(-3, 3), st.integers(0, 2))
     column = arrays(np.float64, n, elements=number, fill=st.nothing())
-    X = np.column_stack(draw(st.lists(column | arrays(np.float64, n, elements=number), min_size=1, max_size=3)))
+    X = np.column_stack(
+        draw(st.lists(column | arrays(np.float64, n, elements=number), min_size=1, max_size=3))
+    )
     prior, method, family = draw(st.sampled_from(SUPPORTED))
     counts = st.integers(0, draw(st.sampled_from([1, 5, 10**9])))
-    values = {"gaussian": number, "probit": st.booleans(), "logit": st.booleans()}.get(family, counts)
+    values = {"gaussian": number, "probit": st.booleans(), "logit": st.booleans()}.get(
+        family, counts
+    )
     y = draw(arrays(np.float64, n, elements=values))
     groups = draw(st.none() | arrays(np.int64, n, elements=st.integers(0, 9), fill=st.nothing()))
     offset = draw(st.none() | arrays(np.float64, n, elements=st.floats(-10, 10)))
@@ -95,7 +99,13 @@ def test_any_table_fits_or_is_refused_by_name(table):
 @pytest.mark.parametrize(("prior", "method", "family"), SUPPORTED)
 def test_same_seed_same_result(prior, method, family):
     sample = simulate(0, n=150, d=3, family=family, n_groups=10)
-    options = {"prior": prior, "method": method, "groups": sample.groups, "n_warmup": 20, "n_draws": 20}
+    options = {
+        "prior": prior,
+        "method": method,
+        "groups": sample.groups,
+        "n_warmup": 20,
+        "n_draws": 20,
+    }
     first, again, other = (
         estimates(select(sample.X, sample.y, family, seed, **options)) for seed in (1, 1, 2)
     )
@@ -107,7 +117,13 @@ def test_same_seed_same_result(prior, method, family):
 @pytest.mark.parametrize("family", ["gaussian", "probit", "poisson"])
 def test_threads_change_nothing(family, method):
     sample = simulate(0, n=50_000, d=4, family=family, n_groups=50)
-    options = {"method": method, "groups": sample.groups, "n_warmup": 8, "n_draws": 8, "n_chains": 2}
+    options = {
+        "method": method,
+        "groups": sample.groups,
+        "n_warmup": 8,
+        "n_draws": 8,
+        "n_chains": 2,
+    }
     one, many = (select(sample.X, sample.y, family, n_threads=k, **options) for k in (1, 6))
     np.testing.assert_array_equal(estimates(one), estimates(many))
     np.testing.assert_array_equal(probabilities(one), probabilities(many))

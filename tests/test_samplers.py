@@ -150,7 +150,9 @@ def test_block_updates_agree_with_slice_sampling():
                 return x * (column @ y) - x * x / (2 * variance) - np.exp(x * column + rest).sum()
 
             seed = sweep * len(coefficients) + k
-            coefficients[k] = distributions.slice_sample(log_density, coefficients[k], 1, seed=seed)[0]
+            coefficients[k] = distributions.slice_sample(
+                log_density, coefficients[k], 1, seed=seed
+            )[0]
         squares = np.array([np.sum(coefficients[block] ** 2) for block in problem.blocks])
         rates = rng.exponential(1 / (1 + locals_)) + squares / (2 * variances[owners])
         locals_ = rng.gamma((sizes + 1) / 2) / rates

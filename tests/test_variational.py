@@ -50,7 +50,9 @@ def test_intervals_allow_for_correlated_predictors():
     least_squares_sd = np.sqrt(np.diagonal(np.linalg.inv(X.T @ X)))
     assert fit.converged and len(fit.elbo) < 100
     np.testing.assert_allclose(estimates(fit)[:, 1], least_squares_sd, rtol=0.1)
-    np.testing.assert_allclose(estimates(fit)[:, 0], np.linalg.lstsq(X, y, rcond=None)[0], atol=0.03)
+    np.testing.assert_allclose(
+        estimates(fit)[:, 0], np.linalg.lstsq(X, y, rcond=None)[0], atol=0.03
+    )
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])

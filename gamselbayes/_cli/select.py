@@ -6,16 +6,14 @@ import inspect
 import json
 import math
 import sys
-import warnings
-from pathlib import Path
 from typing import Any
 
 import gamselbayes as gb
+from gamselbayes._cli.images import check_image, save_image
 from gamselbayes._cli.options import add_file_arguments, add_names, check_files, probability
 from gamselbayes._csv import write_csv
 from gamselbayes._design.training import term_names
 from gamselbayes._engines import registry
-from gamselbayes._optional import require
 
 # Arguments of `select` that an option of the same name passes on as it is.
 _SETTINGS: dict[str, tuple[type, str]] = {
@@ -101,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
     images = {name: path for name in _PLOTS if (path := getattr(args, name)) is not None}
     check_files([args.file], [args.save, *images.values()])
     for path in images.values():
-        _check_image(path)
+        check_image(path)
     settings = {name: getattr(args, name) for name in (*_CHOICES, *_SETTINGS)}
     settings["prior"] = _prior(args)
 
@@ -118,7 +116,7 @@ def run(args: argparse.Namespace) -> None:
         fit.save(args.save)
     for name, path in images.items():
         style = {"scale": args.plot_scale, "level": args.level} if name == "plot" else {}
-        _save_image(getattr(fit, name)(**style), path)
+        save_image(getattr(fit, name)(**style), path)
     if args.json:
         print(json.dumps(_report(fit, args.level), indent=2, allow_nan=False))
     elif args.csv:
@@ -157,25 +155,6 @@ def _prior(args: argparse.Namespace) -> Any:
         except TypeError as error:
             raise ValueError(f"--prior-option {option}: {error}") from None
     return prior
-
-
-def _image_format(path: str) -> str:
-    return Path(path).suffix[1:].lower() or "png"
-
-
-def _check_image(path: str) -> None:
-    require("matplotlib", "plot").use("agg")  # never open a window
-    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
-    if _image_format(path) not in canvas.get_supported_filetypes():
-        raise ValueError(f"cannot draw to {path}; end its name in .png, .pdf or .svg")
-
-
-def _save_image(figure: Any, path: str) -> None:
-    with warnings.catch_warnings(record=True) as caught:
-        figure.savefig(path, dpi=200, format=_image_format(path))
-    require("matplotlib.pyplot", "plot").close(figure)
-    if caught:  # there is one for every character that the font lacks
-        warnings.warn(f"{path}: {caught[0].message}", stacklevel=1)
 
 
 def _report(fit: gb.Fit, level: float) -> dict[str, Any]:

@@ -6,9 +6,8 @@ import pkgutil
 import sys
 from typing import Any
 
+from gamselbayes._cli.images import check_image, save_image
 from gamselbayes._cli.options import check_files
-from gamselbayes._cli.select import _check_image, _image_format
-from gamselbayes._optional import require
 from gamselbayes.simulation import study
 from gamselbayes.simulation._designs import DESIGNS
 from gamselbayes.simulation._result import METRICS
@@ -76,7 +75,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     check_files([], [args.store, args.csv, args.plot])
     if args.plot:
-        _check_image(args.plot)
+        check_image(args.plot)
     designs = {name: getattr(args, name) for name in _AXES if getattr(args, name) is not None}
     if args.generator:
         designs["generator"] = _import_function(args.generator)
@@ -97,9 +96,7 @@ def run(args: argparse.Namespace) -> None:
     if all(row["error"] for row in result.rows):
         raise ValueError(f"every fit failed; the first: {result.rows[0]['error']}")
     if args.plot:
-        figure = result.plot(args.metric[0])
-        figure.savefig(args.plot, dpi=150, format=_image_format(args.plot))
-        require("matplotlib.pyplot", "plot").close(figure)
+        save_image(result.plot(args.metric[0]), args.plot)
     print("\n\n".join(result.table(metric) for metric in args.metric))
 
 

@@ -16,5 +16,8 @@ def locate(
 ) -> tuple[Values, Floats]:
     """Return four times each value's cell, and its position there."""
 
+def evaluate(tables: Floats, cells: Values, t: Floats) -> Floats:
+    """Return piecewise cubics, one a row, at the places that `locate` found."""
+
 def tabulate(x: Floats, most: int) -> tuple[Floats, Values] | None:
     """Return the distinct values and codes into them, or None if there are more than `most`."""

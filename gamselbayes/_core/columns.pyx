@@ -23,6 +23,8 @@ cdef extern from "src_c/kernels.h" nogil:
         void (*locate)(ptrdiff_t n, const double *x, int n_knots, const double *knots,
                        const double *origins, const double *inverse_widths, uint16_t *cells,
                        double *t) noexcept nogil
+        void (*add_cubics)(ptrdiff_t n, const uint16_t *cells, const double *t, const double *table,
+                           double *out) noexcept nogil
     const gb_kernels *gb_kernel
 
 
@@ -65,6 +67,16 @@ def locate(
         gb_kernel.locate(x.shape[0], &x[0], <int>knots.shape[0], &knots[0], &origins[0],
                          &inverse_widths[0], &cell[0], &t[0])
     return cells, positions
+
+
+def evaluate(const double[:, ::1] tables, const uint16_t[::1] cells, const double[::1] t):
+    values = np.zeros((tables.shape[0], cells.shape[0]))
+    cdef double[:, ::1] out = values
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(tables.shape[0]):
+            gb_kernel.add_cubics(cells.shape[0], &cells[0], &t[0], &tables[k, 0], &out[k, 0])
+    return values
 
 
 def tabulate(const double[::1] x, int most):

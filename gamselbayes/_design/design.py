@@ -44,6 +44,23 @@ class Predictor:
         line = ((x - self.center) / self.scale)[:, np.newaxis]
         return line if self.basis is None else np.hstack([line, self.basis(x)])
 
+    def cubic_tables(self) -> Floats:
+        """Return the columns of a predictor that has a basis as tables of cubics, one a row."""
+        assert self.basis is not None
+        line = np.zeros(4 * len(self.basis._origins))
+        line[0::4] = (self.basis._origins - self.center) / self.scale
+        line[1::4] = self.basis._widths / self.scale
+        return np.vstack([line, self.basis._tables()])
+
+    def effect(self, coefficients: Floats, values: Values) -> Floats:
+        """Return this predictor's part of `design.matrix @ coefficients`, without the matrix."""
+        weights = coefficients[self.columns]
+        if self.contrasts is not None:
+            return (self.contrasts @ weights)[values]
+        if self.basis is not None:
+            return self.basis._evaluate(weights[np.newaxis] @ self.cubic_tables(), values)[0]
+        return self.matrix(values) @ weights
+
 
 @dataclass(frozen=True)
 class Design:

@@ -58,14 +58,9 @@ def encode(design: Design, data: Dataset, rows: slice = slice(None)) -> Rows:
 def _encode_predictor(predictor: Predictor, values: Values) -> Term:
     if predictor.contrasts is not None:
         return Term(predictor.columns, predictor.contrasts.T.copy(), values.astype(np.uint16))
+    if predictor.basis is not None:
+        return Term(predictor.columns, predictor.cubic_tables(), *predictor.basis._locate(values))
     x = np.ascontiguousarray(values, dtype=np.float64)
-    if (basis := predictor.basis) is not None:
-        tables = np.zeros((1 + len(predictor.spline), 4 * len(basis._origins)))
-        tables[0, 0::4] = (basis._origins - predictor.center) / predictor.scale
-        tables[0, 1::4] = basis._widths / predictor.scale
-        tables[1:] = basis._tables()
-        cells, positions = columns.locate(x, basis.knots, basis._origins, 1 / basis._widths)
-        return Term(predictor.columns, tables, cells, positions)
     if (tabulated := columns.tabulate(x, FEWEST_DISTINCT_FOR_CURVE)) is not None:
         distinct, codes = tabulated
         return Term(predictor.columns, predictor.matrix(distinct).T.copy(), codes)

@@ -41,16 +41,21 @@ class SplineBasis:
 
     def __call__(self, x: ArrayLike) -> Floats:
         values = np.asarray(x, dtype=np.float64)
-        cells = np.searchsorted(self.knots, values, side="right")
-        t = ((values - self._origins[cells]) / self._widths[cells])[..., np.newaxis]
-        matrix = self._cubics[cells, 3]
-        for power in (2, 1, 0):
-            matrix = matrix * t + self._cubics[cells, power]
-        return matrix
+        matrix = self._evaluate(self._tables(), values.ravel())
+        return matrix.T.reshape(*values.shape, len(self.weights))
 
     def _tables(self) -> Floats:
         """Return the cubics as the compiled core reads them, one row a column."""
-        return self._cubics.transpose(2, 0, 1).reshape(len(self.weights), -1)
+        return np.ascontiguousarray(self._cubics.transpose(2, 0, 1)).reshape(len(self.weights), -1)
+
+    def _locate(self, x: Values) -> tuple[Values, Floats]:
+        """Return the offset of each value's cubic in a table, and its t."""
+        arrays = (x, self.knots, self._origins, 1 / self._widths)
+        return columns.locate(*(np.ascontiguousarray(array, np.float64) for array in arrays))
+
+    def _evaluate(self, tables: Floats, x: Values) -> Floats:
+        """Return the functions with these tables at `x`, one a row."""
+        return columns.evaluate(tables, *self._locate(x))
 
 
 def sort_values(name: str, values: Values) -> Floats:

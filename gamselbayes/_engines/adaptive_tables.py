@@ -41,7 +41,9 @@ def _row_variance(data: Dataset) -> float:
 
 
 @lru_cache(maxsize=8)
-def _tables(linear_scale: float, spline_scale: float, n: int, row_variance: float) -> AdaptiveTables:
+def _tables(
+    linear_scale: float, spline_scale: float, n: int, row_variance: float
+) -> AdaptiveTables:
     # A linear column has the squared norm n - 1, and a spline's first has 1.
     linear_grid, spline_grid = _grid(np.log(n) / -2), _grid(np.log(0.03 * n))
     laplace = _slab(

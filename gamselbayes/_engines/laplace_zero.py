@@ -1,4 +1,4 @@
-"""The Laplace-Zero prior of He and Wand (2024), by Gibbs sampling or mean-field variational Bayes."""
+"""The Laplace-Zero prior of He and Wand (2024), by Gibbs sampling or variational Bayes."""
 
 import numpy as np
 

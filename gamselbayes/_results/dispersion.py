@@ -6,7 +6,7 @@ from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.schema import NewRows
 from gamselbayes._results.links import response_mean
 from gamselbayes._results.model import Model
-from gamselbayes._results.prediction import LinkMean
+from gamselbayes._results.prediction import link_mean
 
 _MAX_ROWS = 4000
 _TRIMMED_SHARE = 0.005
@@ -24,7 +24,7 @@ def overdispersion(model: Model, data: Dataset) -> float | None:
         data.n_rows, [column.values for column in data.columns], data.offset, data.groups
     )
     index = np.linspace(0, data.n_rows - 1, min(data.n_rows, _MAX_ROWS)).astype(np.intp)
-    mean = response_mean("poisson", np.clip(LinkMean(model)(rows.take(index)), -100, 100))
+    mean = response_mean("poisson", np.clip(link_mean(model, rows.take(index)), -100, 100))
     counts = data.response[index]
     n_trimmed = max(_MIN_TRIMMED, int(_TRIMMED_SHARE * np.count_nonzero(counts)))
     kept = np.sort((counts - mean) ** 2 / mean)[:-n_trimmed]

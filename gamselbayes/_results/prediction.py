@@ -5,7 +5,7 @@ not depend on the other rows.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import gammaincinv, ndtri
@@ -28,7 +28,7 @@ _RARE_SHARE = 0.1
 
 def predict_mean(model: Model, rows: NewRows, scale: str, n_threads: int) -> Floats:
     if scale == "link" or model.likelihood == "gaussian":
-        return _by_chunks(LinkMean(model), rows, _CHUNK_ROWS, 1, n_threads)[0]
+        return _by_chunks(partial(link_mean, model), rows, _CHUNK_ROWS, 1, n_threads)[0]
     draws = _LinkDraws(model)
 
     def average(eta: Floats, population: Values) -> Floats:
@@ -72,36 +72,16 @@ def population_spread(model: Model) -> float:
     return float(np.median(sample)) * model.design.response_scale
 
 
-class LinkMean:
-    """The posterior mean of the linear predictor, with each curve collapsed to one spline."""
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        mean = model.posterior.mean
-        self._parts = []
-        for predictor in model.design.predictors:
-            weights = mean[predictor.linear]
-            if predictor.contrasts is not None:
-                collapsed = predictor.contrasts @ weights[:, np.newaxis]
-                predictor, weights = replace(predictor, contrasts=collapsed), np.ones(1)
-            elif predictor.basis is not None:
-                # Rounding depends on the memory layout, which saving a fit does not keep.
-                cubics = np.ascontiguousarray(predictor.basis._cubics)
-                cubics = cubics @ mean[predictor.spline, np.newaxis]
-                predictor = replace(predictor, basis=replace(predictor.basis, _cubics=cubics))
-                weights = np.append(weights, 1.0)
-            self._parts.append((predictor, weights))
-
-    def __call__(self, rows: NewRows) -> Floats:
-        design, posterior = self._model.design, self._model.posterior
-        eta = np.full(rows.n_rows, posterior.mean[0])
-        for (predictor, weights), values in zip(self._parts, rows.columns, strict=True):
-            for column, weight in zip(predictor.matrix(values).T, weights, strict=True):
-                eta += weight * column
-        if rows.groups is not None and posterior.group_mean is not None:
-            eta += np.where(rows.groups >= 0, posterior.group_mean[rows.groups], 0.0)
-        eta = design.response_center + design.response_scale * eta
-        return eta if rows.offset is None else eta + rows.offset
+def link_mean(model: Model, rows: NewRows) -> Floats:
+    """Return the posterior mean of the linear predictor, which needs no draws."""
+    design, posterior = model.design, model.posterior
+    eta = np.full(rows.n_rows, posterior.mean[0])
+    for predictor, values in zip(design.predictors, rows.columns, strict=True):
+        eta += predictor.effect(posterior.mean, values)
+    if rows.groups is not None and posterior.group_mean is not None:
+        eta += np.where(rows.groups >= 0, posterior.group_mean[rows.groups], 0.0)
+    eta = design.response_center + design.response_scale * eta
+    return eta if rows.offset is None else eta + rows.offset
 
 
 class _LinkDraws:

@@ -14,10 +14,10 @@ import numpy as np
 
 from gamselbayes._checks import check_choice
 from gamselbayes._results.fit import Fit
+from gamselbayes._results.links import response_mean
 from gamselbayes._select import select
 from gamselbayes._threads import single_blas_thread
 from gamselbayes.simulation._designs import simulate
-from gamselbayes.simulation._estimate import estimated_mean
 from gamselbayes.simulation._grid import Entry
 from gamselbayes.simulation._rows import COLUMNS, CONFUSION, Row
 from gamselbayes.simulation._sample import EFFECT_TYPES, Sample, relative_test_error
@@ -153,7 +153,9 @@ def _column_names(sample: Sample) -> list[Any]:
 
 def _predict(outcome: Any, sample: Sample) -> Any:
     if isinstance(outcome, Fit):
-        return estimated_mean(outcome, sample.X_test)
+        # As He and Wand score it. Averaging over the draws would cost as much as the fit.
+        eta = outcome.predict(sample.X_test, scale="link", n_threads=1)
+        return response_mean(outcome._model.likelihood, eta)
     return outcome.predict(copy.deepcopy(sample.X_test))
 
 

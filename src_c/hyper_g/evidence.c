@@ -12,7 +12,7 @@ gb_evaluator *gb_evaluator_open(gb_context *context, const gb_hyper_g *problem)
     gb_evaluator *evaluator = GB_NEW(context, gb_evaluator, 1);
     if (!evaluator)
         return NULL;
-    gb_model_open(&evaluator->model, context, problem);
+    gb_candidate_open(&evaluator->model, context, problem);
     if (problem->family == GB_HYPER_G_GAUSSIAN)
         gb_gaussian_open(&evaluator->gaussian, &evaluator->model);
     else
@@ -22,8 +22,8 @@ gb_evaluator *gb_evaluator_open(gb_context *context, const gb_hyper_g *problem)
 
 double gb_log_evidence(gb_evaluator *evaluator, const double *degrees)
 {
-    gb_model *model = &evaluator->model;
-    if (!gb_proceed(model->context) || !gb_model_set(model, degrees))
+    gb_candidate *model = &evaluator->model;
+    if (!gb_proceed(model->context) || !gb_candidate_set(model, degrees))
         return -INFINITY;
     const double value = model->problem->family == GB_HYPER_G_GAUSSIAN
                              ? gb_gaussian_evidence(&evaluator->gaussian)
@@ -37,7 +37,8 @@ void gb_hyper_g_evaluate(gb_context *context, const gb_hyper_g *problem, ptrdiff
     gb_evaluator *evaluator = gb_evaluator_open(context, problem);
     for (ptrdiff_t i = 0; i < n_models && context->status == GB_OK; i++) {
         log_evidence[i] = gb_log_evidence(evaluator, degrees + i * problem->n_predictors);
-        log_prior[i] = gb_model_log_prior(&evaluator->model, degrees + i * problem->n_predictors);
+        log_prior[i] =
+            gb_candidate_log_prior(&evaluator->model, degrees + i * problem->n_predictors);
         context->steps_done++;
     }
 }
@@ -58,8 +59,8 @@ void gb_hyper_g_mode(gb_context *context, const gb_hyper_g *problem, const doubl
 {
     gb_evaluator *evaluator = gb_evaluator_open(context, problem);
     if (evaluator && enter(evaluator, degrees))
-        gb_model_scatter(&evaluator->model, evaluator->laplace.newton.point.coefficients,
-                         coefficients);
+        gb_candidate_scatter(&evaluator->model, evaluator->laplace.newton.point.coefficients,
+                             coefficients);
 }
 
 void gb_hyper_g_draw(gb_context *context, const gb_hyper_g *problem, const uint64_t key[4],

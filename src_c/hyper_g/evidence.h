@@ -6,7 +6,7 @@
 #include "laplace.h"
 
 typedef struct {
-    gb_model model;
+    gb_candidate model;
     gb_gaussian gaussian;
     gb_laplace laplace;
 } gb_evaluator;

@@ -12,7 +12,7 @@ static const gb_rule RULE = {.spacing = 0.6, .depth = 22};
    above the noise that rounding the standardised response itself can make. */
 static const double LEAST_SHARE_PER_ROW = 1e-15, LEAST_VARIANCE = 1e-24;
 
-void gb_gaussian_open(gb_gaussian *gaussian, const gb_model *model)
+void gb_gaussian_open(gb_gaussian *gaussian, const gb_candidate *model)
 {
     gaussian->model = model;
     gaussian->rotated = GB_NEW(model->context, double, model->problem->n_columns);
@@ -22,7 +22,7 @@ void gb_gaussian_open(gb_gaussian *gaussian, const gb_model *model)
 static double log_joint(double log_g, void *data)
 {
     const gb_gaussian *gaussian = data;
-    const gb_model *model = gaussian->model;
+    const gb_candidate *model = gaussian->model;
     const double kept = 1 / (1 + exp(log_g)), n = (double)model->problem->n_rows;
     return 0.5 * model->n_linear * log(kept)
            - 0.5 * (n - 1) * log(gaussian->residual + kept * gaussian->explained)
@@ -32,7 +32,7 @@ static double log_joint(double log_g, void *data)
 /* Give back to the response the removed terms that the model lacks, and return its new square. */
 static double restore_absent_terms(gb_gaussian *gaussian)
 {
-    const gb_model *model = gaussian->model;
+    const gb_candidate *model = gaussian->model;
     const gb_hyper_g *problem = model->problem;
     const int n_linear = problem->spline_starts[0];
     double *absent = gaussian->work, squares = problem->squares;
@@ -53,7 +53,7 @@ static double restore_absent_terms(gb_gaussian *gaussian)
 /* The removed terms that the model has change its fit but not its residual. */
 static void restore_present_terms(gb_gaussian *gaussian)
 {
-    const gb_model *model = gaussian->model;
+    const gb_candidate *model = gaussian->model;
     for (int k = model->n_spline; k < model->size; k++)
         for (int i = 0; i <= k; i++)
             gaussian->rotated[i] += model->null_factor[(size_t)i * model->size + k]
@@ -62,7 +62,7 @@ static void restore_present_terms(gb_gaussian *gaussian)
 
 double gb_gaussian_evidence(gb_gaussian *gaussian)
 {
-    const gb_model *model = gaussian->model;
+    const gb_candidate *model = gaussian->model;
     const gb_hyper_g *problem = model->problem;
     const int n_other = model->n_spline + 1;
     const double n = (double)problem->n_rows;
@@ -90,7 +90,7 @@ double gb_gaussian_evidence(gb_gaussian *gaussian)
 void gb_gaussian_draw(gb_gaussian *gaussian, gb_rng *rng, int count, double *coefficients,
                       double *sigmas)
 {
-    const gb_model *model = gaussian->model;
+    const gb_candidate *model = gaussian->model;
     const gb_quadrature *grid = &gaussian->quadrature;
     const double shape = 0.5 * (double)(model->problem->n_rows - 1);
     for (int draw = 0; draw < count && gb_proceed(model->context); draw++) {
@@ -104,8 +104,8 @@ void gb_gaussian_draw(gb_gaussian *gaussian, gb_rng *rng, int count, double *coe
             gaussian->work[i] = share * gaussian->rotated[i] + sqrt(share) * sigma * gb_normal(rng);
         }
         gb_solve(model->size, model->null_factor, gaussian->work);
-        gb_model_scatter(model, gaussian->work,
-                         coefficients + (size_t)draw * model->problem->n_columns);
+        gb_candidate_scatter(model, gaussian->work,
+                             coefficients + (size_t)draw * model->problem->n_columns);
         sigmas[draw] = sigma;
         model->context->steps_done++;
     }

@@ -2,18 +2,18 @@
 #ifndef GB_HYPER_G_GAUSSIAN_H
 #define GB_HYPER_G_GAUSSIAN_H
 
-#include "model.h"
+#include "candidate.h"
 #include "quadrature.h"
 
 typedef struct {
-    const gb_model *model;
+    const gb_candidate *model;
     double *rotated; /* R^-T times the columns' products with the response */
     double *work;
     double explained, residual; /* sums of squares, with the splines integrated out */
     gb_quadrature quadrature;
 } gb_gaussian;
 
-void gb_gaussian_open(gb_gaussian *gaussian, const gb_model *model);
+void gb_gaussian_open(gb_gaussian *gaussian, const gb_candidate *model);
 double gb_gaussian_evidence(gb_gaussian *gaussian);
 
 /* Independent draws from the model whose evidence was found last. */

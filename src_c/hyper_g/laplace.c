@@ -22,15 +22,15 @@ typedef struct {
     double reach;              /* the root mean square change in eta for a change of 1 */
 } expansion;
 
-void gb_laplace_open(gb_laplace *laplace, const gb_model *model)
+void gb_laplace_open(gb_laplace *laplace, const gb_candidate *model)
 {
     gb_context *context = model->context;
     const size_t n_linear = (size_t)model->problem->spline_starts[0];
     gb_newton_open(&laplace->newton, model);
     laplace->eigenvalues = GB_NEW(context, double, n_linear);
     laplace->squared_means = GB_NEW(context, double, n_linear);
-    laplace->vectors = GB_NEW(context, double, n_linear * n_linear);
-    laplace->work = GB_NEW(context, double, n_linear * (n_linear + GB_EIGEN_WORK));
+    laplace->vectors = GB_NEW(context, double, n_linear *n_linear);
+    laplace->work = GB_NEW(context, double, n_linear *(n_linear + GB_EIGEN_WORK));
     laplace->centre = GB_NEW(context, double, model->problem->n_columns);
 }
 
@@ -39,7 +39,7 @@ void gb_laplace_open(gb_laplace *laplace, const gb_model *model)
 static void diagonalise(gb_laplace *laplace)
 {
     const gb_newton *newton = &laplace->newton;
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const size_t size = (size_t)model->size, n = (size_t)model->n_linear, first = size - n;
     const double *posterior = newton->factor + first * (size + 1);
     const double *prior = model->null_factor + first * (size + 1);
@@ -73,7 +73,7 @@ static void diagonalise(gb_laplace *laplace)
 static double quadratic_log_joint(double log_g, void *data)
 {
     const gb_laplace *laplace = data;
-    const gb_model *model = laplace->newton.model;
+    const gb_candidate *model = laplace->newton.model;
     const double g = exp(log_g), change = 1 / g - 1 / laplace->expanded_g;
     const double ratio = g / laplace->expanded_g;
     double sum = 0, product = 1;
@@ -93,20 +93,20 @@ static double quadratic_log_joint(double log_g, void *data)
    weights are far from the null model's they can take eta much further than it goes itself. */
 static double eta_per_precision(gb_newton *newton)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const int n_other = model->n_spline + 1, n_linear = model->n_linear;
     memset(newton->step, 0, model->size * sizeof(double));
     gb_kernel->add_dots(n_linear, n_linear, newton->g_precision, (size_t)n_linear, 1,
                         newton->point.coefficients + n_other, newton->step + n_other);
     gb_solve_transposed(model->size, newton->factor, newton->step);
     gb_solve(model->size, newton->factor, newton->step);
-    return sqrt(gb_model_mean_square(model, newton->step));
+    return sqrt(gb_candidate_mean_square(model, newton->step));
 }
 
 /* Integrate over g as if the log likelihood were quadratic about the present point. */
 static expansion expand(gb_laplace *laplace)
 {
-    const gb_model *model = laplace->newton.model;
+    const gb_candidate *model = laplace->newton.model;
     gb_quadrature *grid = &laplace->quadrature;
     diagonalise(laplace);
     double square = 0, count = 0; /* the posterior mean of b' J b, and the same with I for J */
@@ -146,7 +146,7 @@ static double g_for(const expansion *found, double change)
 /* Go to the maximum that the guide gives for this g. */
 static bool follow_guide(gb_newton *newton, double g)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     double *coefficients = newton->point.coefficients;
     if (!gb_newton_factorise(newton, g))
         return false;
@@ -164,14 +164,15 @@ static bool follow_guide(gb_newton *newton, double g)
 static double start(gb_laplace *laplace)
 {
     gb_newton *newton = &laplace->newton;
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const double unit_information = (double)model->problem->n_rows;
     gb_newton_reset(newton);
-    gb_model_gather(model, model->problem->guide_gram, newton->information);
+    gb_candidate_gather(model, model->problem->guide_gram, newton->information);
     if (!follow_guide(newton, unit_information)
-        || !follow_guide(newton, 1 + gb_linear_square(newton, newton->point.coefficients)
-                                         / GB_MAX(model->n_linear - 2, 1))) {
-        gb_model_gather(model, model->problem->gram, newton->information);
+        || !follow_guide(newton, 1
+                                     + gb_linear_square(newton, newton->point.coefficients)
+                                           / GB_MAX(model->n_linear - 2, 1))) {
+        gb_candidate_gather(model, model->problem->gram, newton->information);
         follow_guide(newton, unit_information);
     }
     gb_newton_start(newton);
@@ -218,7 +219,7 @@ static double correction(gb_laplace *laplace, const expansion *found, double log
 double gb_laplace_evidence(gb_laplace *laplace)
 {
     gb_newton *newton = &laplace->newton;
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     double g = start(laplace), log_likelihood;
     laplace->quadrature.peak = log(g);
     expansion found;

@@ -21,7 +21,7 @@ typedef struct {
     gb_quadrature quadrature;
 } gb_laplace;
 
-void gb_laplace_open(gb_laplace *laplace, const gb_model *model);
+void gb_laplace_open(gb_laplace *laplace, const gb_candidate *model);
 double gb_laplace_evidence(gb_laplace *laplace);
 
 /* After gb_laplace_evidence, go to the mode at the most probable g. */

@@ -13,7 +13,7 @@ static const double CLOSE = 1e-5, CLOSE_ENOUGH = 1e-4;
 /* A new information matrix costs several steps, so the old one serves while it gains this much. */
 static const double SLOWEST_RATE = 0.15;
 
-static void open_point(gb_point *point, const gb_model *model)
+static void open_point(gb_point *point, const gb_candidate *model)
 {
     point->coefficients = GB_NEW(model->context, double, model->problem->n_columns);
     point->score = GB_NEW(model->context, double, model->problem->n_columns);
@@ -21,7 +21,7 @@ static void open_point(gb_point *point, const gb_model *model)
 
 static int tile_size(ptrdiff_t start, ptrdiff_t end) { return (int)GB_MIN(GB_TILE, end - start); }
 
-void gb_newton_open(gb_newton *newton, const gb_model *model)
+void gb_newton_open(gb_newton *newton, const gb_candidate *model)
 {
     gb_context *context = model->context;
     const gb_hyper_g *problem = model->problem;
@@ -29,9 +29,9 @@ void gb_newton_open(gb_newton *newton, const gb_model *model)
     const size_t n_linear = (size_t)problem->spline_starts[0];
     *newton = (gb_newton){
         .model = model,
-        .g_precision = GB_NEW(context, double, n_linear * n_linear),
-        .information = GB_NEW(context, double, n_columns * n_columns),
-        .factor = GB_NEW(context, double, n_columns * n_columns),
+        .g_precision = GB_NEW(context, double, n_linear *n_linear),
+        .information = GB_NEW(context, double, n_columns *n_columns),
+        .factor = GB_NEW(context, double, n_columns *n_columns),
         .gradient = GB_NEW(context, double, n_columns),
         .step = GB_NEW(context, double, n_columns),
         .row_scores = GB_NEW(context, double, problem->stride),
@@ -51,7 +51,7 @@ void gb_newton_open(gb_newton *newton, const gb_model *model)
 
 void gb_newton_reset(gb_newton *newton)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const size_t size = (size_t)model->size, n_linear = (size_t)model->n_linear;
     const double *root = model->null_factor + (size - n_linear) * (size + 1);
     newton->log_prior_determinant = model->log_penalties;
@@ -68,7 +68,7 @@ void gb_newton_reset(gb_newton *newton)
 
 bool gb_newton_factorise(gb_newton *newton, double g)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const size_t size = (size_t)model->size, n_linear = (size_t)model->n_linear;
     double *corner = newton->factor + (size - n_linear) * (size + 1);
     newton->g = g;
@@ -100,7 +100,7 @@ double gb_prior_square(const gb_newton *newton, const double *coefficients)
 }
 
 /* How many of the model's columns from `first` up to `last` lie one after another in memory. */
-static int run_length(const gb_model *model, int first, int last)
+static int run_length(const gb_candidate *model, int first, int last)
 {
     const int *columns = model->columns + first;
     int length = 1;
@@ -109,12 +109,12 @@ static int run_length(const gb_model *model, int first, int last)
     return length;
 }
 
-static const double *column(const gb_model *model, int index, ptrdiff_t start)
+static const double *column(const gb_candidate *model, int index, ptrdiff_t start)
 {
     return model->problem->columns + model->columns[index] * model->problem->stride + start;
 }
 
-static void add_tile(const gb_model *model, int first, int last, const double *coefficients,
+static void add_tile(const gb_candidate *model, int first, int last, const double *coefficients,
                      ptrdiff_t start, double *eta)
 {
     const ptrdiff_t stride = model->problem->stride;
@@ -125,7 +125,7 @@ static void add_tile(const gb_model *model, int first, int last, const double *c
     }
 }
 
-void gb_add_columns(const gb_model *model, int first, int last, const double *coefficients,
+void gb_add_columns(const gb_candidate *model, int first, int last, const double *coefficients,
                     double *eta)
 {
     for (ptrdiff_t start = 0; start < model->problem->stride; start += GB_TILE)
@@ -144,7 +144,7 @@ double gb_tile_likelihood(const gb_hyper_g *problem, ptrdiff_t start, int n, con
 /* One pass over the rows, for the point's log likelihood and score. */
 static void evaluate(gb_newton *newton, gb_point *point)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const gb_hyper_g *problem = model->problem;
     _Alignas(64) double eta[GB_TILE];
     point->log_likelihood = 0;
@@ -167,7 +167,7 @@ static void evaluate(gb_newton *newton, gb_point *point)
 /* Form the information at the point evaluated last, and factorise. */
 static bool refresh(gb_newton *newton)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const gb_hyper_g *problem = model->problem;
     _Alignas(64) double weights[GB_TILE];
     memset(newton->information, 0, (size_t)model->size * model->size * sizeof(double));
@@ -197,7 +197,7 @@ static double log_posterior(const gb_newton *newton, const gb_point *point)
 
 static void find_gradient(gb_newton *newton, const gb_point *point)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const int n_other = model->n_spline + 1, n_linear = model->n_linear;
     memcpy(newton->gradient, point->score, model->size * sizeof(double));
     for (int i = 0; i < model->n_spline; i++)
@@ -208,7 +208,7 @@ static void find_gradient(gb_newton *newton, const gb_point *point)
 
 void gb_newton_start(gb_newton *newton)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     gb_point *point = &newton->point;
     evaluate(newton, point);
     if (log_posterior(newton, point) >= newton->null_log_likelihood)
@@ -261,12 +261,12 @@ void gb_newton_step(gb_newton *newton) { advance(newton, aim(newton)); }
 static bool is_within(const gb_newton *newton, double distance, double tolerance)
 {
     return distance < tolerance
-           && gb_model_mean_square(newton->model, newton->step) < 0.1 * tolerance;
+           && gb_candidate_mean_square(newton->model, newton->step) < 0.1 * tolerance;
 }
 
 double gb_newton_laplace(gb_newton *newton, double g)
 {
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     bool fresh = g != newton->g && !gb_newton_factorise(newton, g), stuck = false;
     if (fresh && !refresh(newton))
         return -INFINITY;

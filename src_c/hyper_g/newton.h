@@ -2,7 +2,7 @@
 #ifndef GB_HYPER_G_NEWTON_H
 #define GB_HYPER_G_NEWTON_H
 
-#include "model.h"
+#include "candidate.h"
 
 enum { GB_TILE = 1024 }; /* rows whose columns stay in the cache between two uses */
 
@@ -13,7 +13,7 @@ typedef struct {
 } gb_point;
 
 typedef struct {
-    const gb_model *model;
+    const gb_candidate *model;
     double null_log_likelihood;
     double *g_precision; /* J, the prior precision of the linear coefficients times g */
     double log_prior_determinant;
@@ -27,9 +27,9 @@ typedef struct {
     const double **column_data;
 } gb_newton;
 
-void gb_newton_open(gb_newton *newton, const gb_model *model);
+void gb_newton_open(gb_newton *newton, const gb_candidate *model);
 
-/* Take up the model's prior, after gb_model_set. */
+/* Take up the model's prior, after gb_candidate_set. */
 void gb_newton_reset(gb_newton *newton);
 
 /* Set g and factorise. False if the matrix is not positive definite. */
@@ -50,7 +50,7 @@ double gb_linear_square(const gb_newton *newton, const double *coefficients);
 double gb_prior_square(const gb_newton *newton, const double *coefficients);
 
 /* Add the products of the columns from `first` up to `last` with their coefficients to all rows. */
-void gb_add_columns(const gb_model *model, int first, int last, const double *coefficients,
+void gb_add_columns(const gb_candidate *model, int first, int last, const double *coefficients,
                     double *eta);
 
 /* The log likelihood of n rows, at most GB_TILE, from row `start` on. */

@@ -27,7 +27,7 @@ void gb_sampler_open(gb_sampler *sampler, gb_newton *newton, gb_rng *rng)
 /* Set etas[k] from some of the columns. The fixed part also holds the offset. */
 static void set_eta(gb_sampler *sampler, int k, int first, int last, const double *coefficients)
 {
-    const gb_model *model = sampler->newton->model;
+    const gb_candidate *model = sampler->newton->model;
     for (ptrdiff_t i = 0; i < model->problem->stride; i++)
         sampler->etas[k][i] = k == 0 ? model->problem->offset[i] : 0;
     gb_add_columns(model, first, last, coefficients, sampler->etas[k]);
@@ -48,12 +48,12 @@ static double log_likelihood(const gb_sampler *sampler, double first, double sec
 }
 
 /* Of the Student t that stands in for the Laplace approximation, so as to cover heavier tails. */
-static double degrees_of_freedom(const gb_model *model) { return 4 + 2.0 * model->size; }
+static double degrees_of_freedom(const gb_candidate *model) { return 4 + 2.0 * model->size; }
 
 /* Set the proposal at this angle, and return its log posterior less its log t density. */
 static double ellipse_weight(gb_sampler *sampler, double angle)
 {
-    const gb_model *model = sampler->newton->model;
+    const gb_candidate *model = sampler->newton->model;
     const double cosine = cos(angle), sine = sin(angle), freedom = degrees_of_freedom(model);
     double distance = 0;
     for (int i = 0; i < model->size; i++) {
@@ -69,7 +69,7 @@ static double ellipse_weight(gb_sampler *sampler, double angle)
 
 static void update_coefficients(gb_sampler *sampler)
 {
-    const gb_model *model = sampler->newton->model;
+    const gb_candidate *model = sampler->newton->model;
     const int size = model->size;
     const double *factor = sampler->newton->factor, freedom = degrees_of_freedom(model);
     double *centred = sampler->coefficients;
@@ -102,7 +102,7 @@ static void update_coefficients(gb_sampler *sampler)
 static double log_g_density(double log_g, void *data)
 {
     const gb_sampler *sampler = data;
-    const gb_model *model = sampler->newton->model;
+    const gb_candidate *model = sampler->newton->model;
     return gb_log_g_prior(model, log_g)
            - 0.5 * (model->n_linear * log_g + sampler->linear_square * exp(-log_g));
 }
@@ -119,7 +119,7 @@ static double log_factor_density(double log_factor, void *data)
 static void update_g(gb_sampler *sampler)
 {
     gb_newton *newton = sampler->newton;
-    const gb_model *model = newton->model;
+    const gb_candidate *model = newton->model;
     const int intercept = model->n_spline;
     const double null_intercept = model->problem->null_intercept;
     double *coefficients = sampler->coefficients;
@@ -162,7 +162,7 @@ static void start(gb_sampler *sampler)
 
 static void run(gb_sampler *sampler, int n_sweeps)
 {
-    const gb_model *model = sampler->newton->model;
+    const gb_candidate *model = sampler->newton->model;
     for (int sweep = 0; sweep < n_sweeps && gb_proceed(model->context); sweep++) {
         update_coefficients(sampler);
         if (model->n_linear > 0)
@@ -172,13 +172,13 @@ static void run(gb_sampler *sampler, int n_sweeps)
 
 void gb_sampler_draw(gb_sampler *sampler, int count, int n_warmup, int thin, double *coefficients)
 {
-    const gb_model *model = sampler->newton->model;
+    const gb_candidate *model = sampler->newton->model;
     start(sampler);
     run(sampler, n_warmup);
     for (size_t draw = 0; draw < (size_t)count && model->context->status == GB_OK; draw++) {
         run(sampler, thin);
-        gb_model_scatter(model, sampler->coefficients,
-                         coefficients + draw * model->problem->n_columns);
+        gb_candidate_scatter(model, sampler->coefficients,
+                             coefficients + draw * model->problem->n_columns);
         model->context->steps_done++;
     }
 }

@@ -24,7 +24,7 @@ typedef struct {
 
 static double log_posterior(gb_evaluator *evaluator, const double *degrees)
 {
-    return gb_log_evidence(evaluator, degrees) + gb_model_log_prior(&evaluator->model, degrees);
+    return gb_log_evidence(evaluator, degrees) + gb_candidate_log_prior(&evaluator->model, degrees);
 }
 
 void gb_hyper_g_climb(gb_context *context, const gb_hyper_g *problem, double *degrees)
@@ -64,12 +64,12 @@ static double look_up(search *s)
     while (s->slots[slot] && visits->hashes[s->slots[slot] - 1] != s->hash)
         slot = (slot + 1) & s->slot_mask;
     if (!s->slots[slot]) {
-        const gb_model *model = &s->evaluator->model;
+        const gb_candidate *model = &s->evaluator->model;
         const int64_t index = visits->n_models++, n_predictors = model->problem->n_predictors;
         s->slots[slot] = (uint32_t)index + 1;
         visits->hashes[index] = s->hash;
         visits->log_evidence[index] = gb_log_evidence(s->evaluator, s->degrees);
-        visits->log_prior[index] = gb_model_log_prior(model, s->degrees);
+        visits->log_prior[index] = gb_candidate_log_prior(model, s->degrees);
         for (int j = 0; j < n_predictors; j++)
             visits->degrees[index * n_predictors + j] = (uint8_t)s->degrees[j];
     }

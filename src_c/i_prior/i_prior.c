@@ -197,10 +197,10 @@ void gb_i_prior_sample(gb_context *context, const gb_i_prior *problem, const uin
         .included = GB_NEW(context, bool, problem->n_predictors),
         .log_kappa = log(fmax(problem->kappa_rate, 1 / problem->n_rows)),
         .columns = GB_NEW(context, int, n_columns),
-        .vectors = GB_NEW(context, double, (size_t)n_columns * n_columns),
+        .vectors = GB_NEW(context, double, (size_t)n_columns *n_columns),
         .values = GB_NEW(context, double, n_columns),
         .rotated = GB_NEW(context, double, n_columns),
-        .work = GB_NEW(context, double, GB_EIGEN_WORK * n_columns),
+        .work = GB_NEW(context, double, GB_EIGEN_WORK *n_columns),
     };
     int widest = 0;
     for (int j = 0; j < problem->n_predictors; j++)

@@ -7,8 +7,8 @@
 void gb_tableau_open(gb_tableau *tableau, gb_context *context, int most_rows)
 {
     tableau->size = most_rows;
-    tableau->real = GB_NEW(context, double, (size_t)most_rows * most_rows);
-    tableau->imaginary = GB_NEW(context, double, (size_t)most_rows * most_rows);
+    tableau->real = GB_NEW(context, double, (size_t)most_rows *most_rows);
+    tableau->imaginary = GB_NEW(context, double, (size_t)most_rows *most_rows);
     tableau->pivot_row = GB_NEW(context, double, 2 * most_rows);
 }
 

@@ -1,4 +1,5 @@
-/* Products with a few rows of a matrix, and small factorisations: too short to repay a BLAS call. */
+/* Products with a few rows of a matrix, and small factorisations: too short to repay a BLAS call.
+ */
 #include "elementary.h"
 
 static double sum(int n, const double *x)

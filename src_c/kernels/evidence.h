@@ -35,8 +35,8 @@ static void add_log_evidence(int size, const double *r, const double *w,
                 denominator[l] *= factor;
             }
         for (int l = 0; l < GB_GRID; l++)
-            out[l] += 0.5 * (variances[l] * (numerator[l] / denominator[l])
-                             - logarithm(denominator[l]));
+            out[l] +=
+                0.5 * (variances[l] * (numerator[l] / denominator[l]) - logarithm(denominator[l]));
     }
 }
 

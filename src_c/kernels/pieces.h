@@ -32,7 +32,8 @@ static void locate(ptrdiff_t n, const double *restrict x, int n_knots, const dou
 
 INLINE __m512d load_two(const double *low, const double *high)
 {
-    return _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(low)), _mm256_loadu_pd(high), 1);
+    return _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(low)), _mm256_loadu_pd(high),
+                              1);
 }
 
 /* The even, and the odd, 128-bit lanes of a and b, interleaved. */
@@ -93,10 +94,10 @@ INLINE void add_powers(double *table, const uint16_t *cells, vector powers)
 
 #endif
 
-static void add_cubics(int n, const uint16_t *restrict cells, const double *restrict t,
+static void add_cubics(ptrdiff_t n, const uint16_t *restrict cells, const double *restrict t,
                        const double *restrict table, double *restrict out)
 {
-    int i = 0;
+    ptrdiff_t i = 0;
 #ifdef __AVX2__
     for (; i + ROWS <= n; i += ROWS) {
         vector c[4] = {load_cubics(table, cells + i, 0), load_cubics(table, cells + i, 1),

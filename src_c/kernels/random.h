@@ -45,8 +45,14 @@ static void exponentials(uint64_t *restrict state, double *restrict out)
 static void normals(uint64_t *restrict state, double *restrict out)
 {
     static const double sine_series[8] = {
-        1,            -1.0 / 6,        1.0 / 120,        -1.0 / 5040,
-        1.0 / 362880, -1.0 / 39916800, 1.0 / 6227020800, -1.0 / 1307674368000,
+        1,
+        -1.0 / 6,
+        1.0 / 120,
+        -1.0 / 5040,
+        1.0 / 362880,
+        -1.0 / 39916800,
+        1.0 / 6227020800,
+        -1.0 / 1307674368000,
     };
     static const double cosine_series[8] = {
         1,           -1.0 / 2,       1.0 / 24,        -1.0 / 720,

@@ -1,4 +1,5 @@
-/* The adaptive prior. A block's indicator is drawn with its variance and coefficients summed out. */
+/* The adaptive prior. A block's indicator is drawn with its variance and coefficients summed out.
+ */
 #include <math.h>
 
 #include "prior.h"
@@ -8,9 +9,9 @@ enum { OUT = -1 };
 typedef struct {
     gb_prior base;
     const gb_adaptive *settings;
-    int *levels;       /* of each block's variance on its grid, or OUT */
-    double *included;  /* the same as 0 or 1 */
-    double *push;      /* added to a block's log odds, once, to disperse the start */
+    int *levels;      /* of each block's variance on its grid, or OUT */
+    double *included; /* the same as 0 or 1 */
+    double *push;     /* added to a block's log odds, once, to disperse the start */
     double log_rates[GB_N_STATES], log_slabs[GB_N_PARTS][GB_GRID];
     double *hyper_weights;
     double weights[GB_GRID], total; /* the posterior on the grid from the last evidence */
@@ -42,8 +43,8 @@ static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *
     const double probability = gb_expit(prior->log_odds + prior->push[block]);
     prior->push[block] = 0;
     const bool in = gb_uniform(rng) < probability;
-    gb_choice choice =
-        at_level(prior, block, in ? gb_categorical(rng, GB_GRID, prior->weights, prior->total) : OUT);
+    gb_choice choice = at_level(
+        prior, block, in ? gb_categorical(rng, GB_GRID, prior->weights, prior->total) : OUT);
     choice.probability = probability;
     choice.log_evidence = evidence;
     gb_draw_coefficients(rng, local, choice.variance, coefficients);
@@ -84,8 +85,9 @@ static bool propose_pair(gb_prior *base, gb_rng *rng, const int blocks[2], gb_ch
     *log_ratio = 0;
     for (int k = 0; k < 2; k++) {
         choices[k] = at_level(prior, blocks[k], levels[k]);
-        *log_ratio += ((levels[k] != OUT) - prior->included[blocks[k]])
-                      * gb_prior_log_odds(base->model, prior->log_rates, prior->included, blocks[k]);
+        *log_ratio +=
+            ((levels[k] != OUT) - prior->included[blocks[k]])
+            * gb_prior_log_odds(base->model, prior->log_rates, prior->included, blocks[k]);
         prior->included[blocks[k]] = levels[k] != OUT;
     }
     for (int k = 0; k < 2; k++)
@@ -114,7 +116,8 @@ static void update(gb_prior *base, gb_rng *rng, const double *coefficients)
         if (prior->levels[b] != OUT)
             levels[gb_part(base->model, b)][prior->levels[b]]++;
     for (int part = 0; part < GB_N_PARTS; part++)
-        draw_discrete(prior, rng, &prior->settings->slabs[part], levels[part], prior->log_slabs[part]);
+        draw_discrete(prior, rng, &prior->settings->slabs[part], levels[part],
+                      prior->log_slabs[part]);
 }
 
 static void disperse(gb_prior *base, gb_rng *rng)

@@ -62,7 +62,8 @@ static void update_weighted(gb_chain *chain, block_update *update)
     if (accepted)
         adopt(chain, update);
     /* The proposal's probability is nearly the exact one; the indicators correct its bias. */
-    chain->inclusion[update->block] = update->choice.probability + (accepted ? 0 : was_in - goes_in);
+    chain->inclusion[update->block] =
+        update->choice.probability + (accepted ? 0 : was_in - goes_in);
     if (chain->adapting && was_in && goes_in)
         *caution = fmin(fmax(*caution * exp(ADAPTATION_RATE * (TARGET_ACCEPTANCE - accepted)), 1),
                         MOST_CAUTION);

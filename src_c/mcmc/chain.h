@@ -34,7 +34,7 @@ typedef struct {
     double *group_scores, *group_gains;
     double *weight_sums;
     int n_weight_sums;
-    double *cautions;     /* factors on each block's curvature, which shorten its steps */
+    double *cautions; /* factors on each block's curvature, which shorten its steps */
     double *dampings; /* shares of the Newton step: for the joint move, then for each curve's */
     double shape_width;
     bool settling; /* far from the posterior, where moves need only not be disastrous */

@@ -8,15 +8,18 @@ void gb_update_noise(gb_chain *chain)
     const gb_model *model = chain->model;
     const gb_quadratic *quadratic = &chain->quadratic;
     const gb_statistics *statistics = &quadratic->statistics;
-    double squares = statistics->squares
-                     - gb_kernel->dot(model->n_columns, quadratic->coefficients, statistics->cross)
-                     - gb_kernel->dot(model->n_columns, quadratic->coefficients, quadratic->residual_cross);
+    double squares =
+        statistics->squares
+        - gb_kernel->dot(model->n_columns, quadratic->coefficients, statistics->cross)
+        - gb_kernel->dot(model->n_columns, quadratic->coefficients, quadratic->residual_cross);
     for (int g = 0; g < model->n_groups; g++) {
         const double effect = chain->group_effects[g];
         squares += effect * (statistics->group_sums[g] * effect - 2 * quadratic->group_residual[g]);
     }
-    chain->precision = 1 / gb_draw_variance(&chain->rng, 1 / chain->precision, model->noise_scale,
-                                            (double)model->n_rows, gb_guard_squares(quadratic, squares));
+    chain->precision =
+        1
+        / gb_draw_variance(&chain->rng, 1 / chain->precision, model->noise_scale,
+                           (double)model->n_rows, gb_guard_squares(quadratic, squares));
     gb_set_group_spreads(chain);
 }
 
@@ -52,7 +55,8 @@ static void expand_scale(gb_chain *chain, double squares)
     for (int b = 0; b < model->n_blocks; b++)
         if (chain->prior->variances[b] > 0) {
             const double *values = quadratic->coefficients + model->blocks[b].start;
-            squares += gb_kernel->dot(model->blocks[b].size, values, values) / chain->prior->variances[b];
+            squares +=
+                gb_kernel->dot(model->blocks[b].size, values, values) / chain->prior->variances[b];
             n_terms += model->blocks[b].size;
         }
     const double factor = sqrt(2 * gb_gamma(&chain->rng, n_terms / 2) / squares);
@@ -66,7 +70,8 @@ void gb_update_latent(gb_chain *chain)
 {
     const gb_model *model = chain->model;
     gb_quadratic *quadratic = &chain->quadratic;
-    gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, chain->group_effects, draw_latent_noise, chain);
+    gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, chain->group_effects,
+                                     draw_latent_noise, chain);
     pass.n_out = model->n_columns;
     pass.cross = quadratic->residual_cross;
     pass.group_cross = model->n_groups ? quadratic->group_residual : NULL;

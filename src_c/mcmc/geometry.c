@@ -45,16 +45,19 @@ static void find_partners(gb_chain *chain)
         for (int b = 1; b < model->n_blocks; b++) {
             if (b == a || model->blocks[a].size + model->blocks[b].size > chain->joint_capacity)
                 continue;
-            gb_rank(GB_MOST_PARTNERS, partners, strengths, b, squared_correlation(chain, inverse_norms, a, b));
+            gb_rank(GB_MOST_PARTNERS, partners, strengths, b,
+                    squared_correlation(chain, inverse_norms, a, b));
         }
     }
 }
 
 static void set_frame(gb_chain *chain, int block)
 {
-    const size_t n_columns = (size_t)chain->model->n_columns, start = chain->model->blocks[block].start;
+    const size_t n_columns = (size_t)chain->model->n_columns,
+                 start = chain->model->blocks[block].start;
     gb_set_frame(chain->context, &chain->frames[block],
-                 chain->quadratic.statistics.gram + start * n_columns + start, n_columns, chain->work);
+                 chain->quadratic.statistics.gram + start * n_columns + start, n_columns,
+                 chain->work);
 }
 
 void gb_choose_carried(gb_chain *chain)

@@ -38,7 +38,8 @@ static void propose_effects(gb_chain *chain)
     const int n_groups = chain->model->n_groups;
     double *steps = chain->move.group_step, *gains = weighted->group_gains;
 
-    gb_run_pass(&chain->products, &(gb_pass){.base = now->scores, .group_cross = weighted->group_scores});
+    gb_run_pass(&chain->products,
+                &(gb_pass){.base = now->scores, .group_cross = weighted->group_scores});
     for (int g = 0; g < n_groups; g++) {
         const double noise = gb_normal(&chain->rng);
         steps[g] = drift(chain, g, chain->group_effects[g]) + sqrt(chain->group_spreads[g]) * noise;
@@ -65,7 +66,8 @@ static void propose_effects(gb_chain *chain)
 static void rescale(gb_chain *chain)
 {
     const int n_groups = chain->model->n_groups;
-    const double log_factor = chain->rescale_width * gb_normal(&chain->rng), factor = exp(log_factor);
+    const double log_factor = chain->rescale_width * gb_normal(&chain->rng),
+                 factor = exp(log_factor);
     const double relative = chain->group_variance / pow(chain->model->group_scale, 2);
     double log_ratio = log_factor + log1p(relative) - log1p(relative * factor * factor);
     double *steps = chain->move.group_step;
@@ -102,7 +104,8 @@ void gb_update_groups(gb_chain *chain)
         propose_effects(chain);
     else
         draw_effects(chain);
-    const double squares = gb_kernel->dot(model->n_groups, chain->group_effects, chain->group_effects);
+    const double squares =
+        gb_kernel->dot(model->n_groups, chain->group_effects, chain->group_effects);
     chain->group_variance = gb_draw_variance(&chain->rng, chain->group_variance, model->group_scale,
                                              model->n_groups, squares);
     rescale(chain);

@@ -51,7 +51,8 @@ static void aim(const gb_move *move, const double *from, const double *gradient,
             gb_kernel->add_rows(1, size, move->curvature + k * size, 0, 1, from + k, to->drift);
     }
     for (int k = 0; k < size; k++)
-        to->drift[k] = to->damping * (to->sds[k] * to->drift[k] - standardised(from[k], to->sds[k]));
+        to->drift[k] =
+            to->damping * (to->sds[k] * to->drift[k] - standardised(from[k], to->sds[k]));
     gb_solve_transposed(size, to->factor, to->drift);
 }
 
@@ -77,7 +78,8 @@ static double log_prior_over_proposal(const gb_move *move, const proposal *to,
     for (int k = size - 1; k >= 0; k--) {
         const double xi = standardised(coefficients[k], to->sds[k]);
         work[k] = standardised(coefficients[k] - to->origin[k], to->sds[k]);
-        const double noise = gb_kernel->dot(size - k, to->factor + k * size + k, work + k) - to->drift[k];
+        const double noise =
+            gb_kernel->dot(size - k, to->factor + k * size + k, work + k) - to->drift[k];
         sum += noise * noise / noise_variance(to) - xi * xi;
     }
     return sum / 2;
@@ -137,7 +139,8 @@ static void settle(gb_chain *chain, proposal *to)
     }
 }
 
-/* The intercept alone always carries the group effects; among others it does if one of them must. */
+/* The intercept alone always carries the group effects; among others it does if one of them must.
+ */
 static bool must_carry(const gb_chain *chain, int n_blocks, const int *blocks)
 {
     bool carried = n_blocks == 1 && chain->model->n_groups > 0;
@@ -149,7 +152,8 @@ static bool must_carry(const gb_chain *chain, int n_blocks, const int *blocks)
 static void update_together(gb_chain *chain, int n_blocks, double *damping)
 {
     gb_move *move = &chain->move;
-    gb_begin_move(chain, n_blocks, chain->candidates, must_carry(chain, n_blocks, chain->candidates));
+    gb_begin_move(chain, n_blocks, chain->candidates,
+                  must_carry(chain, n_blocks, chain->candidates));
     gb_find_curvature(chain);
     proposal to = new_proposal(chain, 0, damping ? *damping : 1);
     double *variances = gb_work(chain, 3);
@@ -176,7 +180,8 @@ void gb_update_jointly(gb_chain *chain)
 {
     gb_weighted *weighted = chain->weighted;
     update_together(chain, choose_joint_blocks(chain), weighted ? &weighted->dampings[0] : NULL);
-    if (weighted || chain->model->n_groups) /* damped or uncarried, that was slow for the intercept */
+    if (weighted
+        || chain->model->n_groups) /* damped or uncarried, that was slow for the intercept */
         update_together(chain, 1, NULL);
 }
 
@@ -204,7 +209,8 @@ static void update_pair(gb_chain *chain, const int blocks[2])
     gb_find_curvature(chain);
     proposal forward = new_proposal(chain, 0, 1), back = new_proposal(chain, 1, 1);
     spread_sds(chain, (double[]){choices[0].variance, choices[1].variance}, forward.sds);
-    spread_sds(chain, (double[]){prior->variances[blocks[0]], prior->variances[blocks[1]]}, back.sds);
+    spread_sds(chain, (double[]){prior->variances[blocks[0]], prior->variances[blocks[1]]},
+               back.sds);
     if (!factorise(move, &forward) || !factorise(move, &back))
         return;
     aim(move, move->current, move->gradient, &forward);

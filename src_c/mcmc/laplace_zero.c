@@ -50,7 +50,8 @@ static void disperse(gb_prior *base, gb_rng *rng)
 gb_prior *gb_laplace_zero_prior(gb_context *context, const gb_model *model,
                                 const gb_scale_mixture *settings)
 {
-    static const gb_prior_methods methods = {.choose = choose, .update = update, .disperse = disperse};
+    static const gb_prior_methods methods = {
+        .choose = choose, .update = update, .disperse = disperse};
     gb_mixture_prior *prior = gb_new_mixture_prior(context, &methods, model, settings);
     for (int b = 1; prior && b < model->n_blocks; b++)
         prior->included[b] = 0.5; /* the published start */

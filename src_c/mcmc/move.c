@@ -10,7 +10,8 @@ static void add_group_dots(const gb_chain *chain, double scale, const double *by
     for (int j = 0; j < chain->move.n_blocks; j++) {
         const gb_block *block = &chain->model->blocks[chain->move.blocks[j]];
         gb_kernel->add_dots(block->size, n_groups,
-                            chain->quadratic.statistics.group_sums + (size_t)block->start * n_groups,
+                            chain->quadratic.statistics.group_sums
+                                + (size_t)block->start * n_groups,
                             (size_t)n_groups, scale, by_group, out);
         out += block->size;
     }
@@ -21,8 +22,9 @@ static void carry_gradient(gb_chain *chain, const double *group_step, double *gr
 {
     for (int g = 0; g < chain->model->n_groups; g++) {
         const double effect = chain->group_effects[g] + (group_step ? group_step[g] : 0);
-        chain->group_work[g] = chain->group_spreads[g]
-                               * (chain->weighted->group_scores[g] - effect / chain->group_variance);
+        chain->group_work[g] =
+            chain->group_spreads[g]
+            * (chain->weighted->group_scores[g] - effect / chain->group_variance);
     }
     add_group_dots(chain, -1, chain->group_work, gradient);
 }
@@ -31,12 +33,13 @@ static void find_gradient(gb_chain *chain)
 {
     gb_move *move = &chain->move;
     if (chain->weighted) {
-        gb_run_pass(&chain->products,
-                    &(gb_pass){.base = chain->weighted->now.scores,
-                               .n_out = move->size,
-                               .columns_out = move->columns,
-                               .cross = move->gradient,
-                               .group_cross = move->carried ? chain->weighted->group_scores : NULL});
+        gb_run_pass(
+            &chain->products,
+            &(gb_pass){.base = chain->weighted->now.scores,
+                       .n_out = move->size,
+                       .columns_out = move->columns,
+                       .cross = move->gradient,
+                       .group_cross = move->carried ? chain->weighted->group_scores : NULL});
         if (move->carried)
             carry_gradient(chain, NULL, move->gradient);
         return;
@@ -99,7 +102,8 @@ static void find_group_step(gb_chain *chain)
     for (int j = 0; j < move->n_blocks; j++) {
         const gb_block *block = &chain->model->blocks[move->blocks[j]];
         gb_kernel->add_rows(block->size, n_groups,
-                            chain->quadratic.statistics.group_sums + (size_t)block->start * n_groups,
+                            chain->quadratic.statistics.group_sums
+                                + (size_t)block->start * n_groups,
                             (size_t)n_groups, -chain->precision, step, move->group_step);
         step += block->size;
     }
@@ -126,8 +130,11 @@ double gb_forecast_step(gb_chain *chain)
 {
     gb_move *move = &chain->move;
     memcpy(move->next_gradient, move->gradient, (size_t)move->size * sizeof(double));
-    gb_kernel->add_rows(move->size, move->size, move->curvature, (size_t)move->size, -1, move->step, move->next_gradient);
-    return 0.5 * (gb_kernel->dot(move->size, move->step, move->gradient) + gb_kernel->dot(move->size, move->step, move->next_gradient));
+    gb_kernel->add_rows(move->size, move->size, move->curvature, (size_t)move->size, -1, move->step,
+                        move->next_gradient);
+    return 0.5
+           * (gb_kernel->dot(move->size, move->step, move->gradient)
+              + gb_kernel->dot(move->size, move->step, move->next_gradient));
 }
 
 double gb_try_step(gb_chain *chain)

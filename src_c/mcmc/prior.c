@@ -46,7 +46,8 @@ gb_mixture_prior *gb_new_mixture_prior(gb_context *context, const gb_prior_metho
     prior->included = memory + 2 * n_blocks;
     prior->squares = memory + 3 * n_blocks;
     for (size_t b = 1; b < n_blocks; b++)
-        prior->locals[b] = prior->scale_variances[b] = prior->included[b] = prior->base.variances[b] = 1;
+        prior->locals[b] = prior->scale_variances[b] = prior->included[b] =
+            prior->base.variances[b] = 1;
     return prior;
 }
 

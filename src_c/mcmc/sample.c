@@ -18,7 +18,8 @@ static const double LEAST_LATENT_INFORMATION = 0.2;
 /* A joint move may cost about as much as the rest of a sweep. */
 static int joint_capacity(const gb_model *model)
 {
-    const double work = model->family == GB_GAUSSIAN ? 0 : 30.0 * (double)model->n_rows * model->n_blocks;
+    const double work =
+        model->family == GB_GAUSSIAN ? 0 : 30.0 * (double)model->n_rows * model->n_blocks;
     const int capacity = (int)fmin(fmax(cbrt(work), GB_SMALL_MATRIX), MOST_JOINT_COLUMNS);
     return GB_MIN(capacity, model->n_columns);
 }
@@ -32,7 +33,7 @@ static gb_move new_move(gb_context *context, const gb_model *model, size_t capac
         .step = GB_NEW(context, double, capacity),
         .gradient = GB_NEW(context, double, capacity),
         .next_gradient = GB_NEW(context, double, capacity),
-        .curvature = GB_NEW(context, double, capacity * capacity),
+        .curvature = GB_NEW(context, double, capacity *capacity),
         .group_step = GB_NEW(context, double, model->n_groups),
     };
 }
@@ -63,8 +64,8 @@ static gb_chain *new_chain(gb_context *context, const gb_model *model, gb_prior 
         .candidates = GB_NEW(context, int, model->n_blocks),
         .move = new_move(context, model, (size_t)GB_MAX(capacity, gb_widest_block(model))),
         .work = GB_NEW(context, double, (size_t)GB_WORK_VECTORS * model->n_columns),
-        .factors = {GB_NEW(context, double, capacity * capacity),
-                    GB_NEW(context, double, capacity * capacity)},
+        .factors = {GB_NEW(context, double, capacity *capacity),
+                    GB_NEW(context, double, capacity *capacity)},
     };
     prior->noise_precision = &chain->precision;
     gb_seed(&chain->rng, key, 0);
@@ -135,11 +136,13 @@ static void settle(gb_chain *chain)
 static void adapt(gb_chain *chain, int count, int n_warmup)
 {
     const bool milestone = count == n_warmup / 8 || count == n_warmup / 2;
-    const bool weighing = n_warmup / 8 < count && count < n_warmup / 2 && count % SWEEPS_BETWEEN_WEIGHINGS == 0;
+    const bool weighing =
+        n_warmup / 8 < count && count < n_warmup / 2 && count % SWEEPS_BETWEEN_WEIGHINGS == 0;
     const bool latent = !chain->weighted;
     if (milestone && latent)
         gb_choose_carried(chain);
-    if (!(milestone || weighing) || chain->model->family == GB_GAUSSIAN || !chain->prior->methods->log_evidence || (latent && !gb_begin_weighted(chain)))
+    if (!(milestone || weighing) || chain->model->family == GB_GAUSSIAN
+        || !chain->prior->methods->log_evidence || (latent && !gb_begin_weighted(chain)))
         return;
     const double information = gb_measure_weights(chain);
     const bool stays_weighted = !latent || (milestone && information < LEAST_LATENT_INFORMATION);
@@ -156,7 +159,8 @@ static void record(const gb_chain *chain, size_t index, const gb_draws *draws)
     memcpy(coefficients, chain->quadratic.coefficients, model->n_columns * sizeof(double));
     if (chain->weighted)
         coefficients[0] -= gb_kernel->dot(model->n_columns, chain->products.centres, coefficients);
-    memcpy(draws->inclusion + index * model->n_blocks, chain->inclusion, model->n_blocks * sizeof(double));
+    memcpy(draws->inclusion + index * model->n_blocks, chain->inclusion,
+           model->n_blocks * sizeof(double));
     if (model->n_groups)
         memcpy(draws->group_effects + index * model->n_groups, chain->group_effects,
                model->n_groups * sizeof(double));

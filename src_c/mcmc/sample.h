@@ -7,7 +7,8 @@
 /* The state of a prior within one chain. It belongs to the context; NULL is an error there. */
 typedef struct gb_prior gb_prior;
 
-gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model, const gb_adaptive *settings);
+gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model,
+                            const gb_adaptive *settings);
 gb_prior *gb_horseshoe_prior(gb_context *context, const gb_model *model,
                              const gb_scale_mixture *settings);
 /* For a model that has unweighted statistics. */

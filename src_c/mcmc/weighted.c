@@ -11,7 +11,8 @@ static void evaluate_next(void *data, const gb_tile *tile)
     const gb_row_state *next = &chain->weighted->next;
     const size_t bytes = (size_t)tile->n * sizeof(double);
     memcpy(next->eta + tile->start, tile->values, bytes);
-    gb_evaluate(&chain->likelihood, tile, next->log_likelihoods + tile->start, next->scores + tile->start);
+    gb_evaluate(&chain->likelihood, tile, next->log_likelihoods + tile->start,
+                next->scores + tile->start);
     tile->totals[0] += gb_kernel->sum(tile->n, next->log_likelihoods + tile->start);
     memcpy(tile->values, next->scores + tile->start, bytes);
 }
@@ -51,7 +52,8 @@ static gb_weighted *new_weighted(gb_context *context, const gb_model *model)
         return NULL;
     *weighted = (gb_weighted){
         .statistics = {.gram = GB_NEW(context, double, (size_t)model->n_columns * model->n_columns),
-                       .group_sums = GB_NEW(context, double, (size_t)model->n_columns * model->n_groups)},
+                       .group_sums =
+                           GB_NEW(context, double, (size_t)model->n_columns * model->n_groups)},
         .now = new_row_state(context, model->n_rows),
         .next = new_row_state(context, model->n_rows),
         .group_scores = GB_NEW(context, double, model->n_groups),
@@ -76,7 +78,8 @@ bool gb_begin_weighted(gb_chain *chain)
         return false;
     chain->quadratic.statistics = chain->weighted->statistics;
     gb_set_group_spreads(chain);
-    gb_pass pass = gb_predictor_pass(chain->model, chain->quadratic.coefficients, chain->group_effects, NULL, NULL);
+    gb_pass pass = gb_predictor_pass(chain->model, chain->quadratic.coefficients,
+                                     chain->group_effects, NULL, NULL);
     run_into_next(chain, &pass);
     gb_take_rows(chain);
     return true;
@@ -115,7 +118,8 @@ void gb_refresh_curvature(gb_chain *chain, bool for_all_moves)
         weights[i] /= weighted->n_weight_sums;
     if (for_all_moves)
         gb_centre(&chain->products, weights, chain->quadratic.coefficients, chain->work);
-    gb_set_gram(&chain->products, weights, weighted->statistics.gram, weighted->statistics.group_sums);
+    gb_set_gram(&chain->products, weights, weighted->statistics.gram,
+                weighted->statistics.group_sums);
     memset(weights, 0, (size_t)chain->model->n_rows * sizeof *weights);
     weighted->n_weight_sums = 0;
     if (for_all_moves && !chain->context->status)
@@ -146,7 +150,4 @@ void gb_update_shape(gb_chain *chain)
         *width += 0.05 * (3 * fabs(after - before) - *width);
 }
 
-bool gb_is_safe(double gain, double forecast)
-{
-    return gain > 1.5 * fmin(forecast, 0) - 1;
-}
+bool gb_is_safe(double gain, double forecast) { return gain > 1.5 * fmin(forecast, 0) - 1; }

@@ -59,14 +59,16 @@ static void update_block(factors *self, gb_field *field, int block, double *coun
         means[k] = first[k] * local.r[k];
         variances[k] = first[k] + second[k] * local.r[k] * local.r[k];
     }
-    self->leaper.slab_precisions[block] = exp(-gb_kernel->dot(GB_GRID, weights, self->log_variances[part]));
+    self->leaper.slab_precisions[block] =
+        exp(-gb_kernel->dot(GB_GRID, weights, self->log_variances[part]));
 
     /* The divergence without the log prior of the indicator and of v, which the hyperparameters'
        terms bring. */
     const double expected_log_likelihood =
         gb_local_log_likelihood(&local, means) - gb_kernel->dot(local.size, local.w, variances) / 2;
-    field->divergence += p * (expected_log_likelihood - log_factor + gb_kernel->dot(GB_GRID, weights, log_slab))
-                         - gb_entropy(p);
+    field->divergence +=
+        p * (expected_log_likelihood - log_factor + gb_kernel->dot(GB_GRID, weights, log_slab))
+        - gb_entropy(p);
     field->spread += gb_block_spread(field, block);
     gb_set_block_mean(field, block);
     memcpy(self->leaper.balances + start, field->quadratic.residual_cross + start,
@@ -80,7 +82,8 @@ static void update_discrete(factors *self, gb_field *field, const gb_discrete *d
     field->divergence -= gb_discrete_posterior(discrete, counts, self->hyper_weights, &total);
     memset(log_probabilities, 0, (size_t)discrete->n_outcomes * sizeof(double));
     gb_kernel->add_dots(discrete->n_outcomes, discrete->n_values, discrete->log_table,
-                        (size_t)discrete->n_values, 1 / total, self->hyper_weights, log_probabilities);
+                        (size_t)discrete->n_values, 1 / total, self->hyper_weights,
+                        log_probabilities);
 }
 
 static void sweep(gb_factors *base, gb_field *field)
@@ -95,7 +98,8 @@ static void sweep(gb_factors *base, gb_field *field)
     gb_count_states(model, base->probabilities, states);
     update_discrete(self, field, &self->settings->rates, states, self->log_rates);
     for (int part = 0; part < GB_N_PARTS; part++)
-        update_discrete(self, field, &self->settings->slabs[part], levels[part], self->log_slabs[part]);
+        update_discrete(self, field, &self->settings->slabs[part], levels[part],
+                        self->log_slabs[part]);
 }
 
 static bool leap(gb_factors *base, gb_field *field, int attempt)
@@ -122,7 +126,8 @@ gb_factors *gb_adaptive_factors(gb_context *context, const gb_model *model,
 {
     static const gb_factor_methods methods = {sweep, find_covariances, leap, report};
     const size_t n_hyper = GB_N_STATES + GB_N_PARTS * GB_GRID;
-    factors *self = gb_new_factors(context, sizeof *self, &methods, model, false, n_hyper + model->n_blocks + model->n_columns);
+    factors *self = gb_new_factors(context, sizeof *self, &methods, model, false,
+                                   n_hyper + model->n_blocks + model->n_columns);
     if (!self)
         return NULL;
     self->settings = settings;

@@ -17,8 +17,9 @@ typedef struct {
     double *probabilities, *slab_precisions; /* of each block; the second is a typical 1 / v */
     double *slab_means, *slab_variances;     /* of each column, given that its block is in */
     double *linear_covariance;               /* Laplace-Zero: of all linear columns' slabs */
-    double *centres;                         /* taken from the columns; the intercept allows for it */
-    double *gram, *group_sums; /* the final cross-products; in `gram` the groups are integrated out */
+    double *centres; /* taken from the columns; the intercept allows for it */
+    double *gram,
+        *group_sums; /* the final cross-products; in `gram` the groups are integrated out */
     double *group_means, *group_spreads; /* the second times sigma^2 is a conditional variance */
     double precision, noise_shape;       /* the mean of 1 / sigma^2, and its gamma's shape */
     double log_ratio, log_ratio_sd;      /* of sigma_group^2 / sigma^2 */
@@ -30,7 +31,7 @@ typedef struct {
 
 /* If the model has unweighted statistics, `gram` and `group_sums` must be those arrays, and `gram`
    is overwritten. The context counts a step an iteration. */
-void gb_approximate(gb_context *context, const gb_model *model, gb_factors *factors, double tolerance,
-                    int max_iterations, gb_approximation *result);
+void gb_approximate(gb_context *context, const gb_model *model, gb_factors *factors,
+                    double tolerance, int max_iterations, gb_approximation *result);
 
 #endif

@@ -92,7 +92,8 @@ void gb_block_covariance(gb_field *field, int block, double *matrix)
     for (size_t i = 0; i < size; i++)
         for (size_t j = 0; j <= i; j++)
             matrix[i * size + j] = matrix[j * size + i] =
-                probability * (slab_covariance(field, block, i, j) + (1 - probability) * means[i] * means[j]);
+                probability
+                * (slab_covariance(field, block, i, j) + (1 - probability) * means[i] * means[j]);
 }
 
 void gb_report_block(gb_field *field, int block)
@@ -106,7 +107,8 @@ void gb_report_block(gb_field *field, int block)
 
 double gb_entropy(double p) { return p > 0 && p < 1 ? -p * log(p) - (1 - p) * log1p(-p) : 0; }
 
-double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms, double squares, double largest)
+double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms,
+                          double squares, double largest)
 {
     const double shape = (n_terms + 1) / 2, rate = fmin(*inverse_a + squares / 2, shape * largest);
     const double scale_precision = 1 / (scale * scale);

@@ -11,8 +11,9 @@ static void update_intercept(gb_field *field)
     const double prior_precision = 1 / pow(field->model->intercept_sd, 2);
     const double curvature = fmax(quadratic->statistics.gram[0], 0);
     const double variance = 1 / (field->precision * curvature + prior_precision);
-    const double step = variance * (field->precision * quadratic->residual_cross[0]
-                                    - prior_precision * quadratic->coefficients[0]);
+    const double step = variance
+                        * (field->precision * quadratic->residual_cross[0]
+                           - prior_precision * quadratic->coefficients[0]);
     gb_shift(quadratic, 0, 1, &step);
     field->intercept_variance = variance;
     field->spread = curvature * variance;
@@ -32,7 +33,8 @@ void gb_set_frames(gb_field *field)
     for (int b = 1; b < field->model->n_blocks; b++) {
         const size_t start = (size_t)field->model->blocks[b].start;
         gb_set_frame(field->context, &field->frames[b],
-                     field->quadratic.statistics.gram + start * n_columns + start, n_columns, field->work);
+                     field->quadratic.statistics.gram + start * n_columns + start, n_columns,
+                     field->work);
     }
 }
 
@@ -47,18 +49,20 @@ double gb_residual_squares(const gb_field *field)
     const gb_quadratic *quadratic = &field->quadratic;
     const gb_statistics *statistics = &quadratic->statistics;
     const int n_columns = field->model->n_columns;
-    double squares = statistics->squares
-                     - gb_kernel->dot(n_columns, quadratic->coefficients, statistics->cross)
-                     - gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->residual_cross);
+    double squares =
+        statistics->squares - gb_kernel->dot(n_columns, quadratic->coefficients, statistics->cross)
+        - gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->residual_cross);
     for (int g = 0; g < field->model->n_groups; g++)
-        squares -= field->group_spreads[g] * quadratic->group_residual[g] * statistics->group_cross[g];
+        squares -=
+            field->group_spreads[g] * quadratic->group_residual[g] * statistics->group_cross[g];
     return squares;
 }
 
 void gb_report(gb_field *field)
 {
     gb_approximation *result = field->result;
-    memcpy(result->probabilities, field->factors->probabilities, field->model->n_blocks * sizeof(double));
+    memcpy(result->probabilities, field->factors->probabilities,
+           field->model->n_blocks * sizeof(double));
     result->probabilities[0] = 1;
     result->slab_precisions[0] = 1 / pow(field->model->intercept_sd, 2);
     result->slab_means[0] = field->quadratic.coefficients[0];
@@ -82,7 +86,8 @@ bool gb_record_bound(gb_field *field, double bound)
     result->bounds[result->n_iterations++] = bound;
     field->context->steps_done = result->n_iterations;
     return result->n_iterations > 1
-           && bound - result->bounds[result->n_iterations - 2] <= field->tolerance * fmax(fabs(bound), 1);
+           && bound - result->bounds[result->n_iterations - 2]
+                  <= field->tolerance * fmax(fabs(bound), 1);
 }
 
 gb_snapshot gb_new_snapshot(const gb_field *field)
@@ -124,12 +129,15 @@ void gb_restore(gb_field *field, const gb_snapshot *snapshot)
     field->precision = state.precision;
 }
 
-double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, bool stalled, double bound, gb_snapshot *snapshot)
+double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, bool stalled,
+                     double bound, gb_snapshot *snapshot)
 {
     gb_factors *factors = field->factors;
     if (factors->methods->leap && (stalled || (count > 0 && count % SWEEPS_BETWEEN_LEAPS == 0))) {
         gb_save(field, snapshot);
-        for (int attempt = 0; (stalled || attempt == 0) && factors->methods->leap(factors, field, attempt); attempt++) {
+        for (int attempt = 0;
+             (stalled || attempt == 0) && factors->methods->leap(factors, field, attempt);
+             attempt++) {
             const double after_leap = iterate(field, data);
             if (after_leap > bound + field->tolerance * fabs(bound))
                 return after_leap;
@@ -145,10 +153,12 @@ double gb_climb(double (*f)(double x, void *data), void *data, double x, double 
     double value = f(x, data);
     for (int climb = 0; climb < MOST_CLIMBS; climb++) {
         const double left = f(x - h, data), right = f(x + h, data);
-        const double slope = (right - left) / (2 * h), curvature = (2 * value - left - right) / (h * h);
+        const double slope = (right - left) / (2 * h),
+                     curvature = (2 * value - left - right) / (h * h);
         *sd = 1 / sqrt(fmax(curvature, 0.25));
         double step = slope / fmax(curvature, fabs(slope) / longest + 1e-12), next = value;
-        while (fabs(step) > 1e-7 && !(fabs(x + step) < farthest && (next = f(x + step, data)) >= value))
+        while (fabs(step) > 1e-7
+               && !(fabs(x + step) < farthest && (next = f(x + step, data)) >= value))
             step /= 4;
         if (!(fabs(step) > 1e-7))
             break;
@@ -160,8 +170,8 @@ double gb_climb(double (*f)(double x, void *data), void *data, double x, double 
     return x;
 }
 
-void gb_approximate(gb_context *context, const gb_model *model, gb_factors *factors, double tolerance,
-                    int max_iterations, gb_approximation *result)
+void gb_approximate(gb_context *context, const gb_model *model, gb_factors *factors,
+                    double tolerance, int max_iterations, gb_approximation *result)
 {
     gb_field field = {
         .context = context,
@@ -177,7 +187,8 @@ void gb_approximate(gb_context *context, const gb_model *model, gb_factors *fact
         .group_spreads = GB_NEW(context, double, model->n_groups),
         .group_means = GB_NEW(context, double, model->n_groups),
         .group_variances = GB_NEW(context, double, model->n_groups),
-        .group_work = GB_NEW(context, double, model->n_groups ? (size_t)GB_GROUP_TILE * model->n_columns : 0),
+        .group_work =
+            GB_NEW(context, double, model->n_groups ? (size_t)GB_GROUP_TILE * model->n_columns : 0),
         .work = GB_NEW(context, double, (size_t)GB_FIELD_WORK * model->n_columns),
     };
     gb_quadratic_open(&field.quadratic, context, model);

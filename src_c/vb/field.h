@@ -22,10 +22,10 @@ typedef struct {
     double spread;     /* the trace of the cross-products times the coefficients' covariance */
     double divergence; /* of q from the prior, for the coefficients and their hyperparameters */
 
-    double log_ratio, log_ratio_sd; /* tau = sigma_group^2 / sigma^2 */
-    double *group_spreads;          /* D = tau / (1 + tau size), as `quadratic` has it now */
+    double log_ratio, log_ratio_sd;        /* tau = sigma_group^2 / sigma^2 */
+    double *group_spreads;                 /* D = tau / (1 + tau size), as `quadratic` has it now */
     double *group_means, *group_variances; /* D times, and the variance of, the groups' residuals */
-    double *group_work; /* GB_GROUP_TILE numbers a column */
+    double *group_work;                    /* GB_GROUP_TILE numbers a column */
 
     double *work; /* GB_FIELD_WORK vectors as long as the coefficients */
 } gb_field;
@@ -74,7 +74,8 @@ double gb_entropy(double p);
 /* A variance s2 whose root is Half-Cauchy(scale), as s2 | a ~ IG(1/2, 1/a), a ~ IG(1/2, 1/scale^2).
    Given the number of normal terms that have it and their expected weighted squares, update
    E[1/s2], keeping it above 1 / largest, and E[1/a], and return their terms of the bound. */
-double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms, double squares, double largest);
+double gb_update_variance(double *precision, double *inverse_a, double scale, double n_terms,
+                          double squares, double largest);
 
 /* field.c */
 void gb_update_factors(gb_field *field);
@@ -97,8 +98,8 @@ void gb_restore(gb_field *field, const gb_snapshot *snapshot);
 /* One step of `iterate`, which returns the bound. It starts from a leap if that ends above `bound`,
    trying the first now and then, and all of them if the sweeps have stalled. */
 typedef double gb_iteration(gb_field *field, void *data);
-double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, bool stalled, double bound,
-                     gb_snapshot *snapshot);
+double gb_accelerate(gb_field *field, gb_iteration *iterate, void *data, int count, bool stalled,
+                     double bound, gb_snapshot *snapshot);
 
 /* Raise f from x by safeguarded Newton steps. *sd is from its curvature there. */
 double gb_climb(double (*f)(double x, void *data), void *data, double x, double *sd);

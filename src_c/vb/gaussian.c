@@ -17,9 +17,10 @@ static double iterate_gaussian(gb_field *field, void *unused)
     /* Its optimum given the precision, which is also where the last update left it. */
     double inverse_a = 1 / (field->precision + 1 / pow(model->noise_scale, 2));
     gb_update_factors(field);
-    const double squares = gb_guard_squares(&field->quadratic, gb_residual_squares(field)) + field->spread;
-    return gb_update_variance(&field->precision, &inverse_a, model->noise_scale, (double)model->n_rows,
-squares, LARGEST_NOISE_VARIANCE)
+    const double squares =
+        gb_guard_squares(&field->quadratic, gb_residual_squares(field)) + field->spread;
+    return gb_update_variance(&field->precision, &inverse_a, model->noise_scale,
+                              (double)model->n_rows, squares, LARGEST_NOISE_VARIANCE)
            + gb_ratio_terms(field) - field->divergence;
 }
 
@@ -40,20 +41,22 @@ static double iterate_latent(gb_field *field, void *products)
     gb_likelihood likelihood = gb_likelihood_of(model);
     gb_update_factors(field);
     gb_find_group_means(field);
-    gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, field->group_means, find_scores,
-                                     &likelihood);
+    gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, field->group_means,
+                                     find_scores, &likelihood);
     pass.n_out = model->n_columns;
     pass.cross = quadratic->residual_cross;
     pass.group_cross = model->n_groups ? quadratic->group_residual : NULL;
     gb_run_pass(products, &pass);
-    const double bound = pass.totals[0] - field->spread / 2 + gb_group_terms(field) - field->divergence;
+    const double bound =
+        pass.totals[0] - field->spread / 2 + gb_group_terms(field) - field->divergence;
 
     if (model->n_groups) { /* the group means respond to the new latent response */
         const double *sums = quadratic->statistics.group_sums;
         double *changes = field->group_variances;
         for (int g = 0; g < model->n_groups; g++) {
             quadratic->group_residual[g] += sums[g] * field->group_means[g];
-            changes[g] = field->group_spreads[g] * quadratic->group_residual[g] - field->group_means[g];
+            changes[g] =
+                field->group_spreads[g] * quadratic->group_residual[g] - field->group_means[g];
         }
         gb_kernel->add_dots(model->n_columns, model->n_groups, sums, (size_t)model->n_groups, -1,
                             changes, quadratic->residual_cross);
@@ -78,7 +81,8 @@ void gb_approximate_gaussian(gb_field *field)
     bool stalled = false;
     double bound = -INFINITY;
     for (int count = 0; gb_proceed(field->context); count++) {
-        const double next = gb_accelerate(field, latent ? iterate_latent : iterate_gaussian, &products, count, stalled, bound, &snapshot);
+        const double next = gb_accelerate(field, latent ? iterate_latent : iterate_gaussian,
+                                          &products, count, stalled, bound, &snapshot);
         const bool rounding = field->precision > EXACT_PRECISION && next < bound;
         const bool still = rounding || gb_record_bound(field, bound = next);
         result->converged = still && stalled;

@@ -62,7 +62,8 @@ void gb_find_group_variances(gb_field *field)
                      &run->size, &zero, field->group_work, &n);
             for (size_t j = 0; j < (size_t)run->size; j++)
                 for (int k = 0; k < n; k++)
-                    field->group_variances[first + k] += field->group_work[j * n + k] * sums[j * n_groups + k];
+                    field->group_variances[first + k] +=
+                        field->group_work[j * n + k] * sums[j * n_groups + k];
         }
 }
 
@@ -99,6 +100,7 @@ double gb_ratio_terms(const gb_field *field)
 
 double gb_group_terms(const gb_field *field)
 {
-    const double squares = gb_kernel->dot(field->model->n_groups, field->group_means, field->group_means);
+    const double squares =
+        gb_kernel->dot(field->model->n_groups, field->group_means, field->group_means);
     return gb_ratio_terms(field) - squares / (2 * exp(field->log_ratio));
 }

@@ -80,7 +80,8 @@ static void update_scales(factors *self, gb_field *field, int first, int stop)
     double n_terms = 0, weighted_squares = 0;
     for (int b = first; b < stop; b++) {
         double squares = 0;
-        for (int k = model->blocks[b].start; k < model->blocks[b].start + model->blocks[b].size; k++)
+        for (int k = model->blocks[b].start; k < model->blocks[b].start + model->blocks[b].size;
+             k++)
             squares += pow(self->base.slab_means[k], 2) + self->base.slab_variances[k];
         self->locals[b] = 1 / sqrt(self->precisions[first] * squares);
         n_terms += model->blocks[b].size;
@@ -89,13 +90,14 @@ static void update_scales(factors *self, gb_field *field, int first, int stop)
     }
     field->divergence -= gb_update_variance(&self->precisions[first], &self->inverse_as[first],
                                             self->settings.scales[gb_part(model, first)], n_terms,
-weighted_squares, INFINITY);
+                                            weighted_squares, INFINITY);
 }
 
 static void set_probability(factors *self, gb_field *field, int block, double log_likelihood_ratio)
 {
     const double prior_log_odds = logit(self->settings.probabilities[gb_part(field->model, block)]);
-    const double p = self->base.probabilities[block] = gb_expit(prior_log_odds + log_likelihood_ratio);
+    const double p = self->base.probabilities[block] =
+        gb_expit(prior_log_odds + log_likelihood_ratio);
     field->divergence -= prior_log_odds * p + gb_entropy(p);
 }
 
@@ -123,7 +125,8 @@ static void find_linear_covariance(factors *self)
         for (int j = 0; j < n; j++) {
             const double unsure = self->blocks[i] == self->blocks[j] ? 1 - p[self->blocks[i]] : 0;
             matrix[(size_t)i * n + j] =
-                both_in(self, i, j) * (self->covariance[(size_t)i * n + j] + unsure * means[i] * means[j]);
+                both_in(self, i, j)
+                * (self->covariance[(size_t)i * n + j] + unsure * means[i] * means[j]);
         }
 }
 
@@ -131,7 +134,8 @@ static void update_linear(factors *self, gb_field *field)
 {
     const int n = self->n_linear;
     gb_quadratic *quadratic = &field->quadratic;
-    double *cross = gb_field_work(field, 4); /* with the residual that leaves all linear parts out */
+    double *cross =
+        gb_field_work(field, 4); /* with the residual that leaves all linear parts out */
     memcpy(cross, quadratic->residual_cross + 1, (size_t)n * sizeof *cross);
     gb_kernel->add_rows(n, n, linear_gram(field, 0), (size_t)field->model->n_columns, 1,
                         quadratic->coefficients + 1, cross);
@@ -141,9 +145,11 @@ static void update_linear(factors *self, gb_field *field)
         update_linear_indicator(self, field, b, cross);
     find_linear_covariance(self);
     for (int i = 0; i < n; i++) {
-        const double step = both_in(self, i, i) * self->base.slab_means[1 + i] - quadratic->coefficients[1 + i];
+        const double step =
+            both_in(self, i, i) * self->base.slab_means[1 + i] - quadratic->coefficients[1 + i];
         gb_shift(quadratic, 1 + i, 1, &step);
-        field->spread += gb_kernel->dot(n, linear_gram(field, i), self->base.covariances[1].matrix + (size_t)i * n);
+        field->spread += gb_kernel->dot(n, linear_gram(field, i),
+                                        self->base.covariances[1].matrix + (size_t)i * n);
     }
 }
 
@@ -175,7 +181,8 @@ static void update_spline_indicator(factors *self, gb_field *field, int block)
     const double before = self->base.probabilities[block];
     set_probability(self, field, block,
                     gb_local_log_likelihood(&local, self->base.slab_means + start)
-                        - gb_kernel->dot(local.size, local.w, self->base.slab_variances + start) / 2);
+                        - gb_kernel->dot(local.size, local.w, self->base.slab_variances + start)
+                              / 2);
     if (self->base.probabilities[block] != before)
         gb_set_block_mean(field, block);
     field->spread += gb_block_spread(field, block);
@@ -206,7 +213,8 @@ static void report(gb_factors *base, gb_field *field)
     for (size_t i = 0; i < n; i++) {
         field->result->slab_means[1 + i] = base->slab_means[1 + i];
         field->result->slab_variances[1 + i] = base->slab_variances[1 + i];
-        memcpy(field->result->linear_covariance + i * n, self->covariance + i * n, n * sizeof(double));
+        memcpy(field->result->linear_covariance + i * n, self->covariance + i * n,
+               n * sizeof(double));
     }
     for (int b = field->model->first_spline; b < field->model->n_blocks; b++)
         gb_report_block(field, b);
@@ -228,10 +236,10 @@ gb_factors *gb_laplace_zero_factors(gb_context *context, const gb_model *model,
     self->n_linear = (int)n;
     self->blocks = GB_NEW(context, int, n);
     self->coupled = GB_NEW(context, int, n);
-    self->covariance = GB_NEW(context, double, n * n);
-    self->factor = GB_NEW(context, double, n * n);
-    self->inverse = GB_NEW(context, double, n * n);
-    self->work = GB_NEW(context, double, n * n);
+    self->covariance = GB_NEW(context, double, n *n);
+    self->factor = GB_NEW(context, double, n *n);
+    self->inverse = GB_NEW(context, double, n *n);
+    self->work = GB_NEW(context, double, n *n);
     if (context->status)
         return NULL;
     for (int b = 1; b < model->n_blocks; b++) {

@@ -17,7 +17,7 @@ gb_leaper gb_new_leaper(gb_context *context, const gb_model *model, double *memo
     return (gb_leaper){.slab_precisions = memory,
                        .balances = memory + model->n_blocks,
                        .columns = GB_NEW(context, int, capacity),
-                       .factor = GB_NEW(context, double, capacity * capacity)};
+                       .factor = GB_NEW(context, double, capacity *capacity)};
 }
 
 static bool is_in(const gb_field *field, int block)
@@ -70,7 +70,8 @@ static double promise(const gb_leaper *leaper, gb_field *field, int block, int c
     if (is_in(field, block)) {
         for (int i = 0; i < leaper->size; i++)
             x[i] = leaper->columns[i] == column;
-        const double variance = inverse_form(leaper, x), mean = field->quadratic.coefficients[column];
+        const double variance = inverse_form(leaper, x),
+                     mean = field->quadratic.coefficients[column];
         if (!(variance * information * (1 - LEAST_OVERLAP) > 1))
             return 0;
         return DROP_BELOW - field->precision * mean * mean / variance;
@@ -110,7 +111,8 @@ bool gb_leap(gb_leaper *leaper, gb_field *field, int attempt)
         memset(leaper->switches, 0, sizeof leaper->switches);
         rank_switches(leaper, field);
     }
-    const int switched = attempt > 0 && attempt <= GB_MOST_SWITCHES ? leaper->switches[attempt - 1] : 0;
+    const int switched =
+        attempt > 0 && attempt <= GB_MOST_SWITCHES ? leaper->switches[attempt - 1] : 0;
     if ((attempt > 0 && !switched) || !factorise(leaper, field, switched))
         return false;
 
@@ -120,7 +122,8 @@ bool gb_leap(gb_leaper *leaper, gb_field *field, int attempt)
     /* The sweeps have converged when no update changes another block's residual. */
     for (int i = 0; i < leaper->size; i++) {
         const int column = leaper->columns[i];
-        const bool added = switched && block->start <= column && column < block->start + block->size;
+        const bool added =
+            switched && block->start <= column && column < block->start + block->size;
         step[i] = quadratic->residual_cross[column] - (added ? 0 : leaper->balances[column]);
     }
     gb_solve_transposed(leaper->size, leaper->factor, step);

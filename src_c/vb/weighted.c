@@ -43,8 +43,9 @@ static void keep_eta(void *data, const gb_tile *tile)
 static void find_sites(void *data, const gb_tile *tile)
 {
     const fit *self = data;
-    tile->totals[0] += gb_expect(&self->likelihood, tile, self->variances + tile->start,
-                                 self->found.pulls + tile->start, self->found.weights + tile->start);
+    tile->totals[0] +=
+        gb_expect(&self->likelihood, tile, self->variances + tile->start,
+                  self->found.pulls + tile->start, self->found.weights + tile->start);
 }
 
 static double expected_log_likelihood(fit *self)
@@ -81,7 +82,8 @@ static double find_variances(fit *self)
     }
     const double share = fmax(with_groups, 0) / without;
     for (ptrdiff_t i = 0; i < model->n_rows; i++)
-        self->variances[i] = share * self->variances[i] + field->group_spreads[model->rows->groups[i]];
+        self->variances[i] =
+            share * self->variances[i] + field->group_spreads[model->rows->groups[i]];
     return with_groups + own;
 }
 
@@ -89,13 +91,13 @@ static double evaluate_bound(fit *self)
 {
     gb_field *field = self->field;
     gb_find_group_means(field);
-    gb_pass pass = gb_predictor_pass(field->model, field->quadratic.coefficients, field->group_means,
-                                     keep_eta, self);
+    gb_pass pass = gb_predictor_pass(field->model, field->quadratic.coefficients,
+                                     field->group_means, keep_eta, self);
     gb_run_pass(&self->products, &pass);
     const double row_spread = find_variances(self);
     if (field->model->family == GB_NEGATIVE_BINOMIAL)
-        self->likelihood.parameter =
-            exp(gb_climb(bound_in_shape, self, log(self->likelihood.parameter), &self->log_shape_sd));
+        self->likelihood.parameter = exp(
+            gb_climb(bound_in_shape, self, log(self->likelihood.parameter), &self->log_shape_sd));
     return expected_log_likelihood(self) + (row_spread - field->spread) / 2 + gb_group_terms(field)
            - field->divergence;
 }
@@ -111,7 +113,8 @@ static bool aim(fit *self, double share)
         drifted |= fabs(found.weights[i] - kept.weights[i]) > WEIGHT_DRIFT * kept.weights[i] + 1e-6;
     for (ptrdiff_t i = 0; i < model->n_rows; i++) {
         const double weight = drifted ? found.weights[i] : kept.weights[i];
-        const double pull = weight * (self->eta[i] - (model->offset ? model->offset[i] : 0)) + found.pulls[i];
+        const double pull =
+            weight * (self->eta[i] - (model->offset ? model->offset[i] : 0)) + found.pulls[i];
         self->trial.weights[i] = kept.weights[i] + share * (weight - kept.weights[i]);
         self->trial.pulls[i] = kept.pulls[i] + share * (pull - kept.pulls[i]);
     }
@@ -137,16 +140,18 @@ static void load_sites(fit *self, bool new_weights, double share)
         gb_set_gram(&self->products, self->trial.weights, statistics->gram, statistics->group_sums);
         memset(field->group_spreads, 0, (size_t)model->n_groups * sizeof(double));
     }
-    gb_run_pass(&self->products, &(gb_pass){.base = self->trial.pulls,
-                                            .n_out = model->n_columns,
-                                            .cross = statistics->cross,
-                                            .group_cross = model->n_groups ? statistics->group_cross : NULL});
+    gb_run_pass(&self->products,
+                &(gb_pass){.base = self->trial.pulls,
+                           .n_out = model->n_columns,
+                           .cross = statistics->cross,
+                           .group_cross = model->n_groups ? statistics->group_cross : NULL});
     gb_reset_residuals(quadratic);
     if (model->n_groups) { /* take from the response what has been taken from the cross-products */
         for (int g = 0; g < model->n_groups; g++)
             field->group_means[g] = field->group_spreads[g] * statistics->group_cross[g];
         gb_kernel->add_dots(model->n_columns, model->n_groups, statistics->group_sums,
-                            (size_t)model->n_groups, -1, field->group_means, quadratic->residual_cross);
+                            (size_t)model->n_groups, -1, field->group_means,
+                            quadratic->residual_cross);
         if (field->result->n_iterations > 0)
             gb_update_ratio(field, share);
     }
@@ -167,7 +172,8 @@ static void fit_sites(fit *self, double least_gain)
     bool stalled = false;
     for (int count = 0; count < MOST_INNER_SWEEPS && gb_proceed(self->field->context); count++) {
         const double last = bound;
-        bound = gb_accelerate(self->field, iterate_on_sites, NULL, count, stalled, bound, &self->before_leap);
+        bound = gb_accelerate(self->field, iterate_on_sites, NULL, count, stalled, bound,
+                              &self->before_leap);
         if (count == 0)
             first = bound;
         const bool still = !(bound - last > fmax(least_gain, 1e-3 * (bound - first)));
@@ -209,7 +215,8 @@ static void go_back(fit *self)
 {
     gb_field *field = self->field;
     gb_restore(field, &self->best);
-    memcpy(self->products.centres, field->result->centres, field->model->n_columns * sizeof(double));
+    memcpy(self->products.centres, field->result->centres,
+           field->model->n_columns * sizeof(double));
     field->log_ratio = field->result->log_ratio;
     if (field->model->family == GB_NEGATIVE_BINOMIAL)
         self->likelihood.parameter = exp(field->result->log_shape);
@@ -260,7 +267,8 @@ void gb_approximate_weighted(gb_field *field)
             new_weights = aim(&self, share);
         } else {
             share /= 2;
-            result->converged = share < SHORTEST_STEP || best - bound < field->tolerance * fabs(best);
+            result->converged =
+                share < SHORTEST_STEP || best - bound < field->tolerance * fabs(best);
             new_weights = true;
             go_back(&self);
         }

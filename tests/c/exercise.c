@@ -41,33 +41,48 @@ static void tabulate_adaptive(void)
         log_slab[l] = -log(GB_GRID);
     }
     const gb_discrete slab = {1, GB_GRID, certain, log_slab};
-    adaptive = (gb_adaptive){{1, GB_N_STATES, certain, log_rates}, {slab, slab}, {variances, variances}};
+    adaptive =
+        (gb_adaptive){{1, GB_N_STATES, certain, log_rates}, {slab, slab}, {variances, variances}};
 }
 
-typedef enum { ADAPTIVE, ADAPTIVE_VB, LAPLACE_ZERO, LAPLACE_ZERO_VB, HORSESHOE, HYPER_G, I_PRIOR, N_ENGINES } engine;
+typedef enum {
+    ADAPTIVE,
+    ADAPTIVE_VB,
+    LAPLACE_ZERO,
+    LAPLACE_ZERO_VB,
+    HORSESHOE,
+    HYPER_G,
+    I_PRIOR,
+    N_ENGINES
+} engine;
 
 static bool supports(engine which, gb_family family, int n_groups)
 {
     if (which >= HYPER_G)
-        return !n_groups && (family == GB_GAUSSIAN || (which == HYPER_G && (family == GB_LOGIT || family == GB_POISSON)));
+        return !n_groups
+               && (family == GB_GAUSSIAN
+                   || (which == HYPER_G && (family == GB_LOGIT || family == GB_POISSON)));
     return family <= GB_PROBIT || (which != LAPLACE_ZERO && which != LAPLACE_ZERO_VB);
 }
 
 /* Each engine writes a draw or a mean of the coefficients. */
-static void run_chain(gb_context *context, gb_context *inputs, problem *p, engine which, double *out)
+static void run_chain(gb_context *context, gb_context *inputs, problem *p, engine which,
+                      double *out)
 {
     gb_model model = p->model;
     if (model.family <= GB_PROBIT)
         model.statistics = p->statistics;
-    gb_draws draws = {out, INPUT(inputs, double, N_DRAWS * N_BLOCKS), INPUT(inputs, double, N_DRAWS * GB_N_SCALARS),
-                      INPUT(inputs, double, N_DRAWS * model.n_groups)};
-    gb_prior *prior = which == ADAPTIVE ? gb_adaptive_prior(context, &model, &adaptive)
+    gb_draws draws = {out, INPUT(inputs, double, N_DRAWS *N_BLOCKS),
+                      INPUT(inputs, double, N_DRAWS *GB_N_SCALARS),
+                      INPUT(inputs, double, N_DRAWS *model.n_groups)};
+    gb_prior *prior = which == ADAPTIVE    ? gb_adaptive_prior(context, &model, &adaptive)
                       : which == HORSESHOE ? gb_horseshoe_prior(context, &model, &MIXTURE)
                                            : gb_laplace_zero_prior(context, &model, &MIXTURE);
     gb_sample(context, &model, prior, &(gb_schedule){40, N_DRAWS, 1, true, {1, 2, 3, 4}}, &draws);
 }
 
-static void run_variational(gb_context *context, gb_context *inputs, problem *p, engine which, double *out)
+static void run_variational(gb_context *context, gb_context *inputs, problem *p, engine which,
+                            double *out)
 {
     enum { MOST_ITERATIONS = 40 };
     gb_model model = p->model;
@@ -76,7 +91,7 @@ static void run_variational(gb_context *context, gb_context *inputs, problem *p,
         .slab_precisions = INPUT(inputs, double, N_BLOCKS),
         .slab_means = out,
         .slab_variances = INPUT(inputs, double, N_COLUMNS),
-        .linear_covariance = INPUT(inputs, double, N_LINEAR * N_LINEAR),
+        .linear_covariance = INPUT(inputs, double, N_LINEAR *N_LINEAR),
         .centres = INPUT(inputs, double, N_COLUMNS),
         .gram = p->statistics.gram,
         .group_sums = p->statistics.group_sums,
@@ -99,33 +114,51 @@ static void run_hyper_g(gb_context *context, gb_context *inputs, problem *p, dou
 {
     enum { N_STEPS = 200 };
     const int n = (int)p->model.n_rows, stride = (n + GB_LANES - 1) / GB_LANES * GB_LANES;
-    double *columns = INPUT(inputs, double, N_COLUMNS * stride), degrees[N_LINEAR] = {0}, evidence, prior;
+    double *columns = INPUT(inputs, double, N_COLUMNS *stride), degrees[N_LINEAR] = {0}, evidence,
+           prior;
     for (int i = 0; i < n; i++)
         columns[i] = 1;
     for (int k = 1; k < N_COLUMNS; k++)
-        gb_add_table(&p->terms[p->columns[k].term], p->columns[k].table, 0, n, columns + k * stride);
+        gb_add_table(&p->terms[p->columns[k].term], p->columns[k].table, 0, n,
+                     columns + k * stride);
     const gb_family family = p->model.family;
     const gb_hyper_g h = {
-        .family = family == GB_GAUSSIAN ? GB_HYPER_G_GAUSSIAN : family == GB_LOGIT ? GB_HYPER_G_LOGIT : GB_HYPER_G_POISSON,
-        .n_predictors = N_LINEAR, .n_columns = N_COLUMNS, .n_rows = n,
-        .linear_starts = LINEAR_STARTS, .spline_starts = SPLINE_STARTS,
-        .gram = p->statistics.gram, .g_scale = n,
-        .cross = p->statistics.cross, .removed = INPUT(inputs, double, N_COLUMNS), .squares = p->statistics.squares,
-        .columns = columns, .response = memcpy(INPUT(inputs, double, stride), p->model.response, n * sizeof(double)), .offset = INPUT(inputs, double, stride), .stride = stride, .ceiling = 12,
-        .guide_gram = p->statistics.gram, .guide_cross = INPUT(inputs, double, N_COLUMNS),
+        .family = family == GB_GAUSSIAN ? GB_HYPER_G_GAUSSIAN
+                  : family == GB_LOGIT  ? GB_HYPER_G_LOGIT
+                                        : GB_HYPER_G_POISSON,
+        .n_predictors = N_LINEAR,
+        .n_columns = N_COLUMNS,
+        .n_rows = n,
+        .linear_starts = LINEAR_STARTS,
+        .spline_starts = SPLINE_STARTS,
+        .gram = p->statistics.gram,
+        .g_scale = n,
+        .cross = p->statistics.cross,
+        .removed = INPUT(inputs, double, N_COLUMNS),
+        .squares = p->statistics.squares,
+        .columns = columns,
+        .response = memcpy(INPUT(inputs, double, stride), p->model.response, n * sizeof(double)),
+        .offset = INPUT(inputs, double, stride),
+        .stride = stride,
+        .ceiling = 12,
+        .guide_gram = p->statistics.gram,
+        .guide_cross = INPUT(inputs, double, N_COLUMNS),
     };
     gb_hyper_g_visits visits = {
-        .n_steps = N_STEPS, .capacity = N_STEPS + 1,
+        .n_steps = N_STEPS,
+        .capacity = N_STEPS + 1,
         .degrees = INPUT(inputs, uint8_t, (N_STEPS + 1) * N_LINEAR),
         .hashes = INPUT(inputs, uint64_t, N_STEPS + 1),
         .log_evidence = INPUT(inputs, double, N_STEPS + 1),
         .log_prior = INPUT(inputs, double, N_STEPS + 1),
-        .n_stretches = 2, .frequencies = INPUT(inputs, double, 2 * N_LINEAR * 2),
+        .n_stretches = 2,
+        .frequencies = INPUT(inputs, double, 2 * N_LINEAR * 2),
     };
     gb_hyper_g_climb(context, &h, degrees);
     gb_hyper_g_evaluate(context, &h, 1, degrees, &evidence, &prior);
     gb_hyper_g_search(context, &h, KEY, degrees, &visits);
-    gb_hyper_g_draw(context, &h, KEY, 1, (double[]){2, 1, 0}, (int32_t[]){N_DRAWS}, 20, 1, out, INPUT(inputs, double, N_DRAWS));
+    gb_hyper_g_draw(context, &h, KEY, 1, (double[]){2, 1, 0}, (int32_t[]){N_DRAWS}, 20, 1, out,
+                    INPUT(inputs, double, N_DRAWS));
 }
 
 static void run_i_prior(gb_context *context, gb_context *inputs, problem *p, double *out)
@@ -134,10 +167,26 @@ static void run_i_prior(gb_context *context, gb_context *inputs, problem *p, dou
     double gram[SIZE][SIZE];
     for (int i = 0; i < SIZE; i++)
         memcpy(gram[i], p->statistics.gram + i * N_COLUMNS, sizeof gram[i]);
-    const gb_i_prior problem = {N_LINEAR, SIZE, (double)p->model.n_rows, LINEAR_STARTS, (double *)gram, p->statistics.cross,
-                                p->statistics.squares, 0.5, 100, 1e-3, 1e-3, 1e-3, 1e-3};
-    gb_i_prior_chain chain = {40, N_DRAWS, 1, out, INPUT(inputs, double, N_DRAWS * N_LINEAR),
-                              INPUT(inputs, double, N_DRAWS), INPUT(inputs, double, N_DRAWS)};
+    const gb_i_prior problem = {N_LINEAR,
+                                SIZE,
+                                (double)p->model.n_rows,
+                                LINEAR_STARTS,
+                                (double *)gram,
+                                p->statistics.cross,
+                                p->statistics.squares,
+                                0.5,
+                                100,
+                                1e-3,
+                                1e-3,
+                                1e-3,
+                                1e-3};
+    gb_i_prior_chain chain = {40,
+                              N_DRAWS,
+                              1,
+                              out,
+                              INPUT(inputs, double, N_DRAWS *N_LINEAR),
+                              INPUT(inputs, double, N_DRAWS),
+                              INPUT(inputs, double, N_DRAWS)};
     gb_i_prior_sample(context, &problem, KEY, &chain);
 }
 
@@ -149,7 +198,7 @@ static bool check(engine which, gb_family family, int n, int n_groups, long fail
     gb_context_open(&inputs, 2, NULL, NULL);
     gb_context_open(&context, 2, NULL, NULL);
     problem *p = new_problem(&inputs, family, n, n_groups);
-    double *out = GB_NEW(&inputs, double, N_DRAWS * N_COLUMNS);
+    double *out = GB_NEW(&inputs, double, N_DRAWS *N_COLUMNS);
 
     allocations_left = failing;
     if (which == HYPER_G)
@@ -168,7 +217,8 @@ static bool check(engine which, gb_family family, int n, int n_groups, long fail
     gb_context_close(&inputs);
     if (*failed ? status == GB_NO_MEMORY : status == GB_OK && found)
         return true;
-    printf("engine %d, family %d, %d rows, %d groups, failing %ld: status %d\n", which, family, n, n_groups, failing, status);
+    printf("engine %d, family %d, %d rows, %d groups, failing %ld: status %d\n", which, family, n,
+           n_groups, failing, status);
     return false;
 }
 

@@ -14,7 +14,8 @@ enum { N_COLUMNS = 1 + N_LINEAR + N_CURVED * N_BASIS, N_BLOCKS = 1 + N_LINEAR + 
 enum { MOST_COUNT = 200 };
 static const double SLOPE = 0.8;
 static const uint64_t KEY[4] = {1, 2, 3, 4};
-static const gb_block BLOCKS[N_BLOCKS] = {{0, 1, 0}, {1, 1, 4}, {2, 1, 5}, {3, 1, 0}, {4, 3, 1}, {7, 3, 2}};
+static const gb_block BLOCKS[N_BLOCKS] = {{0, 1, 0}, {1, 1, 4}, {2, 1, 5},
+                                          {3, 1, 0}, {4, 3, 1}, {7, 3, 2}};
 
 typedef struct {
     gb_term terms[N_LINEAR];
@@ -92,18 +93,31 @@ static problem *new_problem(gb_context *context, gb_family family, int n, int n_
     p->rows = (gb_rows){n, N_LINEAR, N_COLUMNS, n_groups, p->terms, p->columns, groups};
 
     gb_statistics *s = &p->statistics;
-    *s = (gb_statistics){GB_NEW(context, double, N_COLUMNS * N_COLUMNS), GB_NEW(context, double, N_COLUMNS),
-                         GB_NEW(context, double, N_COLUMNS * n_groups), GB_NEW(context, double, n_groups),
-                         gb_kernel->dot(n, y, y)};
+    *s = (gb_statistics){GB_NEW(context, double, N_COLUMNS *N_COLUMNS),
+                         GB_NEW(context, double, N_COLUMNS),
+                         GB_NEW(context, double, N_COLUMNS *n_groups),
+                         GB_NEW(context, double, n_groups), gb_kernel->dot(n, y, y)};
     gb_products products;
     gb_products_open(&products, context, &p->rows);
     gb_add_gram(&products, NULL, s->gram, s->group_sums);
-    gb_run_pass(&products, &(gb_pass){.base = y, .n_out = N_COLUMNS, .cross = s->cross,
+    gb_run_pass(&products, &(gb_pass){.base = y,
+                                      .n_out = N_COLUMNS,
+                                      .cross = s->cross,
                                       .group_cross = groups ? s->group_cross : NULL});
-    p->model = (gb_model){.family = family, .n_rows = n, .n_columns = N_COLUMNS, .n_groups = n_groups,
-                          .n_blocks = N_BLOCKS, .first_spline = 1 + N_LINEAR, .blocks = BLOCKS,
-                          .intercept_sd = 1e5, .noise_scale = 1, .group_scale = 1, .rows = &p->rows,
-                          .response = y, .n_counts = MOST_COUNT + 1, .counts = p->counts,
+    p->model = (gb_model){.family = family,
+                          .n_rows = n,
+                          .n_columns = N_COLUMNS,
+                          .n_groups = n_groups,
+                          .n_blocks = N_BLOCKS,
+                          .first_spline = 1 + N_LINEAR,
+                          .blocks = BLOCKS,
+                          .intercept_sd = 1e5,
+                          .noise_scale = 1,
+                          .group_scale = 1,
+                          .rows = &p->rows,
+                          .response = y,
+                          .n_counts = MOST_COUNT + 1,
+                          .counts = p->counts,
                           .count_frequencies = p->frequencies};
     return p;
 }

@@ -12,7 +12,6 @@ import pytest
 
 import gamselbayes as gb
 from gamselbayes.simulation import Sample, simulate
-from gamselbayes.simulation._estimate import estimated_mean
 
 study = partial(gb.simulation.study, n_jobs=1, n_test=50)
 SMALL = {"n": 100, "d": 3}
@@ -54,17 +53,6 @@ def test_a_row_can_be_reproduced_by_hand():
     excess = np.mean((fit.predict(sample.X_test) - sample.eta_test) ** 2)
     assert row["relative_test_error"] == pytest.approx(1 + excess / 4)
     assert row["seconds"] > 0 and row["error"] is None
-
-
-@pytest.mark.parametrize(
-    "options",
-    [{"method": "mfvb"}, {"prior": "hyper_g"}, {"method": "mfvb", "linear": [0]}],
-)
-def test_test_rows_get_the_fits_own_predictions(options):
-    sample = simulate(1, n=100, d=3, sigma=0.3, n_test=200)
-    fit = gb.select(5 + 3 * sample.X, sample.y, seed=1, **options)
-    X = 5 + 9 * sample.X_test  # many lie beyond the knots
-    np.testing.assert_allclose(estimated_mean(fit, X), fit.predict(X), rtol=1e-9, atol=1e-9)
 
 
 def test_every_family_and_groups_reach_select():

@@ -1,4 +1,4 @@
-#include "model.h"
+#include "candidate.h"
 
 #include <math.h>
 
@@ -7,16 +7,16 @@
 /* A linear column is dependent if the others leave less than this share of its square. */
 static const double LEAST_PIVOT = 1e-10;
 
-void gb_model_open(gb_model *model, gb_context *context, const gb_hyper_g *problem)
+void gb_candidate_open(gb_candidate *model, gb_context *context, const gb_hyper_g *problem)
 {
     const size_t n_columns = (size_t)problem->n_columns;
-    *model = (gb_model){
+    *model = (gb_candidate){
         .context = context,
         .problem = problem,
         .log_factorials = GB_NEW(context, double, problem->n_predictors + 2),
         .columns = GB_NEW(context, int, n_columns),
         .penalties = GB_NEW(context, double, n_columns),
-        .null_factor = GB_NEW(context, double, n_columns * n_columns),
+        .null_factor = GB_NEW(context, double, n_columns *n_columns),
     };
     if (context->status != GB_OK)
         return;
@@ -55,7 +55,7 @@ static double find_penalty(const gb_hyper_g *problem, int j, double curvature)
     }
 }
 
-bool gb_model_set(gb_model *model, const double *degrees)
+bool gb_candidate_set(gb_candidate *model, const double *degrees)
 {
     const gb_hyper_g *problem = model->problem;
     int size = 0;
@@ -83,7 +83,7 @@ bool gb_model_set(gb_model *model, const double *degrees)
         return false;
 
     const size_t step = (size_t)size + 1, gram_step = (size_t)problem->n_columns + 1;
-    gb_model_gather(model, problem->gram, model->null_factor);
+    gb_candidate_gather(model, problem->gram, model->null_factor);
     for (int i = 0; i < model->n_spline; i++)
         model->null_factor[i * step] += model->penalties[i];
     if (!gb_cholesky(size, model->null_factor))
@@ -97,13 +97,13 @@ bool gb_model_set(gb_model *model, const double *degrees)
 }
 
 /* The size of a subset is uniform on 0 to n, and so is the subset given its size. */
-static double log_subset_prior(const gb_model *model, int n, int size)
+static double log_subset_prior(const gb_candidate *model, int n, int size)
 {
     const double *log_factorials = model->log_factorials;
     return log_factorials[size] + log_factorials[n - size] - log_factorials[n + 1];
 }
 
-double gb_model_log_prior(const gb_model *model, const double *degrees)
+double gb_candidate_log_prior(const gb_candidate *model, const double *degrees)
 {
     const double share = model->problem->linear_share;
     int n_included = 0, n_straight = 0, n_smooth = 0;
@@ -127,13 +127,13 @@ double gb_model_log_prior(const gb_model *model, const double *degrees)
     return sum + log_subset_prior(model, model->n_candidates, n_included);
 }
 
-double gb_log_g_prior(const gb_model *model, double log_g)
+double gb_log_g_prior(const gb_candidate *model, double log_g)
 {
     const double ratio = exp(log_g) / model->problem->g_scale;
     return -log(ratio + 2 + 1 / ratio);
 }
 
-double gb_model_mean_square(const gb_model *model, const double *coefficients)
+double gb_candidate_mean_square(const gb_candidate *model, const double *coefficients)
 {
     double square = 0;
     for (int i = 0; i < model->size; i++) {
@@ -144,7 +144,7 @@ double gb_model_mean_square(const gb_model *model, const double *coefficients)
     return square / model->problem->gram[0];
 }
 
-void gb_model_gather(const gb_model *model, const double *matrix, double *part)
+void gb_candidate_gather(const gb_candidate *model, const double *matrix, double *part)
 {
     const size_t size = (size_t)model->size;
     for (size_t i = 0; i < size; i++) {
@@ -154,7 +154,7 @@ void gb_model_gather(const gb_model *model, const double *matrix, double *part)
     }
 }
 
-void gb_model_scatter(const gb_model *model, const double *coefficients, double *all)
+void gb_candidate_scatter(const gb_candidate *model, const double *coefficients, double *all)
 {
     for (int i = 0; i < model->size; i++)
         all[model->columns[i]] = coefficients[i];

@@ -1,6 +1,6 @@
 /* One model at a time: its columns and the parts of its prior that every family shares. */
-#ifndef GB_HYPER_G_MODEL_H
-#define GB_HYPER_G_MODEL_H
+#ifndef GB_HYPER_G_CANDIDATE_H
+#define GB_HYPER_G_CANDIDATE_H
 
 #include "../random.h"
 #include "hyper_g.h"
@@ -18,26 +18,26 @@ typedef struct {
     double *penalties; /* 1 / rho, for each spline column */
     double log_penalties;
     double *null_factor; /* of the problem's gram plus the penalties */
-} gb_model;
+} gb_candidate;
 
-void gb_model_open(gb_model *model, gb_context *context, const gb_hyper_g *problem);
+void gb_candidate_open(gb_candidate *model, gb_context *context, const gb_hyper_g *problem);
 
 /* False if the model's linear columns are dependent or leave no residual. */
-bool gb_model_set(gb_model *model, const double *degrees);
+bool gb_candidate_set(gb_candidate *model, const double *degrees);
 
 int gb_highest_degree(const gb_hyper_g *problem, int predictor);
-double gb_model_log_prior(const gb_model *model, const double *degrees);
+double gb_candidate_log_prior(const gb_candidate *model, const double *degrees);
 
 /* The log of the prior density of log g. */
-double gb_log_g_prior(const gb_model *model, double log_g);
+double gb_log_g_prior(const gb_candidate *model, double log_g);
 
 /* About the weighted mean square of the eta that these coefficients make, without the rows. */
-double gb_model_mean_square(const gb_model *model, const double *coefficients);
+double gb_candidate_mean_square(const gb_candidate *model, const double *coefficients);
 
 /* The upper triangle of the model's part of a matrix over all columns. */
-void gb_model_gather(const gb_model *model, const double *matrix, double *part);
+void gb_candidate_gather(const gb_candidate *model, const double *matrix, double *part);
 
 /* Put the model's coefficients in their places among all columns. */
-void gb_model_scatter(const gb_model *model, const double *coefficients, double *all);
+void gb_candidate_scatter(const gb_candidate *model, const double *coefficients, double *all);
 
 #endif
