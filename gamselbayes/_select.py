@@ -174,7 +174,7 @@ def _concerns(model: Model, data: Dataset) -> Iterator[tuple[str, type[Warning]]
         )
     if model.likelihood == "poisson" and (ratio := overdispersion(model, data)):
         yield (
-            f"the counts are overdispersed: their variance is about {ratio:.1f} times what a "
+            f"the counts are overdispersed: their variance is about {ratio:.3g} times what a "
             "Poisson model allows, so it will select too much; use the negative binomial, "
             'family="negative_binomial"',
             OverdispersionWarning,

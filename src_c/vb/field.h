@@ -110,8 +110,8 @@ void gb_integrate_groups(gb_field *field);
 void gb_find_group_means(gb_field *field);
 /* Needs the covariances. */
 void gb_find_group_variances(gb_field *field);
-/* Go this share of the way to the best ratio. Needs the group variances. */
-void gb_update_ratio(gb_field *field, double share);
+/* Needs the group variances. It also sets the ratio's sd. */
+double gb_best_log_ratio(gb_field *field);
 /* The terms of the bound in the ratio alone, and those plus the group means' prior. */
 double gb_ratio_terms(const gb_field *field);
 double gb_group_terms(const gb_field *field);

@@ -92,7 +92,7 @@ void gb_approximate_gaussian(gb_field *field)
         if (model->n_groups && (stalled || count >= next_ratio)) {
             gb_find_covariances(field);
             gb_find_group_variances(field);
-            gb_update_ratio(field, 1);
+            field->log_ratio = gb_best_log_ratio(field);
             gb_integrate_groups(field);
             next_ratio = count + GB_MAX(4, count / 2);
         }

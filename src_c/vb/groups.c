@@ -87,10 +87,9 @@ static double bound_in_ratio(double log_ratio, void *data)
     return terms_in_ratio(field, log_ratio) - field->precision * squares / 2;
 }
 
-void gb_update_ratio(gb_field *field, double share)
+double gb_best_log_ratio(gb_field *field)
 {
-    const double best = gb_climb(bound_in_ratio, field, field->log_ratio, &field->log_ratio_sd);
-    field->log_ratio += share * (best - field->log_ratio);
+    return gb_climb(bound_in_ratio, field, field->log_ratio, &field->log_ratio_sd);
 }
 
 double gb_ratio_terms(const gb_field *field)

@@ -25,7 +25,7 @@ typedef struct {
     double *eta, *variances;
     sites kept, trial; /* those of the best q so far, and those being tried */
     sites found;       /* from the last evaluation, with scores in place of pulls */
-    double log_shape_sd;
+    double log_shape_sd, last_ratio_step;
     gb_snapshot best, before_leap;
 } fit;
 
@@ -129,6 +129,16 @@ static void halve_step(fit *self)
     }
 }
 
+/* The ratio and the sites chase each other. Once its steps shrink geometrically, take their sum. */
+static void step_ratio(fit *self, double share)
+{
+    const double step = gb_best_log_ratio(self->field) - self->field->log_ratio;
+    const double rate = self->last_ratio_step != 0 ? step / self->last_ratio_step : 0;
+    const bool geometric = share == 1 && rate > 0.2 && rate < 0.8;
+    self->field->log_ratio += geometric ? step / (1 - rate) : share * step;
+    self->last_ratio_step = geometric ? 0 : step;
+}
+
 static void load_sites(fit *self, bool new_weights, double share)
 {
     gb_field *field = self->field;
@@ -153,7 +163,7 @@ static void load_sites(fit *self, bool new_weights, double share)
                             (size_t)model->n_groups, -1, field->group_means,
                             quadratic->residual_cross);
         if (field->result->n_iterations > 0)
-            gb_update_ratio(field, share);
+            step_ratio(self, share);
     }
     gb_integrate_groups(field);
 }
