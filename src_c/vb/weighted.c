@@ -11,9 +11,6 @@
 
 enum { MOST_INNER_SWEEPS = 100 };
 static const double SHORTEST_STEP = 1.0 / 200;
-/* The rows' variances are approximate where there are groups, so the bound can peak just short of
-   the fixed point. A small fall that outlasts a shorter step is taken for that. */
-static const double NEGLIGIBLE_FALL = 0.01;
 static const double WEIGHT_DRIFT = 0.02; /* below which the old cross-products serve */
 
 /* The site exp(pull * x - weight * x^2 / 2), in x = eta - offset. */
@@ -265,7 +262,6 @@ void gb_approximate_weighted(gb_field *field)
     start(&self);
     double best = -INFINITY, share = 1, least_gain = 1e-3;
     bool new_weights = true;
-    int n_refused = 0; /* in a row */
     while (result->n_iterations < field->max_iterations && !result->converged) {
         load_sites(&self, new_weights, share);
         fit_sites(&self, least_gain);
@@ -274,7 +270,6 @@ void gb_approximate_weighted(gb_field *field)
         const double bound = evaluate_bound(&self);
         if (bound >= best || result->n_iterations == 0) {
             best = bound;
-            n_refused = 0;
             least_gain = field->tolerance * fabs(best) / 10;
             keep(&self);
             result->converged = gb_record_bound(field, bound);
@@ -282,8 +277,8 @@ void gb_approximate_weighted(gb_field *field)
             new_weights = aim(&self, share);
         } else {
             share /= 2;
-            const double noise = ++n_refused > 1 ? NEGLIGIBLE_FALL : field->tolerance * fabs(best);
-            result->converged = share < SHORTEST_STEP || best - bound < noise;
+            result->converged =
+                share < SHORTEST_STEP || best - bound < field->tolerance * fabs(best);
             new_weights = true;
             go_back(&self);
         }
