@@ -156,6 +156,15 @@ def test_portable_and_vector_kernels_agree(tmp_path):
         np.testing.assert_allclose(results, portable, rtol=1e-6, atol=1e-6)
 
 
+@pytest.fixture
+def interruptible():
+    """A process that a script starts in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize(
     "options", [{}, {"n_chains": 3, "n_threads": 2}, {"family": "poisson", "prior": "horseshoe"}]
 )
