@@ -43,13 +43,13 @@ def parse_seeds(usage: str, n_seeds: int, others: dict[str, dict] | None = None)
     return chosen, range(chosen.seeds[0], sum(chosen.seeds)), parallel
 
 
-def median_seconds(function, repeats: int):
+def median_seconds(function, repeats: int, clock=time.perf_counter):
     """Return the median time of a call, and its result."""
     seconds = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return float(np.median(seconds)), result
 
 

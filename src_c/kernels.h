@@ -47,6 +47,8 @@ typedef struct {
     const char *family;
     gb_likelihood_kernel *kernel;
     gb_expectation_kernel *expectation; /* NULL where quadrature must serve */
+    /* Optional: a quicker way to the sum of at most GB_BATCH log likelihoods. */
+    double (*total)(const gb_observations *rows);
 } gb_named_kernel;
 
 typedef struct {
@@ -111,6 +113,10 @@ typedef struct {
 
     /* likelihoods.h: a list that ends with a NULL name. */
     const gb_named_kernel *likelihoods;
+    /* Take score d - curvature d^2 / 2, with d = eta - centre, from each value and its slope. */
+    void (*subtract_quadratics)(int n, const double *eta, const double *centres,
+                                const double *scores, const double *curvatures, double *values,
+                                double *slopes);
 
     /* normal_cdf.h: log Phi(t), and its derivative phi(t) / Phi(t). */
     void (*log_normal_cdf)(int n, const double *t, double *log_cdf, double *ratio);

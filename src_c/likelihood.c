@@ -67,18 +67,37 @@ void gb_evaluate(const gb_likelihood *likelihood, const gb_tile *tile, double *l
     weigh(likelihood->model, tile, scores);
 }
 
-/* Five-point Gauss-Hermite quadrature: E l(eta) = sum of mass l(mean + node sd). A row's curvature
-   is -2 times the derivative of this very sum in the variance, -sum of mass node l' / sd. So a
-   variational fixed point is a stationary point of the bound as it is computed. */
+double gb_log_likelihood(const gb_likelihood *likelihood, const gb_tile *tile)
+{
+    if (likelihood->kernels->total && !likelihood->model->masses) {
+        const gb_observations rows = observations_of(likelihood, tile);
+        return likelihood->kernels->total(&rows);
+    }
+    double values[GB_BATCH], scores[GB_BATCH];
+    gb_evaluate(likelihood, tile, values, scores);
+    return gb_kernel->sum(tile->n, values);
+}
+
+typedef struct {
+    int n;
+    double nodes[5], masses[5];
+} hermite_rule;
+
+static const hermite_rule TWO_POINTS = {2, {-1, 1}, {0.5, 0.5}};
+static const hermite_rule FIVE_POINTS = {
+    5,
+    {-2.8569700138728056, -1.355626179974266, 0, 1.355626179974266, 2.8569700138728056},
+    {0.011257411327720691, 0.2220759220056126, 8.0 / 15, 0.2220759220056126, 0.011257411327720691},
+};
+
+/* Gauss-Hermite quadrature: E l(eta) = sum of mass l(mean + node sd). A row's curvature is -2 times
+   the derivative of this very sum in the variance, -sum of mass node l' / sd. So a variational
+   fixed point is a stationary point of the bound as it is computed. */
 static double integrate(const gb_likelihood *likelihood, const gb_tile *tile,
-                        const double *variances, double *restrict scores,
+                        const hermite_rule *rule, const double *variances, double *restrict scores,
                         double *restrict curvatures)
 {
-    enum { N_NODES = 5 };
-    static const double nodes[N_NODES] = {-2.8569700138728056, -1.355626179974266, 0,
-                                          1.355626179974266, 2.8569700138728056};
-    static const double masses[N_NODES] = {0.011257411327720691, 0.2220759220056126, 8.0 / 15,
-                                           0.2220759220056126, 0.011257411327720691};
+    const double *nodes = rule->nodes, *masses = rule->masses;
     /* Dividing by an sd of 1e-6 leaves a score's rounding error at 1e-10. */
     const double least_variance = 1e-12;
     double sd[GB_BATCH], eta[GB_BATCH], node_values[GB_BATCH], node_scores[GB_BATCH], total = 0;
@@ -89,7 +108,7 @@ static double integrate(const gb_likelihood *likelihood, const gb_tile *tile,
         sd[i] = sqrt(least_variance + variances[i]);
         scores[i] = curvatures[i] = 0;
     }
-    for (int k = 0; k < N_NODES; k++) {
+    for (int k = 0; k < rule->n; k++) {
         for (int i = 0; i < tile->n; i++)
             eta[i] = tile->values[i] + nodes[k] * sd[i];
         gb_evaluate(likelihood, &shifted, node_values, node_scores);
@@ -121,8 +140,11 @@ double gb_expect(const gb_likelihood *likelihood, const gb_tile *tile, const dou
 {
     static const double none[GB_BATCH];
     const double least_curvature = 1e-10; /* the quadrature's rounding error */
-    const double total = (likelihood->kernels->expectation ? expect_exactly : integrate)(
-        likelihood, tile, variances ? variances : none, scores, curvatures);
+    const hermite_rule *rule = variances ? &FIVE_POINTS : &TWO_POINTS;
+    variances = variances ? variances : none;
+    const double total = likelihood->kernels->expectation
+                             ? expect_exactly(likelihood, tile, variances, scores, curvatures)
+                             : integrate(likelihood, tile, rule, variances, scores, curvatures);
     for (int i = 0; i < tile->n; i++)
         curvatures[i] = GB_MAX(curvatures[i], least_curvature);
     return total;

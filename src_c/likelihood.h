@@ -26,8 +26,11 @@ double gb_parameter_terms(const gb_likelihood *likelihood);
 void gb_evaluate(const gb_likelihood *likelihood, const gb_tile *tile, double *log_likelihoods,
                  double *scores);
 
-/* The same when each eta is normal about its value, with these variances or, given NULL, hardly
-   any. Returns the expected log likelihood of the tile. */
+/* The sum of those log likelihoods. */
+double gb_log_likelihood(const gb_likelihood *likelihood, const gb_tile *tile);
+
+/* As gb_evaluate, when each eta is normal about its value, with these variances or, given NULL,
+   hardly any. Returns the expected log likelihood of the tile. */
 double gb_expect(const gb_likelihood *likelihood, const gb_tile *tile, const double *variances,
                  double *scores, double *curvatures);
 

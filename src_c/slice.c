@@ -33,3 +33,24 @@ double gb_slice(gb_rng *rng, gb_log_density *log_density, void *data, double x, 
     }
     return x;
 }
+
+/* The t density, less a constant. Its distribution function is (1 + z / sqrt(2 + z^2)) / 2. */
+static double log_guide(double z) { return -1.5 * log(2 + z * z); }
+
+double gb_guided_slice(gb_rng *rng, gb_log_density *log_density, void *data, double x,
+                       double *value, gb_guess guess)
+{
+    const double start = (x - guess.centre) / guess.scale, place = start / sqrt(2 + start * start);
+    const double height = *value - log_guide(start) - gb_exponential(rng);
+    double left = -1, right = 1;
+    for (int shrink = 0; shrink < MOST_STEPS && isfinite(height); shrink++) {
+        const double u = left + (right - left) * gb_uniform(rng), z = u * sqrt(2 / (1 - u * u));
+        const double candidate = guess.centre + guess.scale * z;
+        *value = log_density(candidate, data);
+        if (isfinite(*value) && *value - log_guide(z) >= height)
+            return candidate;
+        *(u < place ? &left : &right) = u;
+    }
+    *value = log_density(x, data);
+    return x;
+}

@@ -10,39 +10,40 @@
 #include "random.h"
 #include "surfaces.h"
 
-#define DEFINE_KERNELS(isa)                     \
-    const gb_kernels gb_kernels_##isa = {       \
-        .name = #isa,                           \
-        .uniforms = uniforms,                   \
-        .exponentials = exponentials,           \
-        .normals = normals,                     \
-        .sum = sum,                             \
-        .dot = dot,                             \
-        .add_rows = add_rows,                   \
-        .add_dots = add_dots,                   \
-        .add_weighted_gram = add_weighted_gram, \
-        .cholesky = cholesky,                   \
-        .solve_transposed = solve_transposed,   \
-        .solve = solve,                         \
-        .eigen = eigen,                         \
-        .locate = locate,                       \
-        .add_cubics = add_cubics,               \
-        .sum_powers = sum_powers,               \
-        .add_lookups = add_lookups,             \
-        .sum_by_cell = sum_by_cell,             \
-        .add_to_panel = add_to_panel,           \
-        .scale_panel = scale_panel,             \
-        .sum_panel = SUM_PANEL,                 \
-        .weigh_panel = weigh_panel,             \
-        .polynomial_norms = polynomial_norms,   \
-        .add_surface = add_surface,             \
-        .sum_surface = sum_surface,             \
-        .surface_products = surface_products,   \
-        .likelihoods = LIKELIHOODS,             \
-        .log_normal_cdf = log_normal_cdf,       \
-        .exponentiate = exponentiate,           \
-        .add_log_evidence = add_log_evidence,   \
-        .shrinkage_moments = shrinkage_moments, \
+#define DEFINE_KERNELS(isa)                         \
+    const gb_kernels gb_kernels_##isa = {           \
+        .name = #isa,                               \
+        .uniforms = uniforms,                       \
+        .exponentials = exponentials,               \
+        .normals = normals,                         \
+        .sum = sum,                                 \
+        .dot = dot,                                 \
+        .add_rows = add_rows,                       \
+        .add_dots = add_dots,                       \
+        .add_weighted_gram = add_weighted_gram,     \
+        .cholesky = cholesky,                       \
+        .solve_transposed = solve_transposed,       \
+        .solve = solve,                             \
+        .eigen = eigen,                             \
+        .locate = locate,                           \
+        .add_cubics = add_cubics,                   \
+        .sum_powers = sum_powers,                   \
+        .add_lookups = add_lookups,                 \
+        .sum_by_cell = sum_by_cell,                 \
+        .add_to_panel = add_to_panel,               \
+        .scale_panel = scale_panel,                 \
+        .sum_panel = SUM_PANEL,                     \
+        .weigh_panel = weigh_panel,                 \
+        .polynomial_norms = polynomial_norms,       \
+        .add_surface = add_surface,                 \
+        .sum_surface = sum_surface,                 \
+        .surface_products = surface_products,       \
+        .likelihoods = LIKELIHOODS,                 \
+        .subtract_quadratics = subtract_quadratics, \
+        .log_normal_cdf = log_normal_cdf,           \
+        .exponentiate = exponentiate,               \
+        .add_log_evidence = add_log_evidence,       \
+        .shrinkage_moments = shrinkage_moments,     \
     }
 #define EXPAND_AND_DEFINE(isa) DEFINE_KERNELS(isa)
 

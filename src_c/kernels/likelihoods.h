@@ -1,27 +1,60 @@
 /* Log likelihoods and their derivatives in eta, finite for every finite eta. */
 #include "elementary.h"
 
-/* log Phi(eta) for an event, and log Phi(-eta) otherwise. */
+/* The sum of the logarithms of n values from 1e-70 to 1e70. Four share each logarithm. */
+INLINE double log_product(int n, const double *values)
+{
+    const int quarter = n / 4;
+    double sum = 0;
+    SIMD_REDUCE(+ : sum)
+    for (int i = 0; i < quarter; i++)
+        sum += logarithm(values[i] * values[quarter + i]
+                         * (values[2 * quarter + i] * values[3 * quarter + i]));
+    for (int i = 4 * quarter; i < n; i++)
+        sum += logarithm(values[i]);
+    return sum;
+}
+
+/* Phi(margin) is mass * exp(-left^2 / 2), where left = min(margin, 0): in the left tail the bell
+   stays outside the logarithm. The margin is eta for an event, and otherwise -eta. */
+INLINE void normal_masses(const gb_observations *rows, double *restrict masses,
+                          double *restrict bells)
+{
+    const double *y = rows->y, *eta = rows->eta;
+    const int n = rows->n;
+    /* Short loops let the processor overlap more rows than one long one would. */
+    for (int i = 0; i < n; i++)
+        masses[i] = scaled_normal_tail(fabs(eta[i]));
+    for (int i = 0; i < n; i++) {
+        bells[i] = exponential(-0.5 * eta[i] * eta[i]);
+        masses[i] = (2 * y[i] - 1) * eta[i] < 0 ? masses[i] : 1 - masses[i] * bells[i];
+    }
+}
+
 static void probit(const gb_observations *rows, double *restrict log_likelihood,
                    double *restrict score)
 {
     const double normal_constant = 0.3989422804014327; /* 1 / sqrt(2 pi) */
     const double *y = rows->y, *eta = rows->eta;
-    const int n = rows->n;
-    /* Short loops let the processor overlap more rows than one long one would. */
-    for (int i = 0; i < n; i++)
-        log_likelihood[i] = scaled_normal_tail(fabs(eta[i]));
-    for (int i = 0; i < n; i++)
-        score[i] = exponential(-0.5 * eta[i] * eta[i]);
-    for (int i = 0; i < n; i++) {
-        const double sign = 2 * y[i] - 1, margin = sign * eta[i];
-        const double tail = log_likelihood[i], bell = score[i];
-        /* In the left tail the bell cancels from the ratio, and stays outside the logarithm. */
-        const double mass = margin < 0 ? tail : 1 - tail * bell;
-        const double left = smaller(margin, 0);
-        score[i] = sign * normal_constant * (margin < 0 ? 1 : bell) / mass;
+    normal_masses(rows, log_likelihood, score);
+    for (int i = 0; i < rows->n; i++) {
+        const double sign = 2 * y[i] - 1, left = smaller(sign * eta[i], 0),
+                     mass = log_likelihood[i];
+        score[i] = sign * normal_constant * (left < 0 ? 1 : score[i]) / mass;
         log_likelihood[i] = logarithm(mass) - 0.5 * left * left;
     }
+}
+
+static double probit_total(const gb_observations *rows)
+{
+    double masses[GB_BATCH], bells[GB_BATCH], squares = 0;
+    normal_masses(rows, masses, bells);
+    SIMD_REDUCE(+ : squares)
+    for (int i = 0; i < rows->n; i++) {
+        const double left = smaller((2 * rows->y[i] - 1) * rows->eta[i], 0);
+        squares += left * left;
+    }
+    return log_product(rows->n, masses) - squares / 2;
 }
 
 /* y log p + failures log(1 - p) with logit p = x, in a form that does not cancel. */
@@ -38,6 +71,18 @@ static void logit(const gb_observations *rows, double *restrict log_likelihood,
 {
     for (int i = 0; i < rows->n; i++)
         binomial(rows->y[i], 1 - rows->y[i], rows->eta[i], log_likelihood + i, score + i);
+}
+
+static double logit_total(const gb_observations *rows)
+{
+    double divisors[GB_BATCH], sum = 0;
+    SIMD_REDUCE(+ : sum)
+    for (int i = 0; i < rows->n; i++) {
+        const double x = rows->eta[i];
+        divisors[i] = 1 + exponential(-fabs(x));
+        sum += (x < 0 ? rows->y[i] : rows->y[i] - 1) * x;
+    }
+    return sum - log_product(rows->n, divisors);
 }
 
 /* With the shape kappa, that of y successes and kappa failures at the odds exp(eta) / kappa. */
@@ -151,12 +196,23 @@ DEFINE_BOTH(gamma)
 DEFINE_BOTH(tweedie)
 
 static const gb_named_kernel LIKELIHOODS[] = {
-    {"probit", probit, NULL},
-    {"logit", logit, NULL},
-    {"poisson", poisson, NULL},
-    {"negative_binomial", negative_binomial, NULL},
-    {"student_t", student_t_at, student_t_about},
-    {"gamma", gamma_at, gamma_about},
-    {"tweedie", tweedie_at, tweedie_about},
-    {NULL, NULL, NULL},
+    {"probit", probit, NULL, probit_total},
+    {"logit", logit, NULL, logit_total},
+    {"poisson", poisson, NULL, NULL},
+    {"negative_binomial", negative_binomial, NULL, NULL},
+    {"student_t", student_t_at, student_t_about, NULL},
+    {"gamma", gamma_at, gamma_about, NULL},
+    {"tweedie", tweedie_at, tweedie_about, NULL},
+    {NULL, NULL, NULL, NULL},
 };
+
+static void subtract_quadratics(int n, const double *eta, const double *centres,
+                                const double *scores, const double *curvatures,
+                                double *restrict values, double *restrict slopes)
+{
+    for (int i = 0; i < n; i++) {
+        const double d = eta[i] - centres[i], fall = curvatures[i] * d;
+        values[i] -= d * (scores[i] - fall / 2);
+        slopes[i] -= scores[i] - fall;
+    }
+}

@@ -3,13 +3,12 @@
 #include <math.h>
 #include <string.h>
 
-enum { OUT = -1 };
+enum { OUT = -1 }; /* any other level is a place on the block's grid */
 
 typedef struct {
     gb_prior base;
     const gb_adaptive *settings;
-    int *levels;      /* of each block's variance on its grid, or OUT */
-    double *included; /* the same as 0 or 1 */
+    double *included; /* 0 or 1 */
     double *push;     /* added to a block's log odds, once, to disperse the start */
     double *log_probabilities, *counts; /* of the hyperparameters' outcomes */
     double *hyper_weights;
@@ -60,7 +59,7 @@ static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *
 static void adopt(gb_prior *base, int block, const gb_choice *choice)
 {
     adaptive_prior *prior = (adaptive_prior *)base;
-    prior->levels[block] = choice->level;
+    base->levels[block] = choice->level;
     prior->included[block] = choice->level != OUT;
     base->variances[block] = choice->variance;
 }
@@ -72,12 +71,12 @@ static bool propose_two(gb_prior *base, gb_rng *rng, const int blocks[2], gb_cho
 {
     adaptive_prior *prior = (adaptive_prior *)base;
     const gb_block *all = base->model->blocks;
-    int levels[2] = {prior->levels[blocks[0]], prior->levels[blocks[1]]};
+    int levels[2] = {base->levels[blocks[0]], base->levels[blocks[1]]};
     if (all[blocks[0]].kind == all[blocks[1]].kind && gb_uniform(rng) < 0.5) {
         if (levels[0] == levels[1])
             return false;
         levels[0] = levels[1];
-        levels[1] = prior->levels[blocks[0]];
+        levels[1] = base->levels[blocks[0]];
     } else if (levels[0] == OUT) {
         return false; /* the block's own update does this better */
     } else if (levels[1] != OUT) {
@@ -97,7 +96,7 @@ static bool propose_two(gb_prior *base, gb_rng *rng, const int blocks[2], gb_cho
         prior->included[blocks[k]] = levels[k] != OUT;
     }
     for (int k = 0; k < 2; k++)
-        prior->included[blocks[k]] = prior->levels[blocks[k]] != OUT;
+        prior->included[blocks[k]] = base->levels[blocks[k]] != OUT;
     return true;
 }
 
@@ -119,8 +118,8 @@ static void update(gb_prior *base, gb_rng *rng, const double *coefficients)
     memset(prior->counts, 0, (size_t)settings->n_outcomes * sizeof(double));
     gb_count_states(base->model, prior->included, prior->counts);
     for (int b = 1; b < base->model->n_blocks; b++)
-        if (prior->levels[b] != OUT)
-            prior->counts[gb_first_point(settings, &base->model->blocks[b]) + prior->levels[b]]++;
+        if (base->levels[b] != OUT)
+            prior->counts[gb_first_point(settings, &base->model->blocks[b]) + base->levels[b]]++;
     for (int h = 0, first = 0; h < settings->n_hyperparameters; h++) {
         draw_discrete(prior, rng, &settings->hyperparameters[h], prior->counts + first,
                       prior->log_probabilities + first);
@@ -143,7 +142,6 @@ gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model, const gb
     if (!prior)
         return NULL;
     prior->settings = settings;
-    prior->levels = GB_NEW(context, int, model->n_blocks);
     prior->included = GB_NEW(context, double, model->n_blocks);
     prior->push = GB_NEW(context, double, model->n_blocks);
     prior->log_probabilities = GB_NEW(context, double, settings->n_outcomes);
@@ -152,7 +150,7 @@ gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model, const gb
     if (context->status)
         return NULL;
     for (int b = 0; b < model->n_blocks; b++)
-        prior->levels[b] = OUT;
+        prior->base.levels[b] = OUT;
     gb_start_adaptive(settings, prior->log_probabilities);
     return &prior->base;
 }

@@ -70,6 +70,7 @@ static void update_with_test(gb_chain *chain, block_update *update)
     /* The proposal's probability is nearly the exact one; the indicators correct its bias. */
     chain->inclusion[update->block] =
         update->choice.probability + (accepted ? 0 : was_in - goes_in);
+    chain->controls[update->block] = update->choice.probability - goes_in;
     if (chain->tuning.adapting && was_in && goes_in)
         *inflation =
             fmin(fmax(*inflation / gb_adaptation(accepted, TARGET_ACCEPTANCE), 1), MOST_INFLATION);

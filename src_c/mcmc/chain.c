@@ -80,8 +80,6 @@ static gb_tuning new_tuning(gb_context *context, const gb_model *model)
     };
     for (int b = 0; b < model->n_blocks && !context->status; b++)
         tuning.inflations[b] = tuning.dampings[b] = 1;
-    for (int k = 0; k < GB_MOST_PARAMETERS; k++)
-        tuning.parameter_widths[k] = 1;
     for (int k = 0; k < GB_MOST_GROUPINGS; k++)
         tuning.rescale_widths[k] = 0.1;
     return tuning;
@@ -101,6 +99,7 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
         .tuning = new_tuning(context, model),
         .precision = 1,
         .inclusion = GB_NEW(context, double, model->n_blocks),
+        .controls = GB_NEW(context, double, model->n_blocks),
         .group_effects = GB_NEW(context, double, model->n_groups),
         .group_variances = GB_NEW(context, double, model->n_groups),
         .crossed = GB_NEW(context, double, model->n_groups),
@@ -122,6 +121,8 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
         chain->whitened = gb_new_statistics(context, model);
     if (model->rows) {
         chain->likelihood = gb_likelihood_of(model);
+        for (int k = 0; k < model->n_parameters; k++)
+            chain->tuning.parameter_guesses[k] = (gb_guess){chain->likelihood.unbounded[k], 1};
         gb_products_open(&chain->products, context, model->rows);
         chain->segment_rngs = GB_NEW(context, gb_rng, chain->products.n_segments);
         for (int s = 0; s < chain->products.n_segments && !context->status; s++)

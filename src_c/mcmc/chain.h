@@ -5,13 +5,16 @@
    responds. Calls go down this list:
 
        sample, warm_up, sweep                the life of a chain
-       block, groups, joint, response        its updates
-       exact, metropolis                     the back ends
-       geometry, move, chain                 what they all build on */
+       transition                            sweeps that are tested as a whole
+       coefficients, groups, response        its updates
+       block, joint                          moves of the coefficients
+       surrogate, exact, metropolis          the back ends
+       geometry, measure, move, chain        what they all build on */
 #ifndef GB_CHAIN_H
 #define GB_CHAIN_H
 
 #include "../likelihood.h"
+#include "../slice.h"
 #include "prior.h"
 
 typedef struct gb_chain gb_chain;
@@ -31,6 +34,7 @@ typedef struct {
 typedef struct {
     /* The quadratic is the likelihood itself, so that a draw from it needs no test. */
     bool exact;
+    bool visits_rows; /* at every move, beside which its other work is small */
     void (*find_gradient)(gb_chain *chain);
     /* Returns the change in the log likelihood and the group effects' log prior, and sets
        next_gradient. If `exact` it needs the move's curvature; if not, it must precede take_step.
@@ -49,7 +53,11 @@ typedef struct {
     bool settling;      /* far from the posterior, where moves need only not be disastrous */
     double *inflations; /* factors on each block's curvature, which shorten its steps */
     double *dampings;   /* shares of the Newton step: for the joint move, then for each curve's */
-    double rescale_widths[GB_MOST_GROUPINGS], parameter_widths[GB_MOST_PARAMETERS];
+    double rescale_widths[GB_MOST_GROUPINGS];
+    gb_guess parameter_guesses[GB_MOST_PARAMETERS];
+    int n_parameter_updates;
+    int n_tests;         /* of the surrogate as it is now */
+    double failure_rate; /* their mean chance of failing */
 } gb_tuning;
 
 /* A Robbins-Monro step on the log scale: the factor on a step size after one proposal. Over a
@@ -78,6 +86,12 @@ typedef struct {
     double *by_column, *by_group, *group_counts;
 } gb_chain_scratch;
 
+/* Of each row over some draws: means, and the variance of eta. See measure.h. */
+typedef struct {
+    int count;
+    double *eta, *variances, *scores, *curvatures;
+} gb_measurements;
+
 enum { GB_MOST_PARTNERS = 3 };
 
 struct gb_chain {
@@ -93,6 +107,7 @@ struct gb_chain {
     double correlation;     /* of AR(1) errors, as the x of serial.h */
     gb_statistics whitened; /* the memory for their statistics */
     double *inclusion;
+    double *controls; /* each tested block's probability, less the indicator drawn from it */
 
     double *group_effects, *group_variances; /* the second by group, and equal within a grouping */
     /* The groups of one grouping move at a time. The rest have a conditional variance of 0. */
@@ -104,7 +119,16 @@ struct gb_chain {
     gb_products products;
     gb_likelihood likelihood;
     gb_rng *segment_rngs;
-    struct gb_metropolis *metropolis; /* NULL until that back end is first used */
+
+    /* Once the Metropolis back end has been used. */
+    struct gb_metropolis *metropolis;
+    const double *eta;
+    gb_measurements measurements;
+    gb_statistics fitted; /* to those */
+
+    /* NULL unless the chain makes surrogate transitions. */
+    struct gb_surrogate *surrogate;
+    struct gb_transition *transition;
 
     gb_frame *frames;
     bool *carried;

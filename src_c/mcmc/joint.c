@@ -180,11 +180,8 @@ void gb_update_intercept(gb_chain *chain)
 
 void gb_update_jointly(gb_chain *chain)
 {
-    const bool exact = chain->backend->exact;
-    update_together(chain, choose_joint_blocks(chain), exact ? NULL : &chain->tuning.dampings[0]);
-    /* Damped or uncarried, that was slow for the intercept. */
-    if (!exact || chain->model->n_groups)
-        gb_update_intercept(chain);
+    update_together(chain, choose_joint_blocks(chain),
+                    chain->backend->exact ? NULL : &chain->tuning.dampings[0]);
 }
 
 void gb_update_curves(gb_chain *chain)
@@ -229,21 +226,18 @@ static void update_two(gb_chain *chain, const int blocks[2])
     }
 }
 
-void gb_update_partners(gb_chain *chain)
+void gb_update_partner(gb_chain *chain, int block)
 {
     const gb_block *blocks = chain->model->blocks;
-    if (!chain->prior->methods->propose_two || chain->tuning.settling)
+    int n_partners = 0;
+    while (n_partners < GB_MOST_PARTNERS && chain->partners[block][n_partners])
+        n_partners++;
+    if (n_partners == 0 || !chain->prior->methods->propose_two || chain->tuning.settling
+        || !gb_proceed(chain->context))
         return;
-    for (int b = 1; b < chain->model->n_blocks; b++) {
-        int n_partners = 0;
-        while (n_partners < GB_MOST_PARTNERS && chain->partners[b][n_partners])
-            n_partners++;
-        if (n_partners == 0 || !gb_proceed(chain->context))
-            continue;
-        const int pair[2] = {b, chain->partners[b][gb_index(&chain->rng, n_partners)]};
-        /* Large pairs are tried less often, or their factorisations would take most of a sweep. */
-        const double excess = (blocks[b].size + blocks[pair[1]].size) / USUAL_PARTNER_COLUMNS;
-        if (excess <= 1 || gb_uniform(&chain->rng) * excess * excess < 1)
-            update_two(chain, pair);
-    }
+    const int pair[2] = {block, chain->partners[block][gb_index(&chain->rng, n_partners)]};
+    /* Large pairs are tried less often, or their factorisations would take most of a sweep. */
+    const double excess = (blocks[block].size + blocks[pair[1]].size) / USUAL_PARTNER_COLUMNS;
+    if (excess <= 1 || gb_uniform(&chain->rng) * excess * excess < 1)
+        update_two(chain, pair);
 }

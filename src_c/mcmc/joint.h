@@ -13,7 +13,7 @@ void gb_update_intercept(gb_chain *chain);
 /* Move each curve that is in, with the rest of its term and the intercept. */
 void gb_update_curves(gb_chain *chain);
 
-/* Let each block trade places with one of its partners, or switch that one in or out. */
-void gb_update_partners(gb_chain *chain);
+/* Let a block trade places with one of its partners, or switch that one in or out. */
+void gb_update_partner(gb_chain *chain, int block);
 
 #endif

@@ -11,11 +11,8 @@ typedef struct {
 } row_state;
 
 struct gb_metropolis {
-    gb_statistics statistics;
     row_state now, next;
     double *group_scores, *group_gains;
-    double *curvature_sums;
-    int n_measurements;
 };
 
 static void evaluate_next(void *data, const gb_tile *tile)
@@ -24,6 +21,10 @@ static void evaluate_next(void *data, const gb_tile *tile)
     const row_state *next = &chain->metropolis->next;
     const size_t bytes = (size_t)tile->n * sizeof(double);
     memcpy(next->eta + tile->start, tile->values, bytes);
+    if (!chain->backend->visits_rows) {
+        tile->totals[0] += gb_log_likelihood(&chain->likelihood, tile);
+        return;
+    }
     gb_evaluate(&chain->likelihood, tile, next->log_likelihoods + tile->start,
                 next->scores + tile->start);
     tile->totals[0] += gb_kernel->sum(tile->n, next->log_likelihoods + tile->start);
@@ -47,11 +48,12 @@ static double try_rows(gb_chain *chain, gb_pass *pass)
     return run_into_next(chain, pass);
 }
 
-static void take_rows(gb_chain *chain)
+void gb_take_rows(gb_chain *chain)
 {
     const row_state taken = chain->metropolis->next;
     chain->metropolis->next = chain->metropolis->now;
     chain->metropolis->now = taken;
+    chain->eta = taken.eta;
 }
 
 /* Of the log posterior in one group's effect, from the last pass that summed by group. */
@@ -84,19 +86,28 @@ static void find_gradient(gb_chain *chain)
         carry_gradient(chain, NULL, move->gradient);
 }
 
-/* The moves put the intercept's prior on its value at the columns' centres. This
-   gain moves it back to where the model has it. */
+/* The moves put the intercept's prior on its value at the columns' centres, which is `shift` above
+   the model's. This is what the log prior lacks for it. */
+static double recentring(const gb_chain *chain, double intercept, double shift)
+{
+    return shift * (intercept - shift / 2) / chain->prior->variances[0];
+}
+
+static double shift_of(const gb_chain *chain, const double *coefficients)
+{
+    return gb_kernel->dot(chain->model->n_columns, chain->products.centres, coefficients);
+}
+
 static double recentring_gain(const gb_chain *chain)
 {
     const gb_move *move = &chain->move;
     const double *centres = chain->products.centres, *coefficients = chain->quadratic.coefficients;
     const double intercept = coefficients[0], step = move->columns[0] == 0 ? move->step[0] : 0;
-    const double shift = gb_kernel->dot(chain->model->n_columns, centres, coefficients);
+    const double shift = shift_of(chain, coefficients);
     double next_shift = shift;
     for (int k = 0; k < move->size; k++)
         next_shift += centres[move->columns[k]] * move->step[k];
-    return (next_shift * (intercept + step - next_shift / 2) - shift * (intercept - shift / 2))
-           / chain->prior->variances[0];
+    return recentring(chain, intercept + step, next_shift) - recentring(chain, intercept, shift);
 }
 
 /* The change in the log prior of an effect that takes this step. */
@@ -131,7 +142,7 @@ static double try_step(gb_chain *chain)
 static void take_step(gb_chain *chain)
 {
     const gb_move *move = &chain->move;
-    take_rows(chain);
+    gb_take_rows(chain);
     for (int k = 0; k < move->size; k++)
         chain->quadratic.coefficients[move->columns[k]] += move->step[k];
     if (move->carried)
@@ -145,7 +156,7 @@ static double try_group_step(gb_chain *chain)
 
 static void take_group_step(gb_chain *chain)
 {
-    take_rows(chain);
+    gb_take_rows(chain);
     gb_shift_group_effects(chain);
 }
 
@@ -193,25 +204,41 @@ static row_state new_row_state(gb_context *context, ptrdiff_t n_rows)
                        GB_NEW(context, double, n_rows), 0};
 }
 
-static struct gb_metropolis *new_metropolis(gb_context *context, const gb_model *model)
+static struct gb_metropolis *new_metropolis(gb_chain *chain)
 {
+    gb_context *context = chain->context;
+    const gb_model *model = chain->model;
     struct gb_metropolis *self = GB_NEW(context, struct gb_metropolis, 1);
     if (!self)
         return NULL;
     *self = (struct gb_metropolis){
-        .statistics = gb_new_statistics(context, model),
         .now = new_row_state(context, model->n_rows),
         .next = new_row_state(context, model->n_rows),
         .group_scores = GB_NEW(context, double, model->n_groups),
         .group_gains = GB_NEW(context, double, model->n_groups),
-        .curvature_sums = GB_NEW(context, double, model->n_rows),
+    };
+    chain->fitted = gb_new_statistics(context, model);
+    chain->measurements = (gb_measurements){
+        .eta = GB_NEW(context, double, model->n_rows),
+        .variances = GB_NEW(context, double, model->n_rows),
+        .scores = GB_NEW(context, double, model->n_rows),
+        .curvatures = GB_NEW(context, double, model->n_rows),
     };
     return context->status ? NULL : self;
+}
+
+double gb_try_coefficients(gb_chain *chain, const double *before)
+{
+    const double *after = chain->quadratic.coefficients;
+    gb_pass pass = gb_predictor_pass(chain->model, after, chain->group_effects, NULL, NULL);
+    return run_into_next(chain, &pass) + recentring(chain, after[0], shift_of(chain, after))
+           - recentring(chain, before[0], shift_of(chain, before));
 }
 
 bool gb_use_metropolis(gb_chain *chain)
 {
     static const gb_backend backend = {
+        .visits_rows = true,
         .find_gradient = find_gradient,
         .try_step = try_step,
         .take_step = take_step,
@@ -219,15 +246,13 @@ bool gb_use_metropolis(gb_chain *chain)
         .take_group_step = take_group_step,
         .update_group_effects = propose_group_effects,
     };
-    if (!chain->metropolis && !(chain->metropolis = new_metropolis(chain->context, chain->model)))
+    if (!chain->metropolis && !(chain->metropolis = new_metropolis(chain)))
         return false;
     chain->backend = &backend;
-    chain->quadratic.statistics = chain->metropolis->statistics;
+    chain->quadratic.statistics = chain->fitted;
     gb_set_conditional_variances(chain);
-    gb_pass pass = gb_predictor_pass(chain->model, chain->quadratic.coefficients,
-                                     chain->group_effects, NULL, NULL);
-    run_into_next(chain, &pass);
-    take_rows(chain);
+    gb_try_coefficients(chain, chain->quadratic.coefficients);
+    gb_take_rows(chain);
     return true;
 }
 
@@ -240,36 +265,5 @@ void gb_move_parameters(gb_chain *chain, const double *unbounded)
 {
     gb_set_parameters(&chain->likelihood, unbounded);
     try_rows(chain, &(gb_pass){0});
-    take_rows(chain);
-}
-
-static void sum_curvatures(void *data, const gb_tile *tile)
-{
-    const gb_chain *chain = data;
-    double scores[GB_BATCH], curvatures[GB_BATCH];
-    gb_expect(&chain->likelihood, tile, NULL, scores, curvatures);
-    tile->totals[0] += gb_kernel->sum(tile->n, curvatures);
-    for (int i = 0; i < tile->n; i++)
-        chain->metropolis->curvature_sums[tile->start + i] += curvatures[i];
-}
-
-double gb_measure_curvatures(gb_chain *chain)
-{
-    gb_pass pass = {.base = chain->metropolis->now.eta, .transform = sum_curvatures, .data = chain};
-    gb_run_pass(&chain->products, &pass);
-    chain->metropolis->n_measurements++;
-    return pass.totals[0] / (double)chain->model->n_rows;
-}
-
-void gb_refresh_curvature(gb_chain *chain, bool centred)
-{
-    struct gb_metropolis *self = chain->metropolis;
-    double *means = self->curvature_sums;
-    for (ptrdiff_t i = 0; i < chain->model->n_rows; i++)
-        means[i] /= self->n_measurements;
-    if (centred)
-        gb_centre(&chain->products, means, chain->quadratic.coefficients, chain->scratch.by_column);
-    gb_set_gram(&chain->products, means, self->statistics.gram, self->statistics.group_sums);
-    memset(means, 0, (size_t)chain->model->n_rows * sizeof *means);
-    self->n_measurements = 0;
+    gb_take_rows(chain);
 }

@@ -10,10 +10,12 @@ void *gb_new_prior(gb_context *context, size_t size, const gb_prior_methods *met
 {
     gb_prior *prior = gb_allocate(context, 1, size);
     double *variances = GB_NEW(context, double, model->n_blocks);
+    int *levels = GB_NEW(context, int, model->n_blocks);
     if (context->status)
         return NULL;
     variances[0] = model->intercept_sd * model->intercept_sd;
-    *prior = (gb_prior){.methods = methods, .model = model, .variances = variances};
+    *prior =
+        (gb_prior){.methods = methods, .model = model, .variances = variances, .levels = levels};
     return prior;
 }
 

@@ -37,6 +37,7 @@ struct gb_prior {
     const gb_prior_methods *methods;
     const gb_model *model;
     double *variances;             /* of each block, the intercept included */
+    int *levels;                   /* and their names, if the prior has any */
     const double *noise_precision; /* the chain's */
 };
 

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "../serial.h"
-#include "../slice.h"
 #include "geometry.h"
 #include "metropolis.h"
 
@@ -138,26 +137,37 @@ static double parameter_log_density(double x, void *data)
     gb_chain *chain = update->chain;
     if (fabs(x) > GB_FARTHEST_PARAMETER)
         return -INFINITY;
-    if (x != chain->likelihood.unbounded[update->index]) {
-        double unbounded[GB_MOST_PARAMETERS];
-        memcpy(unbounded, chain->likelihood.unbounded, sizeof unbounded);
-        unbounded[update->index] = x;
-        gb_move_parameters(chain, unbounded);
-    }
+    double unbounded[GB_MOST_PARAMETERS];
+    memcpy(unbounded, chain->likelihood.unbounded, sizeof unbounded);
+    unbounded[update->index] = x;
+    gb_move_parameters(chain, unbounded);
     return gb_log_height(chain);
+}
+
+/* Running means that forget their start as the cube of the count. A guide that is too wide costs an
+   evaluation more, but one that is too narrow makes the draws stick. */
+static void improve_guess(gb_tuning *tuning, int k, double draw)
+{
+    gb_guess *guess = &tuning->parameter_guesses[k];
+    const double rate = 3.0 / (tuning->n_parameter_updates + 4), scale_a_deviation = 2.5;
+    guess->scale += rate * (scale_a_deviation * fabs(draw - guess->centre) - guess->scale);
+    guess->centre += rate * (draw - guess->centre);
 }
 
 void gb_update_parameters(gb_chain *chain)
 {
-    /* The slice is about three times as wide as a step, which is averaged over twenty sweeps. */
-    const double widths_a_step = 3, rate = 0.05;
+    gb_tuning *tuning = &chain->tuning;
+    const bool learning = tuning->adapting && !tuning->settling;
+    double height = gb_log_height(chain);
     for (int k = 0; k < chain->model->n_parameters; k++) {
-        double *width = &chain->tuning.parameter_widths[k];
         const double before = chain->likelihood.unbounded[k];
-        /* The sampler's last evaluation is at the point it returns, so the rows are left there. */
-        const double after = gb_slice(&chain->rng, parameter_log_density,
-                                      &(parameter_update){chain, k}, before, *width);
-        if (chain->tuning.adapting && !chain->tuning.settling)
-            *width += rate * (widths_a_step * fabs(after - before) - *width);
+        const double after =
+            gb_guided_slice(&chain->rng, parameter_log_density, &(parameter_update){chain, k},
+                            before, &height, tuning->parameter_guesses[k]);
+        if (learning)
+            improve_guess(tuning, k, after);
+        else if (tuning->settling)
+            tuning->parameter_guesses[k].centre = after;
     }
+    tuning->n_parameter_updates += learning;
 }

@@ -13,7 +13,7 @@ void gb_update_correlation(gb_chain *chain);
 /* The latent response of a family that has one. */
 void gb_update_latent(gb_chain *chain);
 
-/* The family's own parameters, under the Metropolis back end. */
+/* The family's own parameters, given the rows' eta. */
 void gb_update_parameters(gb_chain *chain);
 
 #endif

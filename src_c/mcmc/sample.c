@@ -18,7 +18,7 @@ static void record(const gb_chain *chain, size_t index, const gb_draws *draws)
     const gb_model *model = chain->model;
     const double *coefficients = chain->quadratic.coefficients;
     copy_row(draws->coefficients, index, coefficients, model->n_columns);
-    if (!chain->backend->exact)
+    if (chain->metropolis)
         draws->coefficients[index * model->n_columns] -=
             gb_kernel->dot(model->n_columns, chain->products.centres, coefficients);
     copy_row(draws->inclusion, index, chain->inclusion, model->n_blocks);
@@ -45,16 +45,17 @@ void gb_sample(gb_context *context, const gb_model *model, gb_prior *prior,
         prior->methods->disperse(prior, &chain->rng);
         gb_set_group_variance(chain, exp(gb_normal(&chain->rng)));
     }
-    gb_start(chain);
+    gb_start(chain, schedule->n_warmup);
 
     const int64_t n_sweeps = schedule->n_warmup + (int64_t)schedule->n_draws * schedule->thin;
     while (context->steps_done < n_sweeps && gb_proceed(context)) {
         chain->tuning.adapting = context->steps_done < schedule->n_warmup;
-        gb_sweep_chain(chain);
-        const int64_t count = ++context->steps_done, n_after = count - schedule->n_warmup;
-        if (n_after <= 0)
-            gb_adapt(chain, (int)count, schedule->n_warmup);
-        else if (n_after % schedule->thin == 0)
+        if (chain->tuning.adapting)
+            gb_warm_up(chain, (int)context->steps_done + 1, schedule->n_warmup);
+        else
+            gb_sweep_chain(chain);
+        const int64_t n_after = ++context->steps_done - schedule->n_warmup;
+        if (n_after > 0 && n_after % schedule->thin == 0)
             record(chain, (size_t)(n_after / schedule->thin - 1), draws);
     }
 }

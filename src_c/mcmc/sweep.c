@@ -1,12 +1,14 @@
 #include "sweep.h"
 
 #include "../serial.h"
-#include "block.h"
+#include "coefficients.h"
 #include "exact.h"
 #include "groups.h"
 #include "joint.h"
 #include "metropolis.h"
 #include "response.h"
+#include "surrogate.h"
+#include "transition.h"
 
 enum {
     SWEEPS_BETWEEN_RESETS = 64,      /* of the residuals, whose updates gather rounding error */
@@ -39,20 +41,37 @@ static void update_response(gb_chain *chain)
             gb_reset_residuals(&chain->quadratic);
     } else if (chain->backend->exact) {
         update_latent(chain);
-    } else if (count % (1 + model->family->parameter_pause) == 0) {
+    } else if (model->n_parameters && count % (1 + model->family->parameter_pause) == 0) {
         gb_update_parameters(chain);
     }
 }
 
+void gb_sweep_by_metropolis(gb_chain *chain)
+{
+    gb_use_metropolis(chain);
+    gb_update_coefficients(chain, GB_FORWARD);
+    gb_use_surrogate(chain);
+}
+
+/* Where the likelihood has longer tails than the surrogate, transitions seldom go there,
+   and then stay long. Moves that follow the true gradient do neither. The more tests fail, the more
+   of those are made. */
+static void update_by_surrogate(gb_chain *chain)
+{
+    const double rate = chain->tuning.failure_rate;
+    if (gb_uniform(&chain->rng) < rate * rate)
+        gb_sweep_by_metropolis(chain);
+    else if (chain->context->steps_done % SWEEPS_BETWEEN_RESETS == 0)
+        gb_reset_residuals(&chain->quadratic);
+    gb_make_transition(chain);
+}
+
 void gb_sweep_chain(gb_chain *chain)
 {
-    for (int b = 1; b < chain->model->n_blocks; b++) {
-        gb_update_block(chain, b);
-        if (!chain->backend->exact && !gb_proceed(chain->context))
-            return;
-    }
-    gb_update_partners(chain);
-    gb_update_jointly(chain);
+    if (chain->surrogate)
+        update_by_surrogate(chain);
+    else
+        gb_update_coefficients(chain, GB_FORWARD);
     chain->prior->methods->update(chain->prior, &chain->rng, chain->quadratic.coefficients);
     gb_update_groups(chain);
     update_response(chain);

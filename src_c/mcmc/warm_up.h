@@ -4,9 +4,9 @@
 
 #include "chain.h"
 
-void gb_start(gb_chain *chain);
+void gb_start(gb_chain *chain, int n_warmup);
 
-/* After sweep number `count` of the warm-up. */
-void gb_adapt(gb_chain *chain, int count, int n_warmup);
+/* Sweep number `count` of the warm-up, from 1, and what is learnt from it. */
+void gb_warm_up(gb_chain *chain, int count, int n_warmup);
 
 #endif
