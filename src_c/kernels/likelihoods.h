@@ -47,11 +47,12 @@ static void probit(const gb_observations *rows, double *restrict log_likelihood,
 
 static double probit_total(const gb_observations *rows)
 {
+    const double *y = rows->y, *eta = rows->eta;
     double masses[GB_BATCH], bells[GB_BATCH], squares = 0;
     normal_masses(rows, masses, bells);
     SIMD_REDUCE(+ : squares)
     for (int i = 0; i < rows->n; i++) {
-        const double left = smaller((2 * rows->y[i] - 1) * rows->eta[i], 0);
+        const double left = smaller((2 * y[i] - 1) * eta[i], 0);
         squares += left * left;
     }
     return log_product(rows->n, masses) - squares / 2;
@@ -75,12 +76,12 @@ static void logit(const gb_observations *rows, double *restrict log_likelihood,
 
 static double logit_total(const gb_observations *rows)
 {
+    const double *y = rows->y, *eta = rows->eta;
     double divisors[GB_BATCH], sum = 0;
     SIMD_REDUCE(+ : sum)
     for (int i = 0; i < rows->n; i++) {
-        const double x = rows->eta[i];
-        divisors[i] = 1 + exponential(-fabs(x));
-        sum += (x < 0 ? rows->y[i] : rows->y[i] - 1) * x;
+        divisors[i] = 1 + exponential(-fabs(eta[i]));
+        sum += (eta[i] < 0 ? y[i] : y[i] - 1) * eta[i];
     }
     return sum - log_product(rows->n, divisors);
 }
