@@ -7,6 +7,7 @@
 #include "blas.h"
 #include "kernels.h"
 #include "linalg.h"
+#include "panels.h"
 #include "pool.h"
 
 /* Columns a power of two apart would compete for the same lines of the cache. */
@@ -19,7 +20,7 @@ typedef struct {
     gb_products *products;
     const double *weights;
     double *gram, *group_sums;
-    int n_parts, first_column;
+    int n_parts, first_panel;
     ptrdiff_t first_row, n_round_rows; /* within each part */
 } gram_job;
 
@@ -64,20 +65,27 @@ static void add_part(void *data, int part)
     }
 }
 
+/* A panel's sums are held group by group, so that a row adds to adjacent numbers. */
 static void add_group_sums(void *data, int task)
 {
     const gram_job *job = data;
-    const gb_rows *rows = job->products->rows;
-    const int index = job->first_column + task;
-    double *sums = job->group_sums + (size_t)index * rows->n_groups, column[TILE_ROWS];
+    const gb_products *products = job->products;
+    const gb_rows *rows = products->rows;
+    const int panel = job->first_panel + task, width = gb_panel_width(products->panels, panel);
+    const int *columns = products->panels->order + products->panels->starts[panel];
+    const size_t n_groups = (size_t)rows->n_groups;
+    double *sums = products->panel_by_group + task * n_groups * GB_PANEL, totals[GB_PANEL] = {0};
+    memset(sums, 0, n_groups * GB_PANEL * sizeof *sums);
+    gb_load_panel(products, task, panel);
     for (ptrdiff_t start = 0; start < rows->n_rows; start += TILE_ROWS) {
         const int n = (int)GB_MIN(TILE_ROWS, rows->n_rows - start);
-        gb_evaluate_column(job->products, index, start, n, column);
+        const double *values = gb_fill_panel(products, task, start, n, job->weights, totals);
         for (int k = 0; k < rows->n_groupings; k++)
-            for (int i = 0; i < n; i++)
-                sums[gb_groups_of(rows, k)[start + i]] +=
-                    column[i] * (job->weights ? job->weights[start + i] : 1);
+            gb_kernel->sum_by_group(n, gb_groups_of(rows, k) + start, values, sums);
     }
+    for (size_t g = 0; g < n_groups; g++)
+        for (int k = 0; k < width; k++)
+            job->group_sums[columns[k] * n_groups + g] += sums[g * GB_PANEL + k];
 }
 
 void gb_add_gram_by_tiles(gb_products *products, const double *weights, double *gram)
@@ -119,18 +127,22 @@ void gb_add_gram(gb_products *products, const double *weights, double *gram, dou
 {
     gb_context *context = products->context;
     const gb_rows *rows = products->rows;
-    if (gb_kernel->sum_panel && rows->n_columns > LEAST_WIDTH_FOR_CELLS * rows->n_encodings)
+    if (gb_kernel->sum_panel && rows->n_encodings > 0
+        && rows->n_columns > LEAST_WIDTH_FOR_CELLS * rows->n_encodings)
         gb_add_gram_by_cells(products, weights, gram);
     else
         gb_add_gram_by_tiles(products, weights, gram);
     gb_symmetrise(rows->n_columns, gram);
 
+    if (!rows->groups || !gb_panels_of(products))
+        return;
+    const int batch = gb_n_tasks(products), n_panels = products->panels->n_panels;
+    if (!products->panel_by_group)
+        products->panel_by_group =
+            GB_NEW(context, double, (size_t)batch * rows->n_groups * GB_PANEL);
     gram_job job = {.products = products, .weights = weights, .group_sums = group_sums};
-    const int batch = products->n_segments;
-    for (; rows->groups && job.first_column < rows->n_columns && gb_proceed(context);
-         job.first_column += batch)
-        gb_parallel(context, GB_MIN(batch, rows->n_columns - job.first_column), add_group_sums,
-                    &job);
+    for (; job.first_panel < n_panels && gb_proceed(context); job.first_panel += batch)
+        gb_parallel(context, GB_MIN(batch, n_panels - job.first_panel), add_group_sums, &job);
 }
 
 void gb_centre(gb_products *products, const double *weights, double *coefficients, double *work)

@@ -1,192 +1,242 @@
 /* Cross-products of the design, summed by cell.
 
-   A panel of columns is evaluated at a tile of rows. For each encoding the panel's rows are summed
-   by cell and power, and only then multiplied by the encoding's tables, so its width costs a row
-   nothing. A panel owns its entries of the matrix, so results do not depend on the number of
-   threads. */
+   A panel meets the encodings that come after its own. For each, the panel's rows are summed by
+   cell and power, and only then multiplied by the encoding's tables, so its width costs a row
+   nothing. An encoding's products with itself need only the sums of its powers. Each task owns its
+   entries of the matrix, so results do not depend on the number of threads. */
 #include <string.h>
 
-#include "blas.h"
 #include "gram.h"
-#include "kernels.h"
+#include "panels.h"
 #include "pool.h"
 
-enum { TILE_ROWS = 2048 };
+/* A run of tiles is sorted at once, and some sums are kept until its end. */
+enum { MOST_TILES = 32, MOST_SORTED = 1 << 19, MOST_KEPT_ENTRIES = 2048 };
 
-struct gb_panels {
-    int *order;              /* the columns, encoding by encoding, with the widest encodings last */
-    uint16_t *rows, *starts; /* the tile's rows by cell, for each encoding; see sum_panel */
-    double *ones;
-    size_t scratch_size;
-    double *scratch; /* for each task: a panel's rows, its sums by cell, and a surface's products */
-    int longest;
+struct gb_cell_sums {
+    int n_tiles, tile_rows;
+    uint16_t *rows, *starts; /* for each tile and encoding, its rows by cell; see sum_panel */
+    double *t;               /* in the order of those rows */
+    size_t *places;          /* of each span's sums: 0 for those that are used up tile by tile */
+    size_t size;
+    double *sums; /* for each task */
 };
 
 typedef struct {
     const gb_products *products;
     const double *weights;
     double *gram;
-    ptrdiff_t start; /* of the tile */
-    int n, first_panel;
-} panel_job;
+    ptrdiff_t start, stop; /* of the run */
+    int first;             /* of the batch's panels or spans */
+} cell_job;
 
-static struct gb_panels *new_panels(gb_products *products)
+static const gb_encoding *encoding_of(const gb_products *products, const gb_span *span)
+{
+    return &products->rows->encodings[span->encoding];
+}
+
+static size_t n_starts(const gb_products *products)
+{
+    return products->offsets[products->rows->n_encodings] + (size_t)products->rows->n_encodings;
+}
+
+static struct gb_cell_sums *new_cell_sums(const gb_products *products)
 {
     gb_context *context = products->context;
     const gb_rows *rows = products->rows;
-    struct gb_panels *panels = GB_NEW(context, struct gb_panels, 1);
-    int *widths = GB_NEW(context, int, rows->n_encodings),
-        *places = GB_NEW(context, int, rows->n_encodings);
+    const int tile_rows = (int)GB_MIN(rows->n_rows, GB_PANEL_ROWS);
+    const size_t n_sorted = (size_t)tile_rows * rows->n_encodings;
+    struct gb_cell_sums *self = GB_NEW(context, struct gb_cell_sums, 1);
+    size_t *places = GB_NEW(context, size_t, rows->n_encodings), longest = 0;
     if (context->status)
         return NULL;
-    for (int k = 1; k < rows->n_columns; k++)
-        widths[rows->columns[k].encoding]++;
-    int longest = 0, longest_surface = 0;
-    for (int j = 0; j < rows->n_encodings; j++) {
-        longest = GB_MAX(longest, rows->encodings[j].length);
-        if (rows->encodings[j].surface.width)
-            longest_surface = GB_MAX(longest_surface, rows->encodings[j].length);
-        for (int other = 0; other < rows->n_encodings; other++)
-            if (widths[other] < widths[j] || (widths[other] == widths[j] && other < j))
-                places[j] += widths[other];
+    const ptrdiff_t affordable =
+        (ptrdiff_t)GB_MIN(1 + MOST_SORTED / (n_sorted + n_starts(products)), MOST_TILES);
+    const int n_tiles = (int)GB_MIN(affordable, (rows->n_rows + tile_rows - 1) / tile_rows);
+    for (int j = 0; j < rows->n_encodings; j++)
+        longest = GB_MAX(longest, (size_t)rows->encodings[j].length);
+    size_t size = longest;
+    for (int j = rows->n_encodings - 1; j >= 0 && n_tiles > 1; j--) {
+        const gb_span *span = &products->panels->spans[j];
+        if (size - longest < MOST_KEPT_ENTRIES || span->stop - span->first > GB_PANEL) {
+            places[j] = size * GB_PANEL;
+            size += (size_t)encoding_of(products, span)->length;
+        }
     }
-    const size_t scratch_size =
-        (size_t)(TILE_ROWS + longest) * GB_PANEL + (size_t)longest_surface * GB_SURFACE_STRIP;
-    *panels = (struct gb_panels){
-        .order = GB_NEW(context, int, rows->n_columns),
-        .rows = GB_NEW(context, uint16_t, (size_t)rows->n_encodings *TILE_ROWS),
-        .starts =
-            GB_NEW(context, uint16_t, products->offsets[rows->n_encodings] + rows->n_encodings),
-        .ones = GB_NEW(context, double, TILE_ROWS),
-        .scratch_size = scratch_size,
-        .longest = longest,
-        .scratch = GB_NEW(context, double, scratch_size * products->n_segments),
+    *self = (struct gb_cell_sums){
+        .n_tiles = n_tiles,
+        .tile_rows = tile_rows,
+        .rows = GB_NEW(context, uint16_t, n_tiles *n_sorted),
+        .starts = GB_NEW(context, uint16_t, n_tiles *n_starts(products)),
+        .t = GB_NEW(context, double, n_tiles *n_sorted),
+        .places = places,
+        .size = size * GB_PANEL,
+        .sums = GB_NEW(context, double, size * GB_PANEL * gb_n_tasks(products)),
     };
-    if (context->status)
-        return NULL;
-    for (int k = 1; k < rows->n_columns; k++)
-        panels->order[++places[rows->columns[k].encoding]] = k;
-    for (int i = 0; i < TILE_ROWS; i++)
-        panels->ones[i] = 1;
-    return panels;
+    return context->status ? NULL : self;
 }
 
-static uint16_t *starts_of(const gb_products *products, int encoding)
+static gb_sorted sorted_tile(const gb_products *products, ptrdiff_t tile, int j)
 {
-    return products->panels->starts + products->offsets[encoding] + encoding;
+    const struct gb_cell_sums *self = products->cell_sums;
+    const gb_encoding *encoding = &products->rows->encodings[j];
+    const ptrdiff_t first = (tile * products->rows->n_encodings + j) * self->tile_rows;
+    return (gb_sorted){.length = encoding->length,
+                       .starts =
+                           self->starts + tile * n_starts(products) + products->offsets[j] + j,
+                       .rows = self->rows + first,
+                       .t = encoding->t ? self->t + first : NULL};
 }
 
-static void sort_by_cell(const panel_job *job, int j)
+static void sort_by_cell(const gb_encoding *encoding, ptrdiff_t start, int n, gb_sorted out)
 {
-    const gb_encoding *encoding = &job->products->rows->encodings[j];
-    const uint16_t *cells = encoding->cells + job->start;
-    uint16_t *starts = starts_of(job->products, j);
-    uint16_t *rows = job->products->panels->rows + (size_t)j * TILE_ROWS;
-    memset(starts, 0, (size_t)(encoding->length + 1) * sizeof *starts);
-    for (int i = 0; i < job->n; i++)
+    const uint16_t *restrict cells = encoding->cells + start;
+    uint16_t *restrict starts = out.starts, *restrict rows = out.rows;
+    memset(starts, 0, (size_t)(out.length + 1) * sizeof *starts);
+    for (int i = 0; i < n; i++)
         starts[cells[i]]++;
-    for (int cell = 0; cell < encoding->length; cell++)
+    for (int cell = 0; cell < out.length; cell++)
         starts[cell + 1] += starts[cell];
-    for (int i = job->n - 1; i >= 0; i--)
+    for (int i = n - 1; i >= 0; i--)
         rows[--starts[cells[i]]] = (uint16_t)i;
+    for (int i = 0; out.t && i < n; i++)
+        out.t[i] = encoding->t[start + rows[i]];
 }
 
-/* Multiply a surface's products into the panel by `tables`, or else the panel into `tables`. */
-static void multiply_surface(const panel_job *job, const gb_encoding *encoding, bool into_panel,
-                             double *panel, double *tables)
+static void add_entry(const cell_job *job, int first_place, int second_place, double value)
 {
-    double *strip = tables + (size_t)job->products->panels->longest * GB_PANEL;
-    const int width = GB_PANEL, stride = GB_SURFACE_STRIP;
-    const double one = 1;
-    for (int first = 0; first < job->n; first += stride) {
-        const int n = GB_MIN(stride, job->n - first);
-        double *rows = panel + first * GB_PANEL;
-        gb_kernel->surface_products(&encoding->surface, job->start + first, n, strip);
-        if (into_panel)
-            gb_dgemm("N", "T", &width, &n, &encoding->length, &one, tables, &width, strip, &stride,
-                     &one, rows, &width);
-        else
-            gb_dgemm("N", "N", &width, &encoding->length, &n, &one, rows, &width, strip, &stride,
-                     &(double){first > 0}, tables, &width);
+    const int *order = job->products->panels->order, a = order[first_place],
+              b = order[second_place];
+    job->gram[(size_t)GB_MIN(a, b) * job->products->rows->n_columns + GB_MAX(a, b)] += value;
+}
+
+/* `moments` has eight numbers a cell: the sums of the weights times each power. */
+static void add_own_products(const cell_job *job, const gb_span *span, const double *moments,
+                             double *weighted)
+{
+    const gb_products *products = job->products;
+    const gb_encoding *encoding = encoding_of(products, span);
+    const int order = encoding->t ? 4 : 1, *columns = products->panels->order;
+    for (int a = span->first; a < span->stop; a++) {
+        const double *table = products->rows->columns[columns[a]].table;
+        double total = 0;
+        for (int cell = 0; cell < encoding->length; cell += order) {
+            const double *sums = moments + cell / order * GB_MOMENTS, *c = table + cell;
+            for (int p = 0; p < order; p++)
+                weighted[cell + p] =
+                    (c[0] - products->centres[columns[a]]) * sums[p]
+                    + (order == 1 ? 0
+                                  : c[1] * sums[p + 1] + c[2] * sums[p + 2] + c[3] * sums[p + 3]);
+            total += weighted[cell];
+        }
+        for (int b = a; b < span->stop; b++)
+            add_entry(job, a, b,
+                      gb_kernel->dot(encoding->length, weighted,
+                                     products->rows->columns[columns[b]].table)
+                          - products->centres[columns[b]] * total);
     }
 }
 
-/* Fill the panel with these columns, centred, times the weights. `tables` is scratch. */
-static void fill_panel(const panel_job *job, int width, const int *columns, double *panel,
-                       double *tables)
+static void sort_encoding(void *data, int task)
 {
-    const gb_rows *rows = job->products->rows;
-    double constants[GB_PANEL] = {0};
-    for (int k = 0; k < width; k++)
-        constants[k] = columns[k] == 0 ? 1 : -job->products->centres[columns[k]];
-    for (int i = 0; i < job->n; i++)
-        memcpy(panel + i * GB_PANEL, constants, sizeof constants);
-    for (int k = columns[0] == 0; k < width;) {
-        const int j = rows->columns[columns[k]].encoding;
-        const gb_encoding *encoding = &rows->encodings[j];
-        memset(tables, 0, (size_t)encoding->length * GB_PANEL * sizeof *tables);
-        for (; k < width && rows->columns[columns[k]].encoding == j; k++)
-            for (int entry = 0; entry < encoding->length; entry++)
-                tables[entry * GB_PANEL + k] = rows->columns[columns[k]].table[entry];
-        if (encoding->surface.width)
-            multiply_surface(job, encoding, true, panel, tables);
-        else
-            gb_kernel->add_to_panel(job->n, encoding->cells + job->start,
-                                    encoding->t ? encoding->t + job->start : NULL, tables, panel);
+    const cell_job *job = data;
+    const gb_products *products = job->products;
+    const gb_span *span = &products->panels->spans[job->first + task];
+    const gb_encoding *encoding = encoding_of(products, span);
+    if (encoding->surface.width)
+        return;
+    double *moments = products->cell_sums->sums + task * products->cell_sums->size;
+    const size_t n_moments = (size_t)encoding->length / (encoding->t ? 4 : 1) * GB_MOMENTS;
+    memset(moments, 0, n_moments * sizeof *moments);
+    for (ptrdiff_t tile = 0, start = job->start; start < job->stop;
+         tile++, start += GB_PANEL_ROWS) {
+        const int n = (int)GB_MIN(GB_PANEL_ROWS, job->stop - start);
+        const gb_sorted sorted = sorted_tile(products, tile, span->encoding);
+        sort_by_cell(encoding, start, n, sorted);
+        gb_kernel->sum_moments(sorted, job->weights ? job->weights + start : NULL, moments);
     }
-    if (job->weights)
-        gb_kernel->scale_panel(job->n, job->weights + job->start, panel);
+    add_own_products(job, span, moments, moments + n_moments);
+}
+
+/* Multiply a panel's sums by an encoding's tables. `totals` are its sums over the same rows. */
+static void add_products(const cell_job *job, int panel, const gb_span *span, const double *sums,
+                         const double *totals)
+{
+    const gb_products *products = job->products;
+    const gb_encoding *encoding = encoding_of(products, span);
+    const int first = products->panels->starts[panel], stop = products->panels->starts[panel + 1];
+    for (int place = GB_MAX(span->first, first); place < span->stop; place++) {
+        const int index = products->panels->order[place];
+        const int last = GB_MIN(stop, encoding->surface.width ? place + 1 : span->first);
+        double entries[GB_PANEL];
+        gb_kernel->weigh_panel(encoding->length, products->rows->columns[index].table, sums,
+                               entries);
+        for (int k = 0; first + k < last; k++)
+            add_entry(job, first + k, place, entries[k] - products->centres[index] * totals[k]);
+    }
+}
+
+static bool meets(const gb_products *products, int panel, const gb_span *span)
+{
+    return products->panels->starts[panel]
+           < (encoding_of(products, span)->surface.width ? span->stop : span->first);
 }
 
 static void add_panel(void *data, int task)
 {
-    const panel_job *job = data;
+    const cell_job *job = data;
     const gb_products *products = job->products;
-    const struct gb_panels *panels = products->panels;
-    const gb_rows *rows = products->rows;
-    const int first = (job->first_panel + task) * GB_PANEL, *own = panels->order + first;
-    const int width = GB_MIN(GB_PANEL, rows->n_columns - first);
-    double *panel = panels->scratch + task * panels->scratch_size;
-    double *sums = panel + TILE_ROWS * GB_PANEL, totals[GB_PANEL], entries[GB_PANEL];
-
-    fill_panel(job, width, own, panel, sums);
-    gb_kernel->weigh_panel(job->n, panels->ones, panel, totals);
-    if (first == 0)
-        job->gram[0] += totals[0];
-    for (int place = GB_MAX(first, 1), summed = -1; place < rows->n_columns; place++) {
-        const int index = panels->order[place], j = rows->columns[index].encoding;
-        const gb_encoding *encoding = &rows->encodings[j];
-        if (j != summed && encoding->surface.width)
-            multiply_surface(job, encoding, false, panel, sums);
-        else if (j != summed)
-            gb_kernel->sum_panel(encoding->length, starts_of(products, j),
-                                 panels->rows + (size_t)j * TILE_ROWS,
-                                 encoding->t ? encoding->t + job->start : NULL, panel, sums);
-        summed = j;
-        gb_kernel->weigh_panel(encoding->length, rows->columns[index].table, sums, entries);
-        for (int k = 0; k < width && first + k <= place; k++) {
-            const size_t low = (size_t)GB_MIN(index, own[k]), high = (size_t)GB_MAX(index, own[k]);
-            job->gram[low * rows->n_columns + high] +=
-                entries[k] - products->centres[index] * totals[k];
+    const struct gb_cell_sums *self = products->cell_sums;
+    const gb_span *spans = products->panels->spans;
+    const int panel = job->first + task, last = products->rows->n_encodings - 1;
+    double run_totals[GB_PANEL] = {0};
+    if (!meets(products, panel, spans + last))
+        return;
+    gb_load_panel(products, task, panel);
+    for (ptrdiff_t tile = 0, start = job->start; start < job->stop;
+         tile++, start += GB_PANEL_ROWS) {
+        const int n = (int)GB_MIN(GB_PANEL_ROWS, job->stop - start);
+        double totals[GB_PANEL] = {0};
+        const double *rows = gb_fill_panel(products, task, start, n, job->weights, totals);
+        for (int k = 0; k < GB_PANEL; k++)
+            run_totals[k] += totals[k];
+        for (int j = last; j >= 0 && meets(products, panel, spans + j); j--) {
+            const gb_encoding *encoding = encoding_of(products, spans + j);
+            double *sums = self->sums + task * self->size + self->places[j];
+            const bool kept = self->places[j] > 0, adds = kept && tile > 0;
+            if (encoding->surface.width) {
+                if (!adds)
+                    memset(sums, 0, (size_t)encoding->length * GB_PANEL * sizeof *sums);
+                gb_sum_by_surface(products, task, &encoding->surface, start, n, sums);
+            } else {
+                gb_kernel->sum_panel(sorted_tile(products, tile, spans[j].encoding), rows, adds,
+                                     sums);
+            }
+            if (!kept || start + n == job->stop)
+                add_products(job, panel, spans + j, sums, kept ? run_totals : totals);
         }
     }
+    if (panel == 0)
+        job->gram[0] += run_totals[0];
+}
+
+static void run_batches(gb_products *products, int n, gb_task *run, cell_job *job)
+{
+    for (job->first = 0; job->first < n && gb_proceed(products->context);
+         job->first += gb_n_tasks(products))
+        gb_parallel(products->context, GB_MIN(gb_n_tasks(products), n - job->first), run, job);
 }
 
 void gb_add_gram_by_cells(gb_products *products, const double *weights, double *gram)
 {
-    gb_context *context = products->context;
     const gb_rows *rows = products->rows;
-    if (!products->panels && !(products->panels = new_panels(products)))
+    if (!gb_panels_of(products)
+        || (!products->cell_sums && !(products->cell_sums = new_cell_sums(products))))
         return;
-    const int n_panels = (rows->n_columns + GB_PANEL - 1) / GB_PANEL, batch = products->n_segments;
-    panel_job job = {.products = products, .weights = weights, .gram = gram};
-    for (; job.start < rows->n_rows && !context->status; job.start += TILE_ROWS) {
-        job.n = (int)GB_MIN(TILE_ROWS, rows->n_rows - job.start);
-        for (int j = 0; j < rows->n_encodings; j++)
-            if (!rows->encodings[j].surface.width)
-                sort_by_cell(&job, j);
-        for (job.first_panel = 0; job.first_panel < n_panels && gb_proceed(context);
-             job.first_panel += batch)
-            gb_parallel(context, GB_MIN(batch, n_panels - job.first_panel), add_panel, &job);
+    cell_job job = {.products = products, .weights = weights, .gram = gram};
+    for (; job.start < rows->n_rows && !products->context->status; job.start = job.stop) {
+        job.stop = GB_MIN(job.start + products->cell_sums->n_tiles * GB_PANEL_ROWS, rows->n_rows);
+        run_batches(products, rows->n_encodings, sort_encoding, &job);
+        run_batches(products, products->panels->n_panels, add_panel, &job);
     }
 }

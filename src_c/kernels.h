@@ -14,6 +14,7 @@ enum {
     GB_GRID = 48,         /* points on the grid of a block's prior variance */
     GB_LOOKUP_COPIES = 4, /* of the sums of a lookup table, so that equal cells do not queue */
     GB_PANEL = 16,        /* columns in a row of a panel */
+    GB_MOMENTS = 8,       /* powers of a position, of which the product of two cubics has seven */
 };
 
 /* Rows that each have a place (t, u) in the square from -1 to 1, or are absent and count as zero.
@@ -24,6 +25,27 @@ typedef struct {
     const double *t, *u;
     const uint16_t *present;
 } gb_surface;
+
+/* A tile's rows in the order of their cells in one encoding: those of a cell go from starts[cell]
+   to starts[cell + 1]. Their positions are in the same order, or NULL. */
+typedef struct {
+    int length;
+    uint16_t *starts, *rows;
+    double *t;
+} gb_sorted;
+
+/* What makes up a panel. Each part is an encoding, whose tables have a panel's row for each entry.
+ */
+typedef struct {
+    const uint16_t *cells;
+    const double *t, *tables;
+} gb_panel_part;
+typedef struct {
+    int n_parts;
+    gb_panel_part parts[GB_PANEL];
+    bool adds;                         /* to what the panel holds */
+    const double *constants, *weights; /* the second may be NULL */
+} gb_filling;
 
 /* Some rows as a log likelihood sees them. */
 typedef struct {
@@ -88,21 +110,26 @@ typedef struct {
     void (*add_lookups)(int n, const uint16_t *cells, const double *table, double *out);
     void (*sum_by_cell)(int n, const uint16_t *cells, const double *values, int n_cells,
                         double *tables);
-    /* Add an encoding's columns. `tables` has a panel's row for each entry. */
-    void (*add_to_panel)(int n, const uint16_t *cells, const double *t, const double *tables,
-                         double *panel);
-    void (*scale_panel)(int n, const double *weights, double *panel);
-    /* Sum a panel's rows by cell: times 1, t, t^2 and t^3, unless t is NULL. The rows of a cell are
-       listed in `rows` from starts[cell] to starts[cell + 1]. NULL without wide vectors, where BLAS
-       is quicker. */
-    void (*sum_panel)(int length, const uint16_t *starts, const uint16_t *rows, const double *t,
-                      const double *panel, double *sums);
-    /* out = weights' panel */
-    void (*weigh_panel)(int n, const double *weights, const double *panel, double *out);
     /* The sums of p^2 and of t p^2, for the monic polynomial p of this degree, 0 to 3, with
        p_(k+1) = (t - shifts[k]) p_k - ratios[k] p_(k-1) and t = (x - origin) * inverse_width. */
     void (*polynomial_norms)(ptrdiff_t n, const double *x, double origin, double inverse_width,
                              int degree, const double *shifts, const double *ratios, double *sums);
+
+    /* panels.h */
+    void (*fill_panel)(const gb_filling *filling, int n, double *panel, double *totals);
+    /* Sum a panel's rows by cell: times 1, t, t^2 and t^3, unless t is NULL. It is NULL itself
+       without wide vectors, where BLAS is quicker. */
+    void (*sum_panel)(gb_sorted sorted, const double *panel, bool adds, double *sums);
+    /* Add each cell's weights, times GB_MOMENTS powers of t. NULL weights are all 1. */
+    void (*sum_moments)(gb_sorted sorted, const double *weights, double *moments);
+    /* out = weights' panel */
+    void (*weigh_panel)(int n, const double *weights, const double *panel, double *out);
+    /* Add each of a panel's rows to that of its group. */
+    void (*sum_by_group)(int n, const int32_t *groups, const double *panel, double *sums);
+    /* Each group has two panel's rows. With a and b their sums over the groups of a row c,
+       out += a'(b - 2 c). `stride` is between groupings. */
+    void (*add_group_terms)(int n, int n_groupings, const int32_t *groups, ptrdiff_t stride,
+                            const double *by_group, const double *panel, double *out);
 
     /* surfaces.h: for n rows from `start`. The last writes every product at a strip of them. */
     void (*add_surface)(const gb_surface *surface, ptrdiff_t start, int n, const double *table,

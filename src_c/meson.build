@@ -75,6 +75,7 @@ core_library = static_library(
   'mcmc/sweep.c',
   'mcmc/transition.c',
   'mcmc/warm_up.c',
+  'panels.c',
   'pool.c',
   'priors.c',
   'quadratic.c',

@@ -45,12 +45,19 @@ typedef struct {
     double *folded, *sums, *group_sums;
     int *encodings_in, *encodings_out;
     bool *listed;
-    double *gram_tiles, *gram_parts, *high_powers,
-        *mixed_tables; /* allocated on first use, as are the panels */
+    double *gram_tiles, *gram_parts, *panel_by_group, *high_powers,
+        *mixed_tables; /* allocated on first use, as are the next two */
     struct gb_panels *panels;
+    struct gb_cell_sums *cell_sums;
 } gb_products;
 
 void gb_products_open(gb_products *products, gb_context *context, const gb_rows *rows);
+
+/* How many tasks, each with memory of its own, are worth running at once. */
+static inline int gb_n_tasks(const gb_products *products)
+{
+    return GB_MAX(GB_MIN(products->n_segments, products->context->n_threads), 1);
+}
 
 static inline ptrdiff_t gb_segment_start(ptrdiff_t n_rows, int segment, int n_segments)
 {

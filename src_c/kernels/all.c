@@ -6,6 +6,7 @@
 #include "evidence.h"
 #include "likelihoods.h"
 #include "normal_cdf.h"
+#include "panels.h"
 #include "pieces.h"
 #include "random.h"
 #include "surfaces.h"
@@ -30,8 +31,10 @@
         .sum_powers = sum_powers,                   \
         .add_lookups = add_lookups,                 \
         .sum_by_cell = sum_by_cell,                 \
-        .add_to_panel = add_to_panel,               \
-        .scale_panel = scale_panel,                 \
+        .fill_panel = fill_panel,                   \
+        .sum_moments = sum_moments,                 \
+        .add_group_terms = add_group_terms,         \
+        .sum_by_group = sum_by_group,               \
         .sum_panel = SUM_PANEL,                     \
         .weigh_panel = weigh_panel,                 \
         .polynomial_norms = polynomial_norms,       \

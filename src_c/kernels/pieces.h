@@ -1,5 +1,8 @@
 /* Piecewise cubics and lookup tables over rows. A row's four table entries are adjacent, so the
    vector paths load them together and transpose, which is faster than gathering. */
+#ifndef GB_PIECES_H
+#define GB_PIECES_H
+
 #include "elementary.h"
 
 #ifdef __AVX2__
@@ -165,97 +168,6 @@ static void sum_by_cell(int n, const uint16_t *restrict cells, const double *res
         tables[cells[i]] += values[i];
 }
 
-#ifdef __AVX2__
-
-/* Two vectors of a panel's columns, whose sums stay in registers. */
-INLINE void sum_strip(int n, const uint16_t *rows, const double *t, const double *panel,
-                      double *sums)
-{
-    const vector zero = OP(set1)(0.0);
-    vector s[4][2] = {{zero, zero}, {zero, zero}, {zero, zero}, {zero, zero}};
-    for (int i = 0; i < n; i++) {
-        const vector x = t ? OP(set1)(t[rows[i]]) : zero, x2 = OP(mul)(x, x), x3 = OP(mul)(x2, x);
-        for (int k = 0; k < 2; k++) {
-            const vector values = OP(loadu)(panel + rows[i] * GB_PANEL + k * ROWS);
-            s[0][k] = OP(add)(s[0][k], values);
-            s[1][k] = OP(fmadd)(x, values, s[1][k]);
-            s[2][k] = OP(fmadd)(x2, values, s[2][k]);
-            s[3][k] = OP(fmadd)(x3, values, s[3][k]);
-        }
-    }
-    for (int power = 0; power < (t ? 4 : 1); power++)
-        for (int k = 0; k < 2; k++)
-            OP(storeu)(sums + power * GB_PANEL + k * ROWS, s[power][k]);
-}
-
-static void sum_panel(int length, const uint16_t *starts, const uint16_t *rows, const double *t,
-                      const double *panel, double *sums)
-{
-    for (int cell = 0; cell < length; cell += t ? 4 : 1)
-        for (int k = 0; k < GB_PANEL; k += 2 * ROWS) {
-            const int first = starts[cell], n = starts[cell + 1] - first;
-            if (t)
-                sum_strip(n, rows + first, t, panel + k, sums + cell * GB_PANEL + k);
-            else /* a copy without the powers */
-                sum_strip(n, rows + first, NULL, panel + k, sums + cell * GB_PANEL + k);
-        }
-}
-
-#define SUM_PANEL sum_panel
-#else
-#define SUM_PANEL NULL
-#endif
-
-static void add_to_panel(int n, const uint16_t *restrict cells, const double *restrict t,
-                         const double *restrict tables, double *restrict panel)
-{
-    for (int i = 0; i < n; i++, panel += GB_PANEL) {
-        const double *c = tables + (size_t)cells[i] * GB_PANEL;
-        if (t) {
-            const double x = t[i];
-            SIMD
-            for (int k = 0; k < GB_PANEL; k++)
-                panel[k] +=
-                    ((c[3 * GB_PANEL + k] * x + c[2 * GB_PANEL + k]) * x + c[GB_PANEL + k]) * x
-                    + c[k];
-        } else {
-            SIMD
-            for (int k = 0; k < GB_PANEL; k++)
-                panel[k] += c[k];
-        }
-    }
-}
-
-static void scale_panel(int n, const double *restrict weights, double *restrict panel)
-{
-    for (int i = 0; i < n; i++, panel += GB_PANEL) {
-        SIMD
-        for (int k = 0; k < GB_PANEL; k++)
-            panel[k] *= weights[i];
-    }
-}
-
-static void weigh_panel(int n, const double *restrict weights, const double *restrict panel,
-                        double *restrict out)
-{
-    double a[GB_PANEL] = {0}, b[GB_PANEL] = {0}, c[GB_PANEL] = {0}, d[GB_PANEL] = {0};
-    int i = 0;
-    for (; i + 4 <= n; i += 4, panel += 4 * GB_PANEL) {
-        SIMD
-        for (int k = 0; k < GB_PANEL; k++) {
-            a[k] += weights[i] * panel[k];
-            b[k] += weights[i + 1] * panel[GB_PANEL + k];
-            c[k] += weights[i + 2] * panel[2 * GB_PANEL + k];
-            d[k] += weights[i + 3] * panel[3 * GB_PANEL + k];
-        }
-    }
-    for (int k = 0; k < GB_PANEL; k++)
-        out[k] = (a[k] + b[k]) + (c[k] + d[k]);
-    for (; i < n; i++, panel += GB_PANEL)
-        for (int k = 0; k < GB_PANEL; k++)
-            out[k] += weights[i] * panel[k];
-}
-
 static void polynomial_norms(ptrdiff_t n, const double *x, double origin, double inverse_width,
                              int degree, const double *shifts, const double *ratios, double *sums)
 {
@@ -275,3 +187,5 @@ static void polynomial_norms(ptrdiff_t n, const double *x, double origin, double
     sums[0] = norm;
     sums[1] = moment;
 }
+
+#endif

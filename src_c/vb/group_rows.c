@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../gram.h"
+#include "../panels.h"
 #include "../pool.h"
 #include "groups.h"
 
@@ -14,6 +14,9 @@ gb_conditional gb_new_conditional(const gb_ascent *ascent)
         .variances = GB_NEW(ascent->context, double, model->n_groups),
         .covariances = GB_NEW(ascent->context, double, model->groupings.n_crossings),
         .loadings = GB_NEW(ascent->context, double, (size_t)model->n_columns * model->n_groups),
+        .covariances_by_column =
+            GB_NEW(ascent->context, double, (size_t)GB_PANEL * model->n_groups),
+        .by_group = GB_NEW(ascent->context, double, (size_t)2 * GB_PANEL * model->n_groups),
     };
 }
 
@@ -32,30 +35,53 @@ void gb_weigh_crossings(gb_ascent *ascent, const double *weights)
 
 typedef struct {
     const gb_products *products;
-    int column;
-    const double *loadings, *covariances; /* the column's rows of L and of Cov(theta) L */
+    int panel, first_segment;
+    const double *by_group; /* for each group: a panel's row of Cov(theta) L, and one of L */
     double *variances;
-} column_job;
+} panel_job;
 
-static void add_column(void *data, int segment)
+static void add_panel(void *data, int task)
 {
-    const column_job *job = data;
-    const gb_rows *rows = job->products->rows;
-    const ptrdiff_t stop = gb_segment_start(rows->n_rows, segment + 1, job->products->n_segments);
-    double values[GB_BATCH];
-    for (ptrdiff_t start = gb_segment_start(rows->n_rows, segment, job->products->n_segments);
+    const panel_job *job = data;
+    const gb_products *products = job->products;
+    const gb_rows *rows = products->rows;
+    const int segment = job->first_segment + task;
+    const ptrdiff_t stop = gb_segment_start(rows->n_rows, segment + 1, products->n_segments);
+    double totals[GB_PANEL] = {0};
+    gb_load_panel(products, task, job->panel);
+    for (ptrdiff_t start = gb_segment_start(rows->n_rows, segment, products->n_segments);
          start < stop; start += GB_BATCH) {
         const int n = (int)GB_MIN(GB_BATCH, stop - start);
-        gb_evaluate_column(job->products, job->column, start, n, values);
-        for (int i = 0; i < n; i++) {
-            double loading = 0, covariance = 0;
-            for (int k = 0; k < rows->n_groupings; k++) {
-                loading += job->loadings[gb_groups_of(rows, k)[start + i]];
-                covariance += job->covariances[gb_groups_of(rows, k)[start + i]];
-            }
-            job->variances[start + i] += covariance * (loading - 2 * values[i]);
-        }
+        gb_kernel->add_group_terms(
+            n, rows->n_groupings, rows->groups + start, rows->n_rows, job->by_group,
+            gb_fill_panel(products, task, start, n, NULL, totals), job->variances + start);
     }
+}
+
+/* Fill in `by_group` for a panel, and return its share of tr(L'Cov(theta) L / tau). */
+static double load_panel(gb_ascent *ascent, const gb_conditional *conditional, int width,
+                         const int *columns)
+{
+    const size_t n_groups = (size_t)ascent->model->n_groups;
+    double trace = 0;
+    for (int k = 0; k < width; k++) {
+        const gb_covariance *run = ascent->factors->covariances;
+        while (columns[k] < run->start || columns[k] >= run->start + run->size)
+            run++;
+        double *covariances = conditional->covariances_by_column + k * n_groups;
+        memset(covariances, 0, n_groups * sizeof(double));
+        gb_kernel->add_rows(
+            run->size, (int)n_groups, conditional->loadings + run->start * n_groups, n_groups, 1,
+            run->matrix + (size_t)(columns[k] - run->start) * run->size, covariances);
+        trace += gb_over_ratios(ascent, conditional->loadings + columns[k] * n_groups, covariances);
+    }
+    for (size_t g = 0; g < n_groups; g++)
+        for (int k = 0; k < GB_PANEL; k++) {
+            double *own = conditional->by_group + g * 2 * GB_PANEL + k;
+            own[0] = k < width ? conditional->covariances_by_column[k * n_groups + g] : 0;
+            own[GB_PANEL] = k < width ? conditional->loadings[columns[k] * n_groups + g] : 0;
+        }
+    return trace;
 }
 
 /* Given theta the effects have the covariance M^-1, and a mean that moves by -L'theta, where L
@@ -66,26 +92,22 @@ double gb_add_group_variances(gb_ascent *ascent, gb_products *products,
                               const gb_conditional *conditional, double *variances)
 {
     const gb_model *model = ascent->model;
-    const gb_factors *factors = ascent->factors;
-    const size_t n_groups = (size_t)model->n_groups;
-    double *covariances = ascent->scratch.by_group;
-    column_job job = {.products = products, .covariances = covariances, .variances = variances};
+    const struct gb_panels *panels = gb_panels_of(products);
+    panel_job job = {
+        .products = products, .by_group = conditional->by_group, .variances = variances};
     gb_describe_conditional(ascent, conditional->variances, conditional->covariances,
                             conditional->loadings);
     double sum = model->n_groups - gb_over_ratios(ascent, conditional->variances, NULL);
 
-    for (const gb_covariance *run = factors->covariances;
-         run < factors->covariances + factors->n_covariances; run++)
-        for (int k = 0; k < run->size && gb_proceed(ascent->context); k++) {
-            memset(covariances, 0, n_groups * sizeof(double));
-            gb_kernel->add_rows(run->size, model->n_groups,
-                                conditional->loadings + run->start * n_groups, n_groups, 1,
-                                run->matrix + (size_t)k * run->size, covariances);
-            job.column = run->start + k;
-            job.loadings = conditional->loadings + job.column * n_groups;
-            sum -= gb_over_ratios(ascent, job.loadings, covariances);
-            gb_parallel(ascent->context, products->n_segments, add_column, &job);
-        }
+    for (; gb_proceed(ascent->context) && job.panel < panels->n_panels; job.panel++) {
+        sum -= load_panel(ascent, conditional, gb_panel_width(panels, job.panel),
+                          panels->order + panels->starts[job.panel]);
+        for (job.first_segment = 0; job.first_segment < products->n_segments;
+             job.first_segment += gb_n_tasks(products))
+            gb_parallel(ascent->context,
+                        GB_MIN(gb_n_tasks(products), products->n_segments - job.first_segment),
+                        add_panel, &job);
+    }
     for (ptrdiff_t i = 0; i < model->n_rows; i++) {
         double own = 0;
         for (int k = 0; k < model->groupings.n; k++)

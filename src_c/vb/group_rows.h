@@ -7,6 +7,7 @@
 /* Scratch memory for gb_describe_conditional. */
 typedef struct {
     double *variances, *covariances, *loadings;
+    double *covariances_by_column, *by_group; /* scratch, for one panel */
 } gb_conditional;
 
 gb_conditional gb_new_conditional(const gb_ascent *ascent);
