@@ -91,8 +91,9 @@ typedef struct {
     const double *response, *offset; /* `offset` may be NULL */
     /* Factors on the rows' log likelihoods, and see gb_observations. Either may be NULL. */
     const double *masses, *precisions;
-    double null_intercept; /* roughly its value in the model without predictors */
-    double ceiling;        /* see gb_observations */
+    double null_intercept;   /* roughly its value in the model without predictors */
+    const double *first_eta; /* an earlier fit's, from which to start; or NULL */
+    double ceiling;          /* see gb_observations */
     int n_parameters;
     gb_parameter parameters[GB_MOST_PARAMETERS];
     gb_tallies tallies;

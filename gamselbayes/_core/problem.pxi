@@ -48,6 +48,7 @@ cdef extern from "src_c/model.h" nogil:
         const double *precisions
         const double *response
         const double *offset
+        const double *first_eta
         gb_parameter parameters[GB_MOST_PARAMETERS]
         gb_tallies tallies
 
@@ -116,6 +117,7 @@ cdef class _View:
         cdef gb_model *view = &self.model
         view.rows = &self.rows
         view.response, view.offset = _data(problem.response), _data(problem.offset)
+        view.first_eta = _data(problem.first_eta)
         view.masses, view.precisions = _data(problem.masses), _data(problem.precisions)
         view.null_intercept, view.ceiling = problem.null_intercept, problem.ceiling
         view.n_parameters = len(problem.family.parameters)

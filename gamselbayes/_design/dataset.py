@@ -151,6 +151,15 @@ class Dataset:
             previous=previous,
         )
 
+    def without_empty_groups(self) -> "Dataset":
+        if self.groups is None:
+            return self
+        present = np.bincount(self.groups.ravel(), minlength=self.n_groups) > 0
+        by_grouping = np.split(present, np.cumsum(list(self.group_sizes.values()))[:-1])
+        sizes = dict(zip(self.group_sizes, (int(each.sum()) for each in by_grouping), strict=True))
+        codes = present.cumsum(dtype=np.int32) - 1
+        return replace(self, groups=codes[self.groups], group_sizes=sizes)
+
     def gathered(self) -> "Dataset":
         """Copy the columns of a row-major table of moderate size, so that each is contiguous.
 

@@ -1,5 +1,7 @@
 """The adaptive prior, by collapsed MCMC or structured variational Bayes."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -45,7 +47,9 @@ class _Refitter:
         self._source: tuple[Design, Dataset] | None = None
         self._problem: Problem | None = None
 
-    def __call__(self, design: Design, data: Dataset, options: Options) -> Posterior:
+    def __call__(
+        self, design: Design, data: Dataset, options: Options, pilot: Fitted | None = None
+    ) -> Posterior:
         # A variational fit whitens them and integrates the groups out of them, in place.
         intact = data.family.is_quadratic and not data.n_groups and data.previous is None
         if self._problem is None or not intact or self._source != (design, data):
@@ -54,6 +58,12 @@ class _Refitter:
                 (design, data),
                 _problem(design, data, self._prior, options),
             )
+        if (
+            pilot is not None
+            and pilot.data.n_rows < data.n_rows / 2
+            and not data.family.is_quadratic
+        ):
+            self._problem = replace(self._problem, first_eta=pilot.eta_within_range(data))
         tables = adaptive_tables(self._prior, data)
         if n_pairs := sum(bool(pair.blocks) for pair in design.pairs):
             tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)

@@ -8,7 +8,7 @@ from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.ranks import Ranks
 from gamselbayes._engines.posterior import Posterior
-from gamselbayes._engines.residuals import Residuals, find_residuals
+from gamselbayes._engines.residuals import Residuals, find_residuals, likely_mean
 from gamselbayes._typing import Floats
 
 
@@ -22,6 +22,14 @@ class Fitted:
     @cached_property
     def residuals(self) -> Residuals:
         return find_residuals(self.design, self.posterior, self.data, self.group_effects)
+
+    def eta_within_range(self, others: Dataset) -> Floats:
+        """Return it at other rows, without the groups, and no further out than at these."""
+        coefficients = likely_mean(self.design, self.posterior)
+        eta = self.design.linear_predictor(coefficients, [c.values for c in others.columns])
+        if others.offset is not None:
+            eta += others.offset / self.design.response_scale
+        return eta.clip(self.residuals.eta.min(), self.residuals.eta.max(), out=eta)
 
     @cached_property
     def inclusion(self) -> Floats:

@@ -53,17 +53,17 @@ def fit_growing(
     design: Design,
     data: Dataset,
     options: Options,
-    fit: Callable[[Design, Dataset, Options], Posterior],
+    fit: Callable[[Design, Dataset, Options, Fitted | None], Posterior],
     bases: bool = True,
     pairs: Wanted | None = None,
 ) -> Fitted:
     """Return the result of `fit`, with all the rows and `options`, on the final design.
 
-    Each round may change the `bases`, and the design's `pairs`.
+    Each round may change the `bases` and the design's `pairs`. The last gives `fit` its start.
     """
     bases = bases and design.n_columns > design.n_linear
     if not (bases or pairs):
-        return Fitted(design, fit(design, data, options), data)
+        return Fitted(design, fit(design, data, options, None), data)
     pilot = _pilot_rows(data)
     pilot_is_final = options.method == "mfvb" and pilot is data
     quick = replace(options, method="mfvb", tol=_PILOT_TOL, max_iter=_PILOT_ITERATIONS)
@@ -71,7 +71,7 @@ def fit_growing(
     most_columns = max(_AMPLE_COLUMNS, int(_MOST_GROWTH * design.n_columns))
     search = pairs and PairSearch(pairs, design, pilot, data.size)
     for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):
-        trial = Fitted(design, fit(design, pilot, quick), pilot)
+        trial = Fitted(design, fit(design, pilot, quick, None), pilot)
         changes = _Search(trial, data).changes() if bases else []
         revised = search.revise(trial) if search else None
         if not changes and revised is None:
@@ -84,7 +84,7 @@ def fit_growing(
             design = design.with_terms([*design.predictors, *revised])
         elif changes[0].gain < _WORTH_A_ROUND:
             break
-    return Fitted(design, fit(design, data, options), data)
+    return Fitted(design, fit(design, data, options, trial), data)
 
 
 def _pilot_rows(data: Dataset) -> Dataset:
@@ -93,7 +93,8 @@ def _pilot_rows(data: Dataset) -> Dataset:
     small = (n_repeats(data) or data.n_rows) <= 2 * count
     pilot = data if data.previous is not None else thinned(data, 2 * count if small else count)
     wild = wild_rows(pilot.response, pilot.family, _MOST_WILD_ROWS)
-    return pilot.take(np.delete(np.arange(pilot.n_rows), wild)) if wild.size else pilot
+    pilot = pilot.take(np.delete(np.arange(pilot.n_rows), wild)) if wild.size else pilot
+    return data if pilot is data else pilot.without_empty_groups()
 
 
 def _affordable(

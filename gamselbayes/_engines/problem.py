@@ -46,6 +46,7 @@ class Problem:
     offset: Floats | None = None
     masses: Floats | None = None
     precisions: Floats | None = None
+    first_eta: Floats | None = None
     null_intercept: float = 0.0
     ceiling: float = 0.0
     tallies: Tallies | None = None

@@ -68,14 +68,19 @@ def _dispersion(squares: Floats) -> float:
     return max(dispersion, float(larger))
 
 
-def find_residuals(
-    design: Design, posterior: Posterior, data: Dataset, group_effects: Floats | None = None
-) -> Residuals:
-    """Use the posterior means, unless other effects of the groups are given."""
+def likely_mean(design: Design, posterior: Posterior) -> Floats:
     mean = posterior.mean.copy()
     for block, probability in zip(design.blocks, posterior.inclusion.tolist(), strict=True):
         if block.kind != Kind.LINEAR and probability < _FAINT:
             mean[as_slice(block.columns)] = 0.0
+    return mean
+
+
+def find_residuals(
+    design: Design, posterior: Posterior, data: Dataset, group_effects: Floats | None = None
+) -> Residuals:
+    """Use the posterior means, unless other effects of the groups are given."""
+    mean = likely_mean(design, posterior)
     eta = design.linear_predictor(mean, [column.values for column in data.columns])
     if data.groups is not None and posterior.group_mean is not None:
         effects = posterior.group_mean if group_effects is None else group_effects

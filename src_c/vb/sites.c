@@ -12,7 +12,7 @@
 /* These were chosen by trial. They change the path to the optimum, and not the optimum. */
 enum { MOST_INNER_SWEEPS = 100 };
 static const double SHORTEST_STEP = 1.0 / 200, STEP_GROWTH = 1.5;
-static const double WEIGHT_DRIFT = 0.02; /* below which the old cross-products serve */
+static const double WEIGHT_DRIFT = 0.02; /* below which the old cross-products serve; see drift() */
 
 /* The site exp(linear_term * x - weight * x^2 / 2), in x = eta - offset. */
 typedef struct {
@@ -106,15 +106,30 @@ static double evaluate_bound(fit *self)
            - ascent->divergence;
 }
 
+/* The root mean square of the weights' relative changes. Old weights cost the bound at most a
+   quarter of the sum of those squares times the rows' leverages. That says nothing of the blocks
+   that are out, so the same mean is also taken by weight alone, and the larger counts. */
+static double drift(const fit *self)
+{
+    double squares = 0, total = 0, levered_squares = 0, levered_total = 0;
+    for (ptrdiff_t i = 0; i < self->ascent->model->n_rows; i++) {
+        const double weight = self->found.weights[i], change = weight - self->kept.weights[i];
+        const double square = change * change / GB_MAX(weight, self->kept.weights[i]);
+        squares += square;
+        total += weight;
+        levered_squares += self->variances[i] * square;
+        levered_total += self->variances[i] * weight;
+    }
+    return sqrt(fmax(squares / total, levered_squares / levered_total));
+}
+
 /* Make the trial sites those that go this share of the way from the kept ones to the ones found.
    Returns whether their weights differ from the kept ones. */
 static bool aim(fit *self, double share)
 {
     const gb_model *model = self->ascent->model;
     const sites kept = self->kept, found = self->found;
-    bool drifted = self->exact;
-    for (ptrdiff_t i = 0; i < model->n_rows; i++)
-        drifted |= fabs(found.weights[i] - kept.weights[i]) > WEIGHT_DRIFT * kept.weights[i] + 1e-6;
+    const bool drifted = self->exact || !(drift(self) <= WEIGHT_DRIFT);
     for (ptrdiff_t i = 0; i < model->n_rows; i++) {
         const double weight = drifted ? found.weights[i] : kept.weights[i];
         const double linear_term = weight * (self->eta[i] - (model->offset ? model->offset[i] : 0))
@@ -215,8 +230,12 @@ static void start(fit *self)
         self->parameters[k] = (gb_estimate){.mode = self->likelihood.unbounded[k], .sd = 1};
     for (ptrdiff_t i = 0; i < model->n_rows; i++) {
         const double null = model->null_intercept + (model->offset ? model->offset[i] : 0);
-        self->eta[i] =
-            model->family->first_eta ? model->family->first_eta(model->response[i], null) : null;
+        if (model->first_eta)
+            self->eta[i] = model->first_eta[i];
+        else
+            self->eta[i] = model->family->first_eta
+                               ? model->family->first_eta(model->response[i], null)
+                               : null;
     }
     expected_log_likelihood(self);
     aim(self, 1);
