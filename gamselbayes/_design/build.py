@@ -43,7 +43,8 @@ def with_bases(design: Design, bases: dict[int, spline.SplineBasis]) -> Design:
 
 def _numeric(j: int, data: Dataset, rule: BasisRule) -> Numeric:
     column = data.columns[j]
-    ordered = data.ordered(f"column {column.name!r}", column.values)
+    values, counts = data.distribution(j)
+    ordered = data.ordered(f"column {column.name!r}", values, counts)
     n = len(ordered)
     median = float(ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2)
     center, scale, basis = median, 1.0, None
@@ -57,7 +58,7 @@ def _numeric(j: int, data: Dataset, rule: BasisRule) -> Numeric:
     parts = column.name, (j,), median, ordered[_quantile_ranks(n)], center, scale, basis
     if not column.has_gaps:
         return Numeric(*parts, column.period)
-    share = np.average(np.isnan(column.values), weights=data.counts)
+    share = np.average(np.isnan(values), weights=counts)
     share = float(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE))
     return NumericWithGaps(*parts, column.period, gap_share=share)
 
@@ -75,7 +76,7 @@ def _quantile_ranks(n: int) -> Values:
 def _factor(j: int, data: Dataset) -> Factor:
     column = data.columns[j]
     assert column.levels is not None
-    counts = np.bincount(column.values, data.counts, len(column.levels))
+    counts = np.bincount(*data.distribution(j), len(column.levels))
     typical = float(counts.argmax())
     return Factor(
         column.name,

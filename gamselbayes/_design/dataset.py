@@ -7,10 +7,12 @@ import numpy as np
 from gamselbayes._caching import cached_property
 from gamselbayes._checks import are_whole
 from gamselbayes._design.spline import sort_values
+from gamselbayes._design.whole import Distribution, Whole
 from gamselbayes._families import Family
 from gamselbayes._typing import Floats, Ints, Values
 
 _MOST_ORDERED, _ORDERED_A_ROW = 2**18, 4
+_MOST_ORDERED_OF_WHOLE = 2**20
 _GATHERED_BYTES = range(2**20, 2**25)
 _GATHERED_STRIP_BYTES = 2**19
 
@@ -45,6 +47,7 @@ class Dataset:
     precisions: Floats | None = None
     clusters: Values | None = None  # for single trials, the binomial count that each came from
     previous: Values | None = None  # for AR(1) errors, the row before in the series, or -1
+    whole: Whole | None = None  # the table to fit, if these rows are only a random sample of it
 
     @property
     def n_rows(self) -> int:
@@ -77,6 +80,8 @@ class Dataset:
 
     @cached_property
     def size(self) -> float:
+        if self.whole is not None:
+            return self.whole.size
         return self.n_rows if self.counts is None else float(self.counts.sum())
 
     @cached_property
@@ -99,25 +104,33 @@ class Dataset:
     @cached_property
     def n_ordered(self) -> int:
         """The length of `ordered`, which is the size if the counts are whole and not huge."""
+        if self.whole is not None:
+            return min(self.whole.n_rows, _MOST_ORDERED_OF_WHOLE)
         most = max(self.n_rows, _MOST_ORDERED)
         if self.counts is None or (self.size <= most and are_whole(self.counts)):
             return round(self.size)
         return min(_ORDERED_A_ROW * self.n_rows, most)
 
-    def ordered(self, title: str, values: Values) -> Floats:
+    def distribution(self, j: int) -> Distribution:
+        if self.whole is not None:
+            return self.whole.columns[j]
+        return Distribution(self.columns[j].values, self.counts)
+
+    def ordered(self, title: str, values: Values, counts: Floats | None) -> Floats:
         """Return sorted values, without NaN, in which each row has its share by count."""
-        if self.counts is not None:
+        if counts is not None:
             order = np.argsort(values)
             places = (np.arange(self.n_ordered) + 0.5) * (self.size / self.n_ordered)
             ends = np.nanmin(values), np.nanmax(values)
-            values = values[order][np.searchsorted(self.counts[order].cumsum()[:-1], places)]
+            values = values[order][np.searchsorted(counts[order].cumsum()[:-1], places)]
             values = np.append(values, [end for end in ends if end not in values])
         return sort_values(title, values)
 
     def ordered_response(self) -> Floats:
         """Return that of the response less the offset, for a family in which they share units."""
         response = self.response if self.offset is None else self.response - self.offset
-        ordered = self.ordered("the response", response)
+        own = Distribution(response, self.counts) if self.whole is None else self.whole.response
+        ordered = self.ordered("the response", *own)
         if ordered[0] == ordered[-1]:
             raise ValueError(
                 "the response less the offset is constant, so there is nothing to explain"
@@ -149,6 +162,7 @@ class Dataset:
             precisions=some(self.precisions),
             clusters=some(self.clusters),
             previous=previous,
+            whole=None,
         )
 
     def gathered(self) -> "Dataset":

@@ -1,6 +1,6 @@
 """The cross-products through which a Gaussian likelihood sees the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,10 +61,19 @@ def standardised_response(design: Design, data: Dataset, rows: slice | Values) -
     return (response - design.response_center) / design.response_scale
 
 
+def without_effects(design: Design, data: Dataset, coefficients: Floats) -> Dataset:
+    """Move the effects of these coefficients into the offset."""
+    eta = design.linear_predictor(coefficients, [column.values for column in data.columns])
+    offset = design.response_scale * eta + (0.0 if data.offset is None else data.offset)
+    return replace(data, offset=offset)
+
+
 def gaussian_statistics(
     design: Design, data: Dataset, n_threads: int = 1, groupings: Crossings | None = None
 ) -> Statistics:
     """Accumulate over chunks of rows, for the standardised response less the offset."""
+    if data.whole is not None:
+        return data.whole.cross_products(design)[0]
     statistics = Statistics.zeros(design.n_columns, groupings)
     if groupings is not None:
         statistics.crossings = groupings.weigh(data.masses)

@@ -145,7 +145,7 @@ class _Search:
         """`n_nodes` is what the fine detail in the residuals asks for, or 0 if there is none."""
         predictor, x = self._trial.design.numeric[j], self._trial.data.columns[j].values
         assert predictor.basis is not None
-        ordered = self._data.ordered(predictor.name, self._data.columns[j].values)
+        ordered = self._data.ordered(predictor.name, *self._data.distribution(j))
         most = min(max(n_nodes, len(predictor.basis.knots), FEWEST_NODES), MOST_NODES)
         nodes = place_nodes(ordered, most, predictor.period)
         if len(nodes.values) <= 3:  # one bend has one shape

@@ -8,7 +8,7 @@ import numpy as np
 from gamselbayes._core import hyper_g as core
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
-from gamselbayes._design.statistics import gaussian_statistics
+from gamselbayes._design.statistics import gaussian_statistics, without_effects
 from gamselbayes._engines import limits
 from gamselbayes._engines.hyper_g_space import levels_per_degree
 from gamselbayes._families import Family
@@ -93,9 +93,11 @@ def build_hyper_g_problem(
         gram, cross, to_design = found.gram, found.cross, None
         units = 0.5 * math.log(math.pi) + math.log(design.response_scale)
         constant = math.lgamma((n - 1) / 2) - (n - 1) * units
-        if data.precisions is not None:
+        if data.whole is not None:
+            constant += data.whole.log_precisions / 2
+        elif data.precisions is not None:
             constant += float(np.log(data.precisions).sum()) / 2
-        if data.masses is not None:
+        if data.masses is not None or data.whole is not None:
             to_design = _orthogonalising(design, gram)
             gram, cross = to_design @ gram @ to_design.T, to_design @ cross
         return HyperGProblem(*shared, constant, gram, cross, found.squares, to_design=to_design)
@@ -138,9 +140,10 @@ def _remove_close_fit(
     if problem.squares - removed @ problem.cross > _NEARLY_EXACT * problem.squares:
         return problem
     to_design = np.eye(design.n_columns) if problem.to_design is None else problem.to_design
-    lines = design.linear_predictor(removed @ to_design, [c.values for c in data.columns])
-    offset = design.response_scale * lines + (0.0 if data.offset is None else data.offset)
-    rest = gaussian_statistics(design, replace(data, offset=offset))
+    if data.whole is None:
+        rest = gaussian_statistics(design, without_effects(design, data, removed @ to_design))
+    else:
+        rest = data.whole.cross_products(design, removed @ to_design)[0]
     return replace(problem, cross=to_design @ rest.cross, squares=rest.squares, removed=removed)
 
 

@@ -17,7 +17,7 @@ def fit(design: Design, data: Dataset, prior: IPrior, options: Options) -> Sampl
     statistics = gaussian_statistics(design, data, options.n_threads)
 
     def run_one(_: int, seed: np.random.SeedSequence, on_poll: OnPoll) -> tuple[Floats, ...]:
-        return sample(statistics, design.linear_starts, data.n_rows, prior, options, seed, on_poll)
+        return sample(statistics, design.linear_starts, data.size, prior, options, seed, on_poll)
 
     chains = run_chains(run_one, options, options.n_warmup + options.n_draws * options.thin)
     coefficients, probabilities, sigmas, kappas = map(np.stack, zip(*chains, strict=True))

@@ -109,7 +109,10 @@ def build_problem(
 
 def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads: int) -> Problem:
     groupings = problem.groupings
-    statistics = gaussian_statistics(design, data, n_threads, groupings)
+    if data.whole is None:
+        statistics = gaussian_statistics(design, data, n_threads, groupings)
+    else:  # whose groups meet in more ways than the sample's
+        statistics, groupings = data.whole.cross_products(design)
     serial = (
         None if data.previous is None else serial_statistics(design, data, groupings, statistics)
     )

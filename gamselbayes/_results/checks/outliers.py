@@ -27,7 +27,7 @@ def check(sample: Subsample) -> Finding | None:
     if family.for_outliers is None:
         return None
     rows, normal, pearson, multiples = _with_extremes(sample)
-    n_rows = sample.everything.n_rows
+    n_rows = sample.n_table_rows
     wild = wild_rows(sample.everything.response[rows], family, len(rows) // 40)
     if family.is_additive:
         center = _median(sample.normal)
@@ -73,12 +73,12 @@ def _median(values: Floats) -> float:
 def _with_extremes(sample: Subsample) -> tuple[Values, Floats, Floats, Floats]:
     """Return rows, their two kinds of residual, and how many rows of the table each stands for."""
     everything, normal, pearson = sample.everything, sample.normal, sample.residuals.pearson
-    if sample.n_rows == everything.n_rows:
+    if sample.n_rows == sample.n_table_rows:
         return sample.rows, normal, pearson, np.ones(sample.n_rows)
-    extremes = _extreme_rows(everything.response)
+    extremes = extreme_rows(everything.response)
     data, usual = everything.take(extremes), ~np.isin(sample.rows, extremes)
     residuals = replace(sample.fitted, data=data, group_effects=None).residuals
-    multiple = (everything.n_rows - len(extremes)) / np.count_nonzero(usual)
+    multiple = (sample.n_table_rows - len(extremes)) / np.count_nonzero(usual)
     return (
         np.append(sample.rows[usual], extremes),
         np.append(normal[usual], sample.normal_residuals(data, residuals)),
@@ -87,7 +87,9 @@ def _with_extremes(sample: Subsample) -> tuple[Values, Floats, Floats, Floats]:
     )
 
 
-def _extreme_rows(response: Floats) -> Values:
+def extreme_rows(response: Floats) -> Values:
+    if len(response) <= 2 * _N_EXTREMES:
+        return np.arange(len(response))
     lowest = np.argpartition(response, _N_EXTREMES)[:_N_EXTREMES].copy()
     return np.union1d(lowest, np.argpartition(response, -_N_EXTREMES)[-_N_EXTREMES:])
 

@@ -43,7 +43,7 @@ def check(sample: Subsample) -> Finding | None:
         len(columns) if kind == Kind.LINEAR else min(len(columns), _USUAL_DEGREES)
         for kind, _, columns in sample.model.design.blocks
     ]
-    leaning = min(n_used / sample.everything.n_rows, 1.0)
+    leaning = min(n_used / sample.n_table_rows, 1.0)
     sizes = np.maximum(correlations, -correlations - leaning)
     chances = FALSE_ALARMS / 3 / np.where(_LAGS == 1, 2, 2 * len(_LAGS))
     too_large = sizes > np.maximum(_MOST_AT_ONE, -ndtri(chances) * errors)

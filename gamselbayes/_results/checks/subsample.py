@@ -9,6 +9,7 @@ from gamselbayes._design.bases import BasisRule
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.ranks import Ranks
 from gamselbayes._design.resampling import unweighted
+from gamselbayes._design.whole import Whole
 from gamselbayes._engines.fitted import Fitted
 from gamselbayes._engines.residuals import Residuals
 from gamselbayes._families import Scalars
@@ -18,7 +19,7 @@ from gamselbayes._results.model import Model
 from gamselbayes._typing import Floats, Values
 
 # Runs of neighbouring rows, spread over the table, so that serial correlation shows.
-_N_RUNS, _RUN_LENGTH = 80, 50
+N_RUNS, RUN_LENGTH = 80, 50
 _CLIPPED_SHARE = 0.01
 _MOST_REPEATS = 100_000
 _GROUP_SWEEPS = 5
@@ -26,19 +27,21 @@ _GROUP_SWEEPS = 5
 
 class Subsample:
     def __init__(self, model: Model, whole: Fitted, rule: BasisRule) -> None:
-        if whole.data.frequencies is not None:
-            whole = replace(whole, data=unweighted(whole.data, _MOST_REPEATS))
-        self.model, self.everything, self.rule = model, whole.data, rule
-        self.rng = np.random.default_rng(0)
-        self.n_rows = min(whole.data.n_rows, _N_RUNS * _RUN_LENGTH)
-        self.rows, self.fitted = np.arange(self.n_rows), whole
-        if (n_spare := whole.data.n_rows - self.n_rows) > 0:
-            # Uneven gaps keep the runs out of step with any period of the rows.
-            self.rows += np.sort(self.rng.integers(n_spare + 1, size=_N_RUNS)).repeat(_RUN_LENGTH)
-            self.fitted = replace(whole, data=whole.data.take(self.rows))
+        self.model, self.rule, self.rng = model, rule, np.random.default_rng(0)
+        if (table := whole.data.whole) is None:
+            self.everything = unweighted(whole.data, _MOST_REPEATS)
+            self.n_table_rows = self.everything.n_rows
+            self.rows = self._draw_runs()
+        else:
+            self.everything, self.n_table_rows, self.rows = table.excerpt, table.n_rows, table.runs
+        self.n_rows = len(self.rows)
+        data = (
+            self.everything.take(self.rows) if self.n_rows < self.n_table_rows else self.everything
+        )
+        self.fitted = whole if data is whole.data else replace(whole, data=data)
         self.data, self.as_fitted = self.fitted.data, self.fitted.residuals
-        if whole.data.groups is not None:
-            effects = self._plausible_group_effects(whole.data.groups)
+        if self.everything.groups is not None:
+            effects = self._plausible_group_effects(self.everything.groups, table)
             self.fitted = replace(self.fitted, group_effects=effects)
         self.residuals, self.numeric = self.fitted.residuals, self.fitted.numeric
         self.varying = [j for j, p in enumerate(model.design.predictors) if p.blocks]
@@ -82,7 +85,14 @@ class Subsample:
         predictor = self.model.design.predictors[j]
         return Axis(predictor.name, self.data.columns[j].values.copy(), predictor.levels)
 
-    def _plausible_group_effects(self, groups: Values) -> Floats:
+    def _draw_runs(self) -> Values:
+        rows = np.arange(min(self.n_table_rows, N_RUNS * RUN_LENGTH))
+        if (n_spare := self.n_table_rows - len(rows)) > 0:
+            # Uneven gaps keep the runs out of step with any period of the rows.
+            rows += np.sort(self.rng.integers(n_spare + 1, size=N_RUNS)).repeat(RUN_LENGTH)
+        return rows
+
+    def _plausible_group_effects(self, groups: Values, table: Whole | None) -> Floats:
         """Posterior means would leave small groups with residuals that are too small."""
         posterior = self.model.posterior
         assert posterior.group_mean is not None
@@ -91,6 +101,8 @@ class Subsample:
         n_sampled = np.maximum(np.bincount(codes, minlength=n_groups), 1)
         row_weights = np.bincount(codes, weights, n_groups) / n_sampled
         counts = np.bincount(groups.ravel(), minlength=n_groups)
+        if table is not None:  # each row at hand stands for several
+            row_weights *= table.group_counts / counts
         precisions = np.repeat([posterior.medians[name] ** -2 for name in sizes], [*sizes.values()])
         precisions += row_weights * counts
         # Gibbs sweeps, since groupings that share rows would otherwise each add the whole doubt.

@@ -1,0 +1,36 @@
+"""What a fit asks of a table that lies elsewhere, when its `Dataset` is only a sample of it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from gamselbayes._typing import Floats, Values
+
+if TYPE_CHECKING:
+    from gamselbayes._design.crossings import Crossings
+    from gamselbayes._design.dataset import Dataset
+    from gamselbayes._design.design import Design
+    from gamselbayes._design.statistics import Statistics
+
+
+class Distribution(NamedTuple):
+    """A column's values, and the number of observations that each stands for."""
+
+    values: Values
+    counts: Floats | None
+
+
+class Whole(Protocol):
+    n_rows: int
+    size: float  # see `Dataset`
+    columns: list[Distribution]
+    response: Distribution  # less the offset
+    log_precisions: float  # their sum
+    group_counts: Floats
+    excerpt: Dataset  # rows in order, with the most extreme responses and one of every group
+    runs: Values  # those of its rows that are random runs of neighbours
+
+    def cross_products(
+        self, design: Design, removed: Floats | None = None
+    ) -> tuple[Statistics, Crossings | None]:
+        """Read the table once. The effects of the coefficients `removed` leave the response."""
