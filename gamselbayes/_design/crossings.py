@@ -1,6 +1,7 @@
 """How the groupings of a data set meet in its rows. See gb_groupings in src_c/model.h."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -32,28 +33,41 @@ class Crossings:
 def find_crossings(data: Dataset) -> Crossings | None:
     if data.groups is None:
         return None
-    sizes, n_groups = list(data.group_sizes.values()), data.n_groups
-    largest = int(np.argmax(sizes))
+    sizes = list(data.group_sizes.values())
+    pairs = [(data.groups[a], data.groups[b]) for a, b in pairs_of_groupings(sizes)]
+    crossings, codes = cross_groups(sizes, pairs)
+    return replace(crossings, row_crossings=codes.reshape(len(pairs), data.n_rows))
+
+
+def pairs_of_groupings(sizes: Sequence[int]) -> list[tuple[int, int]]:
+    """The largest comes first."""
+    largest = np.argmax(sizes)
+    return list(combinations(sorted(range(len(sizes)), key=lambda k: k != largest), 2))
+
+
+def cross_groups(sizes: Sequence[int], pairs: Sequence[Sequence[Ints]]) -> tuple[Crossings, Ints]:
+    """Take the groups that meet, for each of `pairs_of_groupings`. Number the meetings too."""
+    largest, n_groups = int(np.argmax(sizes)), sum(sizes)
     # One number for a pair of groups, which sorts them as the core wants them.
-    order = sorted(range(len(sizes)), key=lambda k: k != largest)
-    keys = np.empty((len(sizes) * (len(sizes) - 1) // 2, data.n_rows), np.int64)
+    keys, end = np.empty(sum(len(first) for first, _ in pairs), np.int64), 0
     nestings = []
-    for pair, (a, b) in zip(keys, combinations(order, 2), strict=True):
-        first, second = data.groups[a], data.groups[b]
-        pair[:] = (first.astype(np.int64) + n_groups * (a != largest)) * n_groups + second
+    for (first, second), (a, _) in zip(pairs, pairs_of_groupings(sizes), strict=True):
+        own = slice(end, end := end + len(first))
+        keys[own] = (first.astype(np.int64) + n_groups * (a != largest)) * n_groups + second
         for inner, outer in ((first, second), (second, first)):
             if (parents := _parents(inner, outer, n_groups)) is not None:
                 nestings.append(parents)
                 break
-    distinct, codes = np.unique(keys.ravel(), return_inverse=True)
-    return Crossings(
+    distinct, codes = np.unique(keys, return_inverse=True)
+    crossings = Crossings(
         starts=np.cumsum([0, *sizes], dtype=np.int32),
         largest=largest,
         firsts=(distinct // n_groups % n_groups).astype(np.int32),
         seconds=(distinct % n_groups).astype(np.int32),
-        row_crossings=codes.astype(np.int32).reshape(keys.shape),
+        row_crossings=None,
         parents=np.array(nestings, np.int32).reshape(-1, n_groups),
     )
+    return crossings, codes.astype(np.int32)
 
 
 def _parents(inner: Ints, outer: Ints, n_groups: int) -> Ints | None:

@@ -13,6 +13,8 @@ from gamselbayes._design.series import Series, from_array, from_categories, from
 
 def open_frame(data: Any) -> tuple[list[Any], int, Callable[[int], Any]] | None:
     """Return a table's column names, its length and a getter of columns; None for a non-table."""
+    if _is_instance(data, "dask.dataframe", "DataFrame"):
+        data = data.compute()
     # narwhals hides pandas' and Arrow's duplicate names behind an error that names no remedy.
     if _is_instance(data, "pandas", "DataFrame"):
         return list(data.columns), len(data), lambda position: data.iloc[:, position]
@@ -39,6 +41,10 @@ def read_native(title: str, values: Any) -> Series | None:
             return from_array(title, values.to_numpy())
         if values.dtype.name == "category":
             return from_categories(title, values.cat.codes.to_numpy(), list(values.cat.categories))
+        if _is_instance(values.dtype, "pandas", "StringDtype"):  # spares making an object a row
+            codes, distinct = values.factorize()
+            own = from_objects(title, [*distinct.tolist(), None])
+            return own.take(codes)
         if _is_instance(getattr(values.dtype, "pyarrow_dtype", None), "pyarrow", "DictionaryType"):
             values = values.array.__arrow_array__()
     if _is_instance(values, "pyarrow", "Array"):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -78,12 +78,29 @@ class Series:
         return codes, tuple(self.labels[code] for code in np.flatnonzero(used))
 
 
+class Marked(NamedTuple):
+    """How many rows are marked, and where the first is."""
+
+    n_rows: int = 0
+    first: int = 0
+
+    @classmethod
+    def of(cls, marked: Values) -> "Marked":
+        return cls(int(np.count_nonzero(marked)), int(np.argmax(marked)))
+
+    def followed_by(self, other: "Marked", start: int) -> "Marked":
+        return Marked(
+            self.n_rows + other.n_rows, self.first if self.n_rows else start + other.first
+        )
+
+    def __str__(self) -> str:
+        if self.n_rows == 1:
+            return f"1 row (position {self.first})"
+        return f"{self.n_rows} rows (first at position {self.first})"
+
+
 def count_rows(marked: Values) -> str:
-    """Say how many rows are marked, and where the first is."""
-    count, first = np.count_nonzero(marked), np.argmax(marked)
-    return (
-        f"1 row (position {first})" if count == 1 else f"{count} rows (first at position {first})"
-    )
+    return str(Marked.of(marked))
 
 
 def label_text(label: Label) -> str:

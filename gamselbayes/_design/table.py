@@ -1,6 +1,7 @@
 """Any table as named columns, which are read only when they are asked for."""
 
 import difflib
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -67,6 +68,11 @@ def open_table(data: Any) -> Table:
                 f"table, not {type(data).__name__}{remedy}"
             )
     return _open_array(_as_array(data))
+
+
+def is_dask_frame(data: Any) -> bool:
+    dask = sys.modules.get("dask.dataframe")
+    return dask is not None and isinstance(data, dask.DataFrame)
 
 
 def read_values(title: str, values: Any) -> Series:

@@ -78,16 +78,17 @@ def is_mostly_distinct(n_labels: int, n_rows: int) -> bool:
     return n_labels >= _FEW_LEVELS and n_labels > n_rows / 2
 
 
-def is_identifier(series: Series) -> bool:
+def is_identifier(series: Series, in_all: tuple[int, int] | None = None) -> bool:
     """Tell whether a column has so many labels that most occur about once.
 
+    If it is part of a longer one, `in_all` counts that one's labels and the rows that have any.
     Raises ValueError for text that is really numbers or dates, as only the user knows which.
     """
     codes, labels = series.coded()
     n_present = int(np.count_nonzero(codes >= 0))
     if series.kind == "text":
         _refuse_numbers(series.title, labels)
-    if is_mostly_distinct(len(labels), n_present):
+    if is_mostly_distinct(*(in_all or (len(labels), n_present))):
         return True
     if series.kind == "text" and len(labels) >= _FEW_LEVELS:
         dates = [label for label in labels if _DATE.fullmatch(str(label))]

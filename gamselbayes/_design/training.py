@@ -10,17 +10,17 @@ import numpy as np
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.dataset import Column, Dataset
 from gamselbayes._design.gaps import gap_level, gap_name
-from gamselbayes._design.groupings import Grouping, open_groups, read_groupings
-from gamselbayes._design.kept_rows import choose_rows
+from gamselbayes._design.groupings import Given, Grouping, open_groups, read_groupings
+from gamselbayes._design.kept_rows import RowCounts, choose_rows
 from gamselbayes._design.periods import places_in_cycle
 from gamselbayes._design.predictors import coefficient_names
 from gamselbayes._design.response import read_response
 from gamselbayes._design.schema import ColumnKind, Schema
 from gamselbayes._design.serial import previous_rows
 from gamselbayes._design.series import Label, Series, label_text
-from gamselbayes._design.table import check_unique, listing, open_table, suggest
+from gamselbayes._design.table import Table, check_unique, listing, open_table, suggest
 from gamselbayes._design.text import is_identifier, twin_levels, with_times
-from gamselbayes._design.weights import Weights, as_trials, check_size, interpret
+from gamselbayes._design.weights import Weights, WeightSums, as_trials, check_size, interpret
 from gamselbayes._families import Family
 from gamselbayes._typing import Floats
 
@@ -33,6 +33,40 @@ class Training(NamedTuple):
     data: Dataset
     schema: Schema
     notes: list[str]  # whatever was left out or converted, which the user must be told
+
+
+class Roles(NamedTuple):
+    """The arguments that have a value for each row, by their roles."""
+
+    series: dict[str, Series]
+    taken: dict[str, str]  # the names of those that are columns of X
+    groups: dict[str, Given]
+
+
+class Totals(NamedTuple):
+    """Of a table whose rows were counted and checked elsewhere, and of which some are at hand."""
+
+    rows: RowCounts
+    size: float
+    weights: WeightSums | None
+    labels: dict[str, tuple[int, int]]  # by predictor; see `is_identifier`
+
+
+def open_roles(table: Table, y: Any, groups: Any, **others: Any) -> Roles:
+    check_unique(table.names, "column names in X", "rename or drop the repeats")
+    roles = {"y": table.argument("y", y)}
+    labelled = {
+        f"groups[{each.name!r}]": each
+        for each in ([] if groups is None else open_groups(table, groups))
+    }
+    roles |= {role: (g.series, g.name if g.in_table else None) for role, g in labelled.items()}
+    roles |= {role: table.argument(role, v) for role, v in others.items() if v is not None}
+    taken = {role: name for role, (_, name) in roles.items() if name is not None}
+    among = ", ".join(dict.fromkeys(role.partition("[")[0] for role in roles))
+    check_unique(taken.values(), f"use of a column among {among}", "give each its own")
+    if len(taken) == len(table.names):
+        raise ValueError("X has no predictor columns; give at least one")
+    return Roles({role: series for role, (series, _) in roles.items()}, taken, labelled)
 
 
 def read_training(
@@ -49,40 +83,33 @@ def read_training(
     trials: Any = None,
     autoregressive: bool = False,
     missing: str = "raise",
+    totals: Totals | None = None,
 ) -> Training:
     table = open_table(X)
-    check_unique(table.names, "column names in X", "rename or drop the repeats")
     given = {"offset": offset, "weights": weights, "trials": trials}
-    roles = {"y": table.argument("y", y)}
-    labelled = {
-        f"groups[{each.name!r}]": each
-        for each in ([] if groups is None else open_groups(table, groups))
-    }
-    roles |= {role: (g.series, g.name if g.in_table else None) for role, g in labelled.items()}
-    roles |= {role: table.argument(role, v) for role, v in given.items() if v is not None}
-    taken = {role: name for role, (_, name) in roles.items() if name is not None}
-    among = ", ".join(dict.fromkeys(role.partition("[")[0] for role in roles))
-    check_unique(taken.values(), f"use of a column among {among}", "give each its own")
-
+    roles, taken, labelled = open_roles(table, y, groups, **given)
     read = {
         name: with_times(table.column(j))
         for j, name in enumerate(table.names)
         if name not in taken.values()
     }
     predictors = {name: series for name, (series, _) in read.items()}
-    if not predictors:
-        raise ValueError("X has no predictor columns; give at least one")
-    linear_only = _linear_names(linear, list(predictors))
-    kinds = {name: column_kind(name, series) for name, series in predictors.items()}
+    linear_only = linear_names(linear, list(predictors))
+    labels = totals.labels if totals else {}
+    kinds = {name: column_kind(name, s, labels.get(name)) for name, s in predictors.items()}
     periods = _periods(cyclic or {}, kinds, linear_only)
     used = [series for name, series in predictors.items() if kinds[name] != "identifier"]
-    rows = choose_rows({role: series for role, (series, _) in roles.items()}, used, missing)
-    n_rows = table.n_rows if rows.kept is None else int(np.count_nonzero(rows.kept))
-    kept = {role: series.take(rows.kept) for role, (series, _) in roles.items()}
+    rows = choose_rows(roles, used, missing)
+    counts = totals.rows if totals else rows.counts
+    counts.check([series.title for series in used], missing)
+    n_rows = rows.counts.n_kept
+    kept = {role: series.take(rows.kept) for role, series in roles.items()}
     if n_rows < _MIN_ROWS and not (rows.sizes and n_rows):
         raise ValueError(f"X has {n_rows} complete rows; a fit needs at least {_MIN_ROWS}")
 
-    response, classes, weighing = _read_weighted(kept["y"], rows.sizes, weighting, family)
+    response, classes, weighing = _read_weighted(
+        kept["y"], rows.sizes, weighting, family, totals.weights if totals else None
+    )
     shift = None if offset is None else _read_offset(kept["offset"], family)
     codes, groupings = read_groupings([g._replace(series=kept[r]) for r, g in labelled.items()])
     columns = tuple(
@@ -97,8 +124,8 @@ def read_training(
 
     schema = Schema(
         kinds=tuple(kinds.values()),
-        n_rows=n_rows,
-        n_dropped=rows.n_dropped,
+        n_rows=counts.n_kept,
+        n_dropped=counts.n_dropped,
         response_name=taken.get("y"),
         offset_name=taken.get("offset"),
         weights_name=taken.get("weights") if weighting == "precision" else None,
@@ -122,7 +149,7 @@ def read_training(
         precisions=weighing.precisions,
         previous=previous_rows(n_rows, codes) if autoregressive else None,
     )
-    check_size(data.size, _MIN_ROWS, weighting)
+    check_size(totals.size if totals else data.size, _MIN_ROWS, weighting)
     doubts = [
         *misaligned(X, y=y, groups=groups, **given),
         *(series.note for series in (kept["y"], *predictors.values())),
@@ -132,17 +159,17 @@ def read_training(
     return Training(data, schema, [*_notes(data, schema), *filter(None, doubts)])
 
 
-def _linear_names(linear: Any, names: list[str]) -> set[str]:
+def linear_names(linear: Any, names: list[str]) -> set[str]:
     if linear is None:
         return set()
     items = linear if isinstance(linear, Iterable) and not isinstance(linear, str) else [linear]
-    return {_predictor_name("linear", item, names) for item in items}
+    return {predictor_name("linear", item, names) for item in items}
 
 
 def _periods(
     cyclic: Mapping[Any, float], kinds: dict[str, ColumnKind], linear_only: set[str]
 ) -> dict[str, float]:
-    names = [_predictor_name("cyclic", item, list(kinds)) for item in cyclic]
+    names = [predictor_name("cyclic", item, list(kinds)) for item in cyclic]
     check_unique(names, "predictors in cyclic", "give each one period")
     for name in names:
         if kinds[name] in ("category", "identifier"):
@@ -158,7 +185,7 @@ def _periods(
     return dict(zip(names, cyclic.values(), strict=True))
 
 
-def _predictor_name(argument: str, item: object, names: list[str]) -> str:
+def predictor_name(argument: str, item: object, names: list[str]) -> str:
     if isinstance(item, str):
         if item not in names:
             raise ValueError(
@@ -174,25 +201,25 @@ def _predictor_name(argument: str, item: object, names: list[str]) -> str:
     return names[int(item)]
 
 
-def column_kind(name: str, series: Series) -> ColumnKind:
+def column_kind(name: str, series: Series, in_all: tuple[int, int] | None = None) -> ColumnKind:
     # Row numbers leak the response whenever the rows were sorted by it.
     numbered = name in _ROW_LABEL_NAMES and series.kind == "number"
     if numbered and series.values.dtype.kind in "iu" and len(series.coded()[1]) == len(series):
         return "identifier"
     if series.kind == "text" or series.kind == "category":
-        return "identifier" if is_identifier(series) else "category"
+        return "identifier" if is_identifier(series, in_all) else "category"
     return series.kind
 
 
 def _read_weighted(
-    y: Series, sizes: dict[str, Floats], weighting: str, family: Family
+    y: Series, sizes: dict[str, Floats], weighting: str, family: Family, sums: WeightSums | None
 ) -> tuple[Floats, tuple[Label, ...], Weights]:
     weights, trials = sizes.get("weights"), sizes.get("trials")
     if family.is_binary and trials is None and weights is not None and as_trials(y, weights):
         trials = np.rint(weights)
         weights = None
         y = replace(y, values=np.rint(y.values * trials))
-    weighing = interpret(weights, weighting, family)
+    weighing = interpret(weights, weighting, family, sums)
     response, classes = read_response(y, family, weighing.precisions if trials is None else trials)
     if trials is not None and trials.max() > 1:
         weighing = weighing._replace(precisions=trials)
@@ -250,7 +277,7 @@ def _notes(data: Dataset, schema: Schema) -> list[str]:
             notes.append(treatment.format(listing(names, len(names))))
     for each in schema.groupings:
         if (
-            len(each.labels) == data.n_rows
+            len(each.labels) == schema.n_rows
             and data.frequencies is None
             and not data.can_overdisperse
         ):

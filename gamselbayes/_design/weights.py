@@ -1,5 +1,6 @@
 """Read the weights and the trials of the rows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,39 @@ class Weights(NamedTuple):
     frequencies: Floats | None = None
     precisions: Floats | None = None
     mean_precision: float = 1.0  # by which they were divided
+
+
+class WeightSums(NamedTuple):
+    """Of positive weights. The sums are in units of the highest, so that none overflows."""
+
+    n_rows: int
+    lowest: float
+    highest: float
+    total: float
+    squares: float
+
+    @classmethod
+    def of(cls, weights: Floats) -> "WeightSums":
+        relative = weights / (highest := float(weights.max()))
+        sums = float(relative.sum()), float(relative @ relative)
+        return cls(len(weights), float(weights.min()), highest, *sums)
+
+    @classmethod
+    def merge(cls, parts: Sequence["WeightSums"]) -> "WeightSums":
+        highest = max(part.highest for part in parts)
+        return cls(
+            sum(part.n_rows for part in parts),
+            min(part.lowest for part in parts),
+            highest,
+            sum(part.total * (part.highest / highest) for part in parts),
+            sum(part.squares * (part.highest / highest) ** 2 for part in parts),
+        )
+
+    def size(self, weighting: str) -> float:
+        """Return the number of observations, for a family with a dispersion."""
+        if weighting == "sampling":
+            return self.total**2 / self.squares
+        return self.total * self.highest if weighting == "frequency" else self.n_rows
 
 
 def read_sizes(role: str, series: Series) -> Floats:
@@ -42,21 +76,24 @@ def read_sizes(role: str, series: Series) -> Floats:
     return sizes
 
 
-def interpret(weights: Floats | None, weighting: str, family: Family) -> Weights:
-    """`weights` are positive."""
+def interpret(
+    weights: Floats | None, weighting: str, family: Family, sums: WeightSums | None = None
+) -> Weights:
+    """`weights` are positive. If they are only some of a table's, `sums` are of them all."""
     if weights is None:
         return Weights()
-    relative = weights / weights.max()
-    if relative.min() < 1 / _WIDEST_RATIO:
+    sums = sums or WeightSums.of(weights)
+    relative = weights / sums.highest
+    if sums.lowest / sums.highest < 1 / _WIDEST_RATIO:
         raise ValueError(
-            f"weights run from {weights.min():g} to {weights.max():g}, which is too extreme; set "
+            f"weights run from {sums.lowest:g} to {sums.highest:g}, which is too extreme; set "
             "the smallest to zero"
         )
     if weighting == "sampling":  # Kish's (1965) effective sample size becomes their sum
-        return Weights(frequencies=_unless_ones(relative * relative.sum() / (relative @ relative)))
+        return Weights(frequencies=_unless_ones(relative * sums.total / sums.squares))
     if weighting == "precision" and family.has_dispersion:
-        mean = float(relative.mean())
-        return Weights(None, _unless_ones(relative / mean), mean * float(weights.max()))
+        mean = sums.total / sums.n_rows
+        return Weights(None, _unless_ones(relative / mean), mean * sums.highest)
     if weighting == "frequency" or family.is_binary:
         return Weights(frequencies=_unless_ones(weights))
     return Weights(precisions=_unless_ones(weights))
