@@ -9,7 +9,7 @@ from gamselbayes.priors import IPrior
 def sample(
     statistics: Statistics,
     starts: Ints,
-    n_rows: int,
+    n_rows: float,
     prior: IPrior,
     options: Options,
     seed: np.random.SeedSequence,

@@ -27,8 +27,8 @@ class Statistics:
     squares: float = 0.0  # z'z
 
     @classmethod
-    def zeros(cls, n_columns: int, groupings: Crossings | None) -> "Statistics":
-        n_groups = 0 if groupings is None else groupings.starts[-1]
+    def zeros(cls, n_columns: int, groupings: Crossings | None, n_groups: int = 0) -> "Statistics":
+        n_groups = n_groups if groupings is None else groupings.starts[-1]
         return cls(
             gram=np.zeros((n_columns, n_columns)),
             cross=np.zeros(n_columns),
@@ -74,7 +74,7 @@ def gaussian_statistics(
     """Accumulate over chunks of rows, for the standardised response less the offset."""
     if data.whole is not None:
         return data.whole.cross_products(design)[0]
-    statistics = Statistics.zeros(design.n_columns, groupings)
+    statistics = Statistics.zeros(design.n_columns, groupings, data.n_groups)
     if groupings is not None:
         statistics.crossings = groupings.weigh(data.masses)
     n_chunk_rows = max(_VALUES_PER_CHUNK // max(len(data.columns), 1), _FEWEST_CHUNK_ROWS)
