@@ -1,14 +1,15 @@
 """The entry point: check the arguments, read the table, run an engine and judge the run."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from gamselbayes._checks import check_choice, check_count, check_flag, check_positive, seed_sequence
 from gamselbayes._design.kept_rows import MISSING_RULES
 from gamselbayes._design.periods import check_periods
-from gamselbayes._design.training import read_training
+from gamselbayes._design.table import is_dask_frame
+from gamselbayes._design.training import Training, read_training
 from gamselbayes._design.weights import WEIGHTINGS
 from gamselbayes._engines import registry
 from gamselbayes._engines.options import Options
@@ -63,9 +64,11 @@ def select(
 
     Parameters
     ----------
-    X : 2-D array, dict of columns, or pandas, Polars or Arrow table
+    X : 2-D array, dict of columns, or pandas, Polars, Arrow or Dask table
         The candidate predictors; never modified. An array's columns are named x0, x1 and so on.
         Text and categorical columns become indicators against their first level.
+        With a Gaussian response, a Dask DataFrame is fitted where it lies, on the current
+        scheduler; the arguments with a value for each row may then be Dask series.
     y : 1-D values or str
         The response, or the name of a column of `X`, which is then no predictor.
     family : str
@@ -185,7 +188,7 @@ def select(
     )
     rule = registry.basis_rule(chosen, basis, n_knots, n_basis)
 
-    data, schema, notes = read_training(
+    data, schema, notes = _reader(X)(
         X,
         y,
         response_family,
@@ -219,3 +222,11 @@ def select(
     verdicts = {name: finding.check for name, finding in findings.items()}
     pictures = {name: finding.picture for name, finding in findings.items()}
     return Fit(replace(model, checks=verdicts), threshold, tuple(notes), pictures)
+
+
+def _reader(X: Any) -> Callable[..., Training]:
+    if not is_dask_frame(X):
+        return read_training
+    from gamselbayes._partitioned.training import read_partitioned
+
+    return read_partitioned

@@ -41,10 +41,10 @@ def read_native(title: str, values: Any) -> Series | None:
             return from_array(title, values.to_numpy())
         if values.dtype.name == "category":
             return from_categories(title, values.cat.codes.to_numpy(), list(values.cat.categories))
-        if _is_instance(values.dtype, "pandas", "StringDtype"):  # spares making an object a row
-            codes, distinct = values.factorize()
-            own = from_objects(title, [*distinct.tolist(), None])
-            return own.take(codes)
+        if _is_instance(values.dtype, "pandas", "StringDtype") and values.count():
+            codes, labels = values.factorize(sort=True)  # which spares making an object a row
+            missing = codes < 0 if values.hasnans else None
+            return Series(title, "text", codes.astype(np.int32), missing, tuple(labels.tolist()))
         if _is_instance(getattr(values.dtype, "pyarrow_dtype", None), "pyarrow", "DictionaryType"):
             values = values.array.__arrow_array__()
     if _is_instance(values, "pyarrow", "Array"):

@@ -3,14 +3,16 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gamselbayes._caching import cached_property
-from gamselbayes._checks import check_choice, check_probability
+from gamselbayes._checks import check_choice, check_flag, check_probability
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.schema import NewRows, read_rows
 from gamselbayes._design.series import Label
+from gamselbayes._design.table import is_dask_frame
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._engines.registry import Prior
 from gamselbayes._results import curves, draws, estimates, prediction, restriction, selection
@@ -198,7 +200,8 @@ class Fit:
         missing: str = "raise",
         unseen: str = "raise",
         n_threads: int | None = None,
-    ) -> Floats:
+        lazy: bool = False,
+    ) -> Any:
         """Return the posterior mean for each row, averaged over models.
 
         Under a log link it is held between the posterior's 40% and 60% quantiles. Beyond the
@@ -226,13 +229,19 @@ class Fit:
             Refuse a level that the fit never saw, or give it the training rows' average effect;
             "warn" does that with a `DataWarning`.
         n_threads : int, optional
-            The most threads to use.
+            The most threads to use; with `lazy`, for each partition, and by default one.
+        lazy : bool
+            For a Dask DataFrame: compute nothing yet, and keep its index and partitions. `groups`
+            and `offset` are then names or Dask series.
 
         Returns
         -------
-        ndarray
+        ndarray, or with `lazy` a Dask series
         """
         check_choice("scale", scale, _SCALES)
+        if check_flag("lazy", lazy):
+            predict = partial(self.predict, scale=scale, missing=missing, unseen=unseen)
+            return _lazily(predict, ["prediction"], X, n_threads, groups=groups, offset=offset)[0]
         rows = self._rows(X, groups, offset, missing, unseen)
         return prediction.predict_mean(self._model, rows, scale, resolve_threads(n_threads))
 
@@ -250,7 +259,8 @@ class Fit:
         weights: Any = None,
         trials: Any = None,
         n_threads: int | None = None,
-    ) -> tuple[Floats, Floats]:
+        lazy: bool = False,
+    ) -> tuple[Any, Any]:
         """Return an interval for each row.
 
         Parameters
@@ -263,12 +273,12 @@ class Fit:
             For an observation: its precision or, for a binomial family, the number of trials whose
             successes it counts. By default the column that held them in the fit if `X` has it, and
             otherwise 1.
-        X, scale, groups, offset, missing, unseen, n_threads
+        X, scale, groups, offset, missing, unseen, n_threads, lazy
             As in `predict`.
 
         Returns
         -------
-        lower, upper : ndarray
+        lower, upper : ndarray, or with `lazy` Dask series
         """
         level = check_probability("level", level)
         check_choice("kind", kind, ("mean", "observation"))
@@ -283,6 +293,18 @@ class Fit:
                     f'{name} does not apply here; for family={self.family!r}, kind="observation" '
                     f"takes {role}"
                 )
+        if check_flag("lazy", lazy):
+            predict = partial(
+                self.predict_interval,
+                level=level,
+                kind=kind,
+                scale=scale,
+                missing=missing,
+                unseen=unseen,
+            )
+            return _lazily(
+                predict, ["lower", "upper"], X, n_threads, groups=groups, offset=offset, **given
+            )
         precisions = (role, given[role]) if kind == "observation" else None
         rows = self._rows(X, groups, offset, missing, unseen, precisions)
         n_threads = resolve_threads(n_threads)
@@ -492,6 +514,10 @@ class Fit:
         if missing != "indicate":
             check_choice("missing", missing, ("raise", "nan"))
         check_choice("unseen", unseen, ("raise", "average", "warn"))
+        if is_dask_frame(X):
+            from gamselbayes._partitioned.collecting import collect
+
+            X = collect(X, {}, "predictions are returned in memory", "pass lazy=True")[0]
         terms = {"groups": groups, "offset": offset}
         rows = read_rows(
             X, design, schema, **terms, missing=missing, unseen=unseen, precisions=precisions
@@ -518,3 +544,17 @@ class Fit:
                 f'{member} needs draws from method="mcmc"; for "mfvb" see elbo and converged'
             )
         return self._model.posterior
+
+
+def _lazily(
+    predict: Callable[..., Any], names: list[str], X: Any, n_threads: int | None, **given: Any
+) -> tuple[Any, ...]:
+    if not is_dask_frame(X):
+        raise TypeError(
+            f"lazy=True needs X to be a Dask DataFrame, not {type(X).__name__}; leave lazy out, or "
+            "convert X with dask.dataframe.from_pandas"
+        )
+    from gamselbayes._partitioned.prediction import predict_lazily
+
+    predict = partial(predict, n_threads=1 if n_threads is None else n_threads)
+    return predict_lazily(predict, names, X, given)

@@ -1,0 +1,121 @@
+"""The bounded set of rows that leaves the workers.
+
+It holds a random sample, for the search for bases; random runs of neighbours and the most extreme
+responses, for the checks; and a row of every level and group, and with every column's gaps, so
+that the usual reader finds in it what it would find in the whole table.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gamselbayes._design.series import Series
+from gamselbayes._partitioned.joining import join
+from gamselbayes._partitioned.layout import Layout
+from gamselbayes._partitioned.sketches import MOST_LEVELS
+from gamselbayes._results.checks.outliers import extreme_rows
+from gamselbayes._results.checks.subsample import N_RUNS, RUN_LENGTH
+from gamselbayes._typing import Floats, Values
+
+N_SAMPLED = 40_000  # more than any pilot of the search for bases takes
+
+
+class Draws(NamedTuple):
+    """The rows with the least tickets are a random sample, however their parts were merged.
+
+    A row's chance is in proportion to its count: the priority sampling of Duffield, Lund and
+    Thorup (2007).
+    """
+
+    positions: Values  # in the table
+    counts: Floats
+    tickets: Floats
+    run_tickets: Floats  # which neighbours share
+
+    @classmethod
+    def of(cls, positions: Values, counts: Floats | None, seed: int) -> "Draws":
+        rng, n = np.random.default_rng(seed), len(positions)
+        counts = np.ones(n) if counts is None else counts
+        run_tickets = rng.random(n // RUN_LENGTH + 1).repeat(RUN_LENGTH)[:n]
+        return cls(positions, counts, rng.random(n) / counts, run_tickets)
+
+    @property
+    def sample(self) -> Values:
+        return _least(self.tickets, N_SAMPLED)
+
+    @property
+    def runs(self) -> Values:
+        return _least(self.run_tickets, N_RUNS * RUN_LENGTH)
+
+    @property
+    def least_count(self) -> float:
+        """A sampled row stands for this much of the table, or for its own count if that is more."""
+        return 1 / self.tickets[self.sample].max()
+
+    def take(self, rows: Values) -> "Draws":
+        return Draws(*(each[rows] for each in self))
+
+
+class Excerpt(NamedTuple):
+    rows: pd.DataFrame  # in the table's order
+    draws: Draws
+
+    @classmethod
+    def of(
+        cls, layout: Layout, part: pd.DataFrame, kept: dict[int, Series], draws: Draws
+    ) -> "Excerpt":
+        """`kept` and `draws` are of those rows of the partition that the fit uses."""
+        draws = draws.take(_choose(layout, kept, draws))
+        return cls(_take(layout, part, draws.positions), draws)
+
+    @classmethod
+    def merge(cls, layout: Layout, parts: Sequence["Excerpt"], starts: Sequence[int]) -> "Excerpt":
+        moved = (
+            part.draws._replace(positions=start + part.draws.positions)
+            for part, start in zip(parts, starts, strict=True)
+        )
+        draws = Draws(*map(np.concatenate, zip(*moved, strict=True)))
+        joined = join([part.rows for part in parts])
+        if len(joined) <= N_SAMPLED:
+            return cls(joined, draws)
+        rows = _choose(layout, layout.read(joined), draws)
+        return cls(_take(layout, joined, rows), draws.take(rows))
+
+
+def _choose(layout: Layout, columns: dict[int, Series], draws: Draws) -> Values:
+    chosen = np.zeros(len(draws.positions), dtype=bool)
+    chosen[draws.sample] = chosen[draws.runs] = True
+    if not chosen.all():
+        chosen[extreme_rows(columns[layout.roles["y"]].values)] = True
+        for j, series in columns.items():
+            for rows in _examples(series, is_group=j in layout.groups):
+                chosen[rows] = True
+    return np.flatnonzero(chosen)
+
+
+def _least(tickets: Floats, count: int) -> Values:
+    """Return positions, in order. Ties are all in or all out."""
+    if len(tickets) <= count:
+        return np.arange(len(tickets))
+    return np.flatnonzero(tickets < np.partition(tickets, count)[count])
+
+
+def _examples(series: Series, is_group: bool) -> Iterator[Values]:
+    if series.missing is not None:
+        yield np.array([series.missing.argmax(), series.missing.argmin()])
+    if series.is_coded or is_group:
+        codes, labels = series.coded()
+        rows = np.empty(len(labels) + 1, np.intp)  # the last is for the gaps
+        rows[codes] = np.arange(len(codes))
+        # Of text that is too varied for a factor, the ends may be the first and last dates.
+        yield rows[:-1] if is_group or len(labels) <= MOST_LEVELS else rows[[0, -2]]
+
+
+def _take(layout: Layout, frame: pd.DataFrame, rows: Values) -> pd.DataFrame:
+    taken = frame.take(rows).reset_index(drop=True)
+    for j in layout.predictors.values():  # a categorical identifier would bring all its labels
+        if len(getattr(taken[j].dtype, "categories", ())) > N_SAMPLED:
+            taken[j] = taken[j].cat.remove_unused_categories()
+    return taken

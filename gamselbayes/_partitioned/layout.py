@@ -1,0 +1,66 @@
+"""Which column of a bundle is what, and the reading of a partition by that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamselbayes._design.kept_rows import KeptRows, choose_rows
+from gamselbayes._design.series import Series
+from gamselbayes._design.table import open_table, read_values
+from gamselbayes._design.training import linear_names, open_roles, predictor_name
+from gamselbayes._partitioned.arguments import Bundle
+from gamselbayes._typing import Floats
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns go by their positions in the bundle."""
+
+    titles: dict[int, str]
+    roles: dict[str, int]
+    predictors: dict[str, int]
+    periods: dict[int, float]
+    missing: str
+    weighting: str
+    identifiers: frozenset[int] = frozenset()  # whose gaps do not matter
+
+    @classmethod
+    def of(
+        cls, table: Bundle, linear: Any, cyclic: Mapping[Any, float], missing: str, weighting: str
+    ) -> "Layout":
+        """Check the names in the arguments, before any partition is computed."""
+        X, given = table.arguments.unpack(table.frame._meta)
+        own = open_table(X)
+        series, taken, _ = open_roles(own, **given)
+        slots = count(len(own.names))  # which are in the order of the roles
+        roles = {r: own.names.index(taken[r]) if r in taken else next(slots) for r in series}
+        predictors = {name: j for j, name in enumerate(own.names) if j not in roles.values()}
+        titles = {j: series[role].title for role, j in roles.items()}
+        titles |= {j: f"column {name!r}" for name, j in predictors.items()}
+        names = list(predictors)
+        linear_names(linear, names)
+        periods = {predictors[predictor_name("cyclic", k, names)]: p for k, p in cyclic.items()}
+        return cls(titles, roles, predictors, periods, missing, weighting)
+
+    @property
+    def groups(self) -> list[int]:
+        return [j for role, j in self.roles.items() if role.startswith("groups")]
+
+    def read(self, rows: pd.DataFrame, identifiers: bool = True) -> dict[int, Series]:
+        wanted = (j for j in self.titles if identifiers or j not in self.identifiers)
+        return {j: read_values(self.titles[j], rows[j]) for j in wanted}
+
+    def choose_rows(self, columns: dict[int, Series]) -> KeptRows:
+        used = [columns[j] for j in self.predictors.values() if j not in self.identifiers]
+        return choose_rows({r: columns[j] for r, j in self.roles.items()}, used, self.missing)
+
+    def counts(self, rows: KeptRows) -> Floats | None:
+        """Return what the kept rows count as, up to a factor."""
+        return None if self.weighting == "precision" else rows.sizes.get("weights")
+
+    def numbers(self, role: str, columns: dict[int, Series]) -> Floats:
+        return np.ascontiguousarray(columns[self.roles[role]].numbers(), dtype=np.float64)

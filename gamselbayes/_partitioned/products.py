@@ -1,0 +1,128 @@
+"""The second pass: sum the cross-products of the design."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, fields
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from gamselbayes._design.crossings import Crossings, cross_groups, pairs_of_groupings
+from gamselbayes._design.dataset import Column, Dataset
+from gamselbayes._design.design import Design
+from gamselbayes._design.schema import Schema, read_rows
+from gamselbayes._design.statistics import Statistics, gaussian_statistics, without_effects
+from gamselbayes._design.table import read_values
+from gamselbayes._design.weights import WeightSums, interpret, read_sizes
+from gamselbayes._families import Family
+from gamselbayes._partitioned.arguments import Arguments
+from gamselbayes._partitioned.layout import Layout
+from gamselbayes._partitioned.reduction import reduce_partitions
+from gamselbayes._typing import Floats
+
+_CHANGED = "X gave other rows when it was computed again; persist it, or seed its random steps"
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads a partition as part of the whole table: with its levels, groups and weights."""
+
+    arguments: Arguments
+    layout: Layout
+    schema: Schema
+    family: Family
+    weights: WeightSums | None
+    keeps_all: bool
+
+    def read(self, part: pd.DataFrame, design: Design) -> Dataset | None:
+        layout, schema = self.layout, self.schema
+        if len(part) and not self.keeps_all:
+            kept = layout.choose_rows(layout.read(part, identifiers=False)).kept
+            part = part if kept is None else part[kept]
+        if not len(part):
+            return None
+        X, given = self.arguments.unpack(part)
+        groups = None if all(each.in_table for each in schema.groupings) else given["groups"]
+        rows = read_rows(X, design, schema, groups=groups, offset=given["offset"], missing="raise")
+        if rows.groups is not None and (rows.groups < 0).any():
+            raise ValueError(_CHANGED)
+        own = {
+            r: read_values(layout.titles[j], part[j])
+            for r, j in layout.roles.items()
+            if j not in layout.groups
+        }
+        sizes = read_sizes("weights", own["weights"]) if "weights" in own else None
+        weighing = interpret(sizes, layout.weighting, self.family, self.weights)
+        return Dataset(
+            tuple(map(Column, layout.predictors, rows.columns)),
+            own["y"].numbers().astype(np.float64),
+            self.family,
+            offset=None if rows.offset is None else rows.offset.astype(np.float64),
+            groups=rows.groups,
+            group_sizes=schema.group_sizes,
+            frequencies=weighing.frequencies,
+            precisions=weighing.precisions,
+        )
+
+
+class _Plan(NamedTuple):
+    reader: Reader
+    design: Design
+    removed: Floats | None
+
+
+class _Sums(NamedTuple):
+    n_rows: int
+    statistics: Statistics  # without the crossings, which no partition can number
+    meetings: list[csr_array]  # the weight that two groups share, by pair of groupings
+
+
+def cross_products(
+    frame: dd.DataFrame, reader: Reader, design: Design, removed: Floats | None
+) -> tuple[Statistics, Crossings | None]:
+    sums = reduce_partitions(frame, _sum, _merge, _Plan(reader, design, removed))
+    if sums is None or sums.n_rows != reader.schema.n_rows:
+        raise ValueError(_CHANGED)
+    # The engines write to these, which may have arrived read-only or still be the scheduler's.
+    statistics = deepcopy(sums.statistics)
+    if not (sizes := list(reader.schema.group_sizes.values())):
+        return statistics, None
+    meetings = [each.tocoo() for each in sums.meetings]
+    groupings, codes = cross_groups(sizes, [(each.row, each.col) for each in meetings])
+    weights = np.concatenate([np.empty(0), *(each.data for each in meetings)])
+    statistics.crossings = np.bincount(codes, weights).astype(np.float64)
+    return statistics, groupings
+
+
+def _sum(plan: _Plan, part: pd.DataFrame, _: int) -> _Sums | None:
+    if (data := plan.reader.read(part, plan.design)) is None:
+        return None
+    if plan.removed is not None:
+        data = without_effects(plan.design, data, plan.removed)
+    return _Sums(data.n_rows, gaussian_statistics(plan.design, data), _meetings(data))
+
+
+def _meetings(data: Dataset) -> list[csr_array]:
+    if data.groups is None:
+        return []
+    masses = np.ones(data.n_rows) if data.masses is None else data.masses
+    return [
+        csr_array((masses, (data.groups[a], data.groups[b])), shape=(data.n_groups,) * 2)
+        for a, b in pairs_of_groupings(list(data.group_sizes.values()))
+    ]
+
+
+def _merge(_: _Plan, sums: Sequence[_Sums | None]) -> _Sums | None:
+    if not (parts := [part for part in sums if part is not None]):
+        return None
+    totals = {
+        each.name: reduce(add, (getattr(part.statistics, each.name) for part in parts))
+        for each in fields(Statistics)
+    }
+    meetings = [reduce(add, pair) for pair in zip(*(p.meetings for p in parts), strict=True)]
+    return _Sums(sum(part.n_rows for part in parts), Statistics(**totals), meetings)

@@ -1,0 +1,109 @@
+"""Summaries of one column whose size is bounded, and which merge with those of other rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gamselbayes._design.series import Label, Series
+from gamselbayes._design.whole import Distribution
+from gamselbayes._typing import Floats, Values
+
+MOST_LEVELS = 10_000
+_MOST_VALUES = 8192
+# The shares of the rows at which bins of values end. They narrow towards both extremes.
+_TAIL = np.geomspace(1e-11, 1e-3, 96)
+_EDGES = np.concatenate([np.arange(4096) / 4096, _TAIL, 1 - _TAIL])
+_N_EVEN_CUTS = 512
+
+
+class Numbers(NamedTuple):
+    """A column's distinct values and their counts; if they are many, some stand for the rest."""
+
+    values: Floats  # increasing, from the least to the greatest
+    counts: Floats
+    n_missing: float = 0.0
+
+    @classmethod
+    def of(cls, values: Values, counts: Floats | None) -> "Numbers":
+        values = np.asarray(values, dtype=np.float64)
+        if counts is None:
+            values, totals = np.unique(values, return_counts=True)
+        else:
+            values, places = np.unique(values, return_inverse=True)
+            totals = np.bincount(places, counts, len(values))
+        known = ~np.isnan(values)
+        n_missing = float(totals[~known].sum())
+        return cls(*_compress(values[known], totals[known].astype(np.float64)), n_missing)
+
+    @classmethod
+    def merge(cls, parts: Sequence["Numbers"]) -> "Numbers":
+        return cls.of(*map(np.concatenate, zip(*(p.distribution() for p in parts), strict=True)))
+
+    def distribution(self) -> Distribution:
+        if not self.n_missing:
+            return Distribution(self.values, self.counts)
+        return Distribution(np.append(self.values, np.nan), np.append(self.counts, self.n_missing))
+
+
+class Labels(NamedTuple):
+    """The counts of a column's labels, with None for a gap."""
+
+    counts: dict[Label | None, float]
+
+    @classmethod
+    def of(cls, series: Series, counts: Floats | None) -> "Labels":
+        codes, labels = series.coded()
+        totals = np.bincount(codes + 1, counts, 1 + len(labels)).tolist()
+        return cls({x: total for x, total in zip((None, *labels), totals, strict=True) if total})
+
+    @classmethod
+    def merge(cls, parts: Sequence["Labels"]) -> "Labels":
+        counts: dict[Label | None, float] = {}
+        for part in parts:
+            for label, count in part.counts.items():
+                counts[label] = counts.get(label, 0) + count
+        return cls(counts)
+
+
+class Variety(NamedTuple):
+    """How many labels a column has, from the least of their hashes (Bar-Yossef et al., 2002)."""
+
+    hashes: Values
+    n_present: int
+
+    @classmethod
+    def of(cls, series: Series) -> "Variety":
+        codes, labels = series.coded()
+        hashes = pd.util.hash_array(np.array([*map(str, labels)], object), categorize=False)
+        return cls(np.unique(hashes)[: MOST_LEVELS + 1].copy(), int(np.count_nonzero(codes >= 0)))
+
+    @classmethod
+    def merge(cls, parts: Sequence["Variety"]) -> "Variety":
+        hashes = np.unique(np.concatenate([part.hashes for part in parts]))
+        return cls(hashes[: MOST_LEVELS + 1].copy(), sum(part.n_present for part in parts))
+
+    @property
+    def n_labels(self) -> int:
+        """Exact up to `MOST_LEVELS`, and beyond that to about 1%."""
+        if len(self.hashes) <= MOST_LEVELS:
+            return len(self.hashes)
+        return max(round(MOST_LEVELS * 2.0**64 / float(self.hashes[-1])), len(self.hashes))
+
+
+def _compress(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Replace each bin of values by the one nearest to their mean. The extremes stay."""
+    if (n := len(values)) <= _MOST_VALUES:
+        return values, counts
+    through = counts.cumsum()
+    by_rank = np.searchsorted(through[:-1], _EDGES * through[-1], side="right")
+    # Beside a large tie, the other values would otherwise share a few bins.
+    by_place = np.arange(_N_EVEN_CUTS) * n // _N_EVEN_CUTS
+    starts = np.unique(np.concatenate([by_rank, by_place, [1, n - 1]]))
+    lasts = np.append(starts[1:], n) - 1
+    totals = np.add.reduceat(counts, starts)
+    means = values[0] + np.add.reduceat(counts * (values - values[0]), starts) / totals
+    above = np.searchsorted(values, means).clip(starts, lasts)
+    below = np.maximum(above - 1, starts)
+    return values[np.where(means - values[below] < values[above] - means, below, above)], totals

@@ -1,0 +1,117 @@
+"""The first pass: count the rows, sketch each column, and draw the excerpt."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import accumulate
+from typing import TypeVar
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+
+from gamselbayes._design.kept_rows import RowCounts
+from gamselbayes._design.periods import places_in_cycle
+from gamselbayes._design.series import Series
+from gamselbayes._design.weights import WeightSums
+from gamselbayes._partitioned.collecting import count_bytes
+from gamselbayes._partitioned.excerpt import Draws, Excerpt
+from gamselbayes._partitioned.layout import Layout
+from gamselbayes._partitioned.reduction import reduce_partitions
+from gamselbayes._partitioned.sketches import MOST_LEVELS, Labels, Numbers, Variety
+from gamselbayes._typing import Floats
+
+Sketch = TypeVar("Sketch")
+
+
+@dataclass
+class Survey:
+    """Sketches go by column. Only `varieties` count the rows that are left out."""
+
+    rows: RowCounts
+    n_bytes: int
+    excerpt: Excerpt
+    varieties: dict[int, Variety]
+    numbers: dict[int, Numbers] = field(default_factory=dict)  # the response's are less the offset
+    labels: dict[int, Labels] = field(default_factory=dict)
+    weights: WeightSums | None = None
+    log_weights: float = 0.0  # their sum
+
+    def size(self, weighting: str) -> float:
+        return self.rows.n_kept if self.weights is None else self.weights.size(weighting)
+
+    def is_too_varied(self, j: int) -> bool:
+        """Whether a predictor has more labels than are counted."""
+        return j in self.varieties and self.varieties[j].n_labels > MOST_LEVELS
+
+
+def take_survey(frame: dd.DataFrame, layout: Layout) -> Survey | None:
+    """Return None if there are no rows."""
+    return reduce_partitions(frame, _survey, _merge, layout)
+
+
+def _survey(layout: Layout, part: pd.DataFrame, number: int) -> Survey | None:
+    if not len(part):
+        return None
+    columns = layout.read(part)
+    rows = layout.choose_rows(columns)
+    positions = np.arange(len(part)) if rows.kept is None else np.flatnonzero(rows.kept)
+    kept = {j: series.take(rows.kept) for j, series in columns.items()}
+    counts = layout.counts(rows)
+    survey = Survey(
+        rows.counts,
+        count_bytes(part),
+        Excerpt.of(layout, part, kept, Draws.of(positions, counts, number)),
+        {j: Variety.of(columns[j]) for j in layout.predictors.values() if columns[j].is_coded},
+    )
+    if len(positions):
+        _sketch(survey, layout, kept, counts)
+        if (weights := rows.sizes.get("weights")) is not None:
+            survey.weights, survey.log_weights = WeightSums.of(weights), np.log(weights).sum()
+    return survey
+
+
+def _sketch(survey: Survey, layout: Layout, kept: dict[int, Series], counts: Floats | None) -> None:
+    for j in layout.predictors.values():
+        if not kept[j].is_coded:
+            values = kept[j].with_gaps()
+            if j in layout.periods:
+                values = places_in_cycle(values, layout.periods[j])
+            survey.numbers[j] = Numbers.of(values, counts)
+        elif not survey.is_too_varied(j):
+            survey.labels[j] = Labels.of(kept[j], counts)
+    survey.labels |= {j: Labels.of(kept[j], counts) for j in layout.groups}
+    if not kept[layout.roles["y"]].is_coded:  # or else the reader will refuse it
+        offset = layout.numbers("offset", kept) if "offset" in layout.roles else 0.0
+        survey.numbers[layout.roles["y"]] = Numbers.of(layout.numbers("y", kept) - offset, counts)
+
+
+def _merge(layout: Layout, surveys: Sequence[Survey | None]) -> Survey | None:
+    parts = [part for part in surveys if part is not None]
+    if len(parts) < 2:
+        return parts[0] if parts else None
+    starts = [0, *accumulate(part.rows.n_rows for part in parts[:-1])]
+    weights = [part.weights for part in parts if part.weights is not None]
+    merged = Survey(
+        reduce(RowCounts.followed_by, (part.rows for part in parts)),
+        sum(part.n_bytes for part in parts),
+        Excerpt.merge(layout, [part.excerpt for part in parts], starts),
+        _by_column(Variety.merge, (part.varieties for part in parts)),
+        _by_column(Numbers.merge, (part.numbers for part in parts)),
+        _by_column(Labels.merge, (part.labels for part in parts)),
+        WeightSums.merge(weights) if weights else None,
+        sum(part.log_weights for part in parts),
+    )
+    merged.labels = {j: own for j, own in merged.labels.items() if not merged.is_too_varied(j)}
+    return merged
+
+
+def _by_column(
+    merge: Callable[[list[Sketch]], Sketch], parts: Iterable[dict[int, Sketch]]
+) -> dict[int, Sketch]:
+    """A column that is all missing in a partition may have another kind of sketch there."""
+    found: dict[int, list[Sketch]] = {}
+    for part in parts:
+        for j, sketch in part.items():
+            found.setdefault(j, []).append(sketch)
+    return {j: merge(sketches) for j, sketches in found.items()}

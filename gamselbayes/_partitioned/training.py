@@ -1,0 +1,129 @@
+"""From a Dask DataFrame to a `Dataset`: a sample of it that knows the whole, or else all of it."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import dask.dataframe as dd
+
+from gamselbayes._design.table import read_values
+from gamselbayes._design.text import is_mostly_distinct, with_times
+from gamselbayes._design.training import Totals, Training, read_training
+from gamselbayes._families import Family
+from gamselbayes._partitioned.arguments import Bundle, Misaligned, bundle, spread
+from gamselbayes._partitioned.collecting import collect
+from gamselbayes._partitioned.excerpt import N_SAMPLED
+from gamselbayes._partitioned.layout import Layout
+from gamselbayes._partitioned.products import Reader
+from gamselbayes._partitioned.sketches import MOST_LEVELS
+from gamselbayes._partitioned.survey import Survey, take_survey
+from gamselbayes._partitioned.whole import as_sample
+
+_AS_COLUMNS = "make it a column of X, and pass its name"
+
+
+class _Obstacle(NamedTuple):
+    """Why a table must be collected."""
+
+    cause: str
+    remedy: str
+    n_bytes: int | None = None
+
+
+def read_partitioned(
+    X: dd.DataFrame,
+    y: Any,
+    family: Family,
+    *,
+    groups: Any,
+    offset: Any,
+    weights: Any,
+    trials: Any,
+    **options: Any,
+) -> Training:
+    """Take the arguments of `read_training`."""
+    given = {"y": y, "groups": groups, "offset": offset, "weights": weights, "trials": trials}
+    found = _needs_rows(family, options) or _read_in_place(X, given, family, options)
+    if isinstance(found, Training):
+        return found
+    table, given = collect(X, given, *found)
+    return read_training(table, family=family, **given, **options)
+
+
+def _needs_rows(family: Family, options: dict[str, Any]) -> _Obstacle | None:
+    if not family.is_quadratic:
+        return _Obstacle(
+            f"family={family.arguments['family']!r} needs all its rows at once",
+            "fit a sample of the rows, or use family='gaussian', which is fitted in place",
+        )
+    if options["autoregressive"]:
+        return _Obstacle(
+            "autoregressive errors need all its rows at once",
+            "fit fewer rows, or add the previous response as a predictor instead",
+        )
+    return None
+
+
+def _read_in_place(
+    X: dd.DataFrame, given: dict[str, Any], family: Family, options: dict[str, Any]
+) -> Training | _Obstacle:
+    table = bundle(X, spread(X, given))
+    if loose := table.arguments.loose:
+        return _Obstacle(f"{loose[0]} does not match the partitions of X", _AS_COLUMNS)
+    layout = Layout.of(table, *(options[k] for k in ("linear", "cyclic", "missing", "weighting")))
+    try:
+        survey = take_survey(table.frame, layout)
+    except Misaligned as error:
+        return _Obstacle(str(error), _AS_COLUMNS)
+    if survey is None or survey.rows.n_rows <= N_SAMPLED:
+        return _Obstacle("it has few rows", "use fewer columns", survey.n_bytes if survey else 0)
+
+    layout = replace(layout, identifiers=_identifiers(layout, survey))
+    have_gaps = any(survey.rows.gaps[layout.titles[j]].n_rows for j in layout.identifiers)
+    if have_gaps and layout.missing != "indicate":  # so rows were lost for nothing
+        survey = take_survey(table.frame, layout) or survey
+    excerpt, schema, notes = _read_excerpt(table, layout, survey, family, options)
+    if excerpt.n_rows == schema.n_rows:
+        return Training(excerpt, schema, notes)
+    for kind, j in zip(schema.kinds, layout.predictors.values(), strict=True):
+        if obstacle := _uncounted(layout.titles[j], kind, survey, j):
+            return obstacle
+    keeps_all = schema.n_rows == survey.rows.n_rows
+    reader = Reader(table.arguments, layout, schema, family, survey.weights, keeps_all)
+    return Training(as_sample(table.frame, reader, survey, excerpt), schema, notes)
+
+
+def _read_excerpt(
+    table: Bundle, layout: Layout, survey: Survey, family: Family, options: dict[str, Any]
+) -> Training:
+    # The excerpt has only complete rows, and may have none.
+    survey.rows.check([layout.titles[j] for j in layout.predictors.values()], layout.missing)
+    labels = {
+        name: (own.n_labels, own.n_present)
+        for name, j in layout.predictors.items()
+        if (own := survey.varieties.get(j))
+    }
+    totals = Totals(survey.rows, survey.size(layout.weighting), survey.weights, labels)
+    X, given = table.arguments.unpack(survey.excerpt.rows)
+    data, schema, notes = read_training(X, family=family, **given, **options, totals=totals)
+    return Training(replace(data, positions=survey.excerpt.draws.positions), schema, notes)
+
+
+def _identifiers(layout: Layout, survey: Survey) -> frozenset[int]:
+    found = set()
+    for j in layout.predictors.values():
+        if (own := survey.varieties.get(j)) and is_mostly_distinct(own.n_labels, own.n_present):
+            series = read_values(layout.titles[j], survey.excerpt.rows[j])
+            if with_times(series)[0].kind not in ("date", "duration"):
+                found.add(j)
+    return frozenset(found)
+
+
+def _uncounted(title: str, kind: str, survey: Survey, j: int) -> _Obstacle | None:
+    """Find a factor whose levels the survey could not count."""
+    if kind == "category" and survey.is_too_varied(j):
+        cause = f"{title} has more than {MOST_LEVELS:,} levels"
+        return _Obstacle(cause, "merge its levels, drop it, or pass it as groups", survey.n_bytes)
+    if j in survey.varieties and j in survey.numbers and len(survey.numbers[j].values):
+        cause = f"{title} holds numbers in some partitions and labels in others"
+        return _Obstacle(cause, "convert it to one type", survey.n_bytes)
+    return None
