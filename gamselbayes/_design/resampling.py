@@ -6,6 +6,7 @@ import numpy as np
 
 from gamselbayes._checks import are_whole
 from gamselbayes._design.dataset import Dataset
+from gamselbayes._typing import Values
 
 _MOST_SORTED_ROWS, _MOST_SORTING_COLUMNS = 100, 32
 _CAPPED_SHARE = 0.02  # of the rows, whose frequencies are the largest
@@ -35,17 +36,23 @@ def n_repeats(data: Dataset) -> int | None:
 
 def thinned(data: Dataset, count: int) -> Dataset:
     """Return at most this many rows, in order. Whole frequencies become repeated rows."""
+    if data.whole is not None and (own := data.whole.thinned(count)) is not None:
+        return own
     total = n_repeats(data)
     has_repeats = data.frequencies is not None and total is not None
     total = total or data.n_rows
     if total <= count and not has_repeats:
         return data
-    rng = np.random.default_rng(0)
-    rows = np.arange(total) if total <= count else np.sort(rng.choice(total, count, replace=False))
+    rows = random_places(total, count)
     if data.frequencies is None or not has_repeats:
         return data.take(rows)
     rows = np.searchsorted(np.rint(data.frequencies).cumsum(), rows, side="right")
     return replace(data.take(rows), frequencies=None)
+
+
+def random_places(total: int, count: int) -> Values:
+    rng = np.random.default_rng(0)
+    return np.arange(total) if total <= count else np.sort(rng.choice(total, count, replace=False))
 
 
 def unweighted(data: Dataset, most_repeats: int) -> Dataset:

@@ -30,6 +30,9 @@ class Whole(Protocol):
     excerpt: Dataset  # rows in order, with the most extreme responses and one of every group
     runs: Values  # those of its rows that are random runs of neighbours
 
+    def thinned(self, count: int) -> Dataset | None:
+        """Read the table once, for the rows that `thinned` would take; or decline to."""
+
     def cross_products(
         self, design: Design, removed: Floats | None = None
     ) -> tuple[Statistics, Crossings | None]:
