@@ -104,12 +104,13 @@ class Dataset:
     @cached_property
     def n_ordered(self) -> int:
         """The length of `ordered`, which is the size if the counts are whole and not huge."""
+        n_rows, counts = self.n_rows, self.counts
         if self.whole is not None:
-            return min(self.whole.n_rows, _MOST_ORDERED_OF_WHOLE)
-        most = max(self.n_rows, _MOST_ORDERED)
-        if self.counts is None or (self.size <= most and are_whole(self.counts)):
+            n_rows, counts = min(self.whole.n_rows, _MOST_ORDERED_OF_WHOLE), np.array([self.size])
+        most = max(n_rows, _MOST_ORDERED)
+        if counts is None or (self.size <= most and are_whole(counts)):
             return round(self.size)
-        return min(_ORDERED_A_ROW * self.n_rows, most)
+        return min(_ORDERED_A_ROW * n_rows, most)
 
     def distribution(self, j: int) -> Distribution:
         if self.whole is not None:
