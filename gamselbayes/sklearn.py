@@ -10,7 +10,7 @@ import numpy as np
 
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.groupings import lists_names
-from gamselbayes._design.table import listing
+from gamselbayes._design.table import is_dask_frame, listing
 from gamselbayes._engines.registry import Prior
 from gamselbayes._families import FAMILIES
 from gamselbayes._optional import require
@@ -50,6 +50,9 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Keep the features whose effect is not zero."""
         check_is_fitted(self)
+        if is_dask_frame(X):
+            validate_data(self, X._meta, reset=False, skip_check_array=True)
+            return X.iloc[:, self.get_support(indices=True).tolist()]
         frame = nw.from_native(X, pass_through=True) if self._fitted_on_table else None
         if not (isinstance(frame, nw.DataFrame) and _has_times(frame)):
             return super().transform(X)
@@ -80,6 +83,9 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
                 self, X, y, ensure_min_samples=3, ensure_all_finite=self._finiteness
             )
         # A table passes through whole, since its text and categorical columns are welcome.
+        if is_dask_frame(X):  # whose rows are left where they lie
+            validate_data(self, X._meta, y, skip_check_array=True)
+            return X, y
         validate_data(self, X, y, skip_check_array=True)
         for note in misaligned(X, y=y):  # y is about to lose its index
             warnings.warn(note, DataWarning, stacklevel=3)
@@ -87,11 +93,12 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         return X, column_or_1d(y, warn=True)
 
     def _select(self, X: Any, y: Values, weights: Any, terms: dict[str, Any], **fixed: Any) -> Self:
-        for name, values in (terms | {"sample_weight": weights}).items():
+        n_rows = None if is_dask_frame(X) else len(y)
+        for name, values in (terms | {"y": y, "sample_weight": weights}).items():
             is_name = isinstance(values, str) or (
                 isinstance(values, int) and name != "sample_weight"
             )
-            if is_name or lists_names(values, len(y)):
+            if is_name or lists_names(values, n_rows):
                 raise ValueError(f"pass {name} as values: every column of X is a feature")
         terms["weights"] = np.full(len(y), weights) if np.isscalar(weights) else weights
         options = {name: getattr(self, name) for name in _PARAMETERS if hasattr(self, name)} | fixed
@@ -108,6 +115,12 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
 
     def _mean(self, X: Any, groups: Any, offset: Any) -> Floats:
         check_is_fitted(self)
+        if is_dask_frame(X):
+            from gamselbayes._partitioned.collecting import collect
+
+            X = collect(
+                X, {}, "predictions are returned in memory", "use fit_.predict(X, lazy=True)"
+            )[0]
         as_table = self._fitted_on_table and _is_table(X)
         dtype = None if self._fitted_on_table else "numeric"
         X = validate_data(
@@ -300,7 +313,7 @@ n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threads, random_stat
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, offset: Any = None
     ) -> Self:
         """Fit the model, with a random intercept for `groups` and a fixed `offset` if given."""
-        X, y = self._validate_training(X, y)
+        X, y = self._validate_training(X, np.asarray(y) if is_dask_frame(X) else y)
         check_classification_targets(y)
         classes = np.unique(y)
         if len(classes) > 2:

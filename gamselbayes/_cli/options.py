@@ -11,11 +11,11 @@ _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
-def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+def add_file_arguments(parser: argparse.ArgumentParser, others: str = "") -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="text, Parquet, Feather or xlsx, perhaps compressed; - for standard input",
+        help=f"text, Parquet, Feather or xlsx, perhaps compressed; - for standard input{others}",
     )
     group = parser.add_argument_group("reading the file (detected unless given)")
     add = group.add_argument

@@ -1,6 +1,6 @@
 """Fit and predict a Dask DataFrame where it lies. Imported on use, since it needs Dask.
 
-`survey` is the first pass over the partitions and `products` the second; `training` leads both.
+The passes over the partitions are `survey`, `fetching` and `products`; `training` starts them.
 """
 
 from gamselbayes._optional import require

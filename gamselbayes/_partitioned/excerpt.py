@@ -1,8 +1,8 @@
 """The bounded set of rows that leaves the workers.
 
-It holds a random sample, for the search for bases; random runs of neighbours and the most extreme
-responses, for the checks; and a row of every level and group, and with every column's gaps, so
-that the usual reader finds in it what it would find in the whole table.
+It holds a random sample, and a row of every level, group and column with gaps, so that the usual
+reader finds in it what it would find in the whole table; and for the checks, random runs of
+neighbours and the most extreme responses.
 """
 
 from collections.abc import Iterator, Sequence
@@ -68,7 +68,7 @@ class Excerpt(NamedTuple):
     ) -> "Excerpt":
         """`kept` and `draws` are of those rows of the partition that the fit uses."""
         draws = draws.take(_choose(layout, kept, draws))
-        return cls(_take(layout, part, draws.positions), draws)
+        return cls(layout.take(part, draws.positions), draws)
 
     @classmethod
     def merge(cls, layout: Layout, parts: Sequence["Excerpt"], starts: Sequence[int]) -> "Excerpt":
@@ -81,7 +81,7 @@ class Excerpt(NamedTuple):
         if len(joined) <= N_SAMPLED:
             return cls(joined, draws)
         rows = _choose(layout, layout.read(joined), draws)
-        return cls(_take(layout, joined, rows), draws.take(rows))
+        return cls(layout.take(joined, rows), draws.take(rows))
 
 
 def _choose(layout: Layout, columns: dict[int, Series], draws: Draws) -> Values:
@@ -111,11 +111,3 @@ def _examples(series: Series, is_group: bool) -> Iterator[Values]:
         rows[codes] = np.arange(len(codes))
         # Of text that is too varied for a factor, the ends may be the first and last dates.
         yield rows[:-1] if is_group or len(labels) <= MOST_LEVELS else rows[[0, -2]]
-
-
-def _take(layout: Layout, frame: pd.DataFrame, rows: Values) -> pd.DataFrame:
-    taken = frame.take(rows).reset_index(drop=True)
-    for j in layout.predictors.values():  # a categorical identifier would bring all its labels
-        if len(getattr(taken[j].dtype, "categories", ())) > N_SAMPLED:
-            taken[j] = taken[j].cat.remove_unused_categories()
-    return taken

@@ -13,7 +13,8 @@ from gamselbayes._design.series import Series
 from gamselbayes._design.table import open_table, read_values
 from gamselbayes._design.training import linear_names, open_roles, predictor_name
 from gamselbayes._partitioned.arguments import Bundle
-from gamselbayes._typing import Floats
+from gamselbayes._partitioned.sketches import MOST_LEVELS
+from gamselbayes._typing import Floats, Values
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,13 @@ class Layout:
     def read(self, rows: pd.DataFrame, identifiers: bool = True) -> dict[int, Series]:
         wanted = (j for j in self.titles if identifiers or j not in self.identifiers)
         return {j: read_values(self.titles[j], rows[j]) for j in wanted}
+
+    def take(self, frame: pd.DataFrame, rows: Values) -> pd.DataFrame:
+        taken = frame.take(rows).reset_index(drop=True)
+        for j in self.predictors.values():  # a categorical identifier would bring all its labels
+            if len(getattr(taken[j].dtype, "categories", ())) > 4 * MOST_LEVELS:
+                taken[j] = taken[j].cat.remove_unused_categories()
+        return taken
 
     def choose_rows(self, columns: dict[int, Series]) -> KeptRows:
         used = [columns[j] for j in self.predictors.values() if j not in self.identifiers]

@@ -1,4 +1,4 @@
-"""The second pass: sum the cross-products of the design."""
+"""The last pass: sum the cross-products of the design."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -21,11 +21,10 @@ from gamselbayes._design.table import read_values
 from gamselbayes._design.weights import WeightSums, interpret, read_sizes
 from gamselbayes._families import Family
 from gamselbayes._partitioned.arguments import Arguments
+from gamselbayes._partitioned.fetching import CHANGED
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.reduction import reduce_partitions
 from gamselbayes._typing import Floats
-
-_CHANGED = "X gave other rows when it was computed again; persist it, or seed its random steps"
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Reader:
         groups = None if all(each.in_table for each in schema.groupings) else given["groups"]
         rows = read_rows(X, design, schema, groups=groups, offset=given["offset"], missing="raise")
         if rows.groups is not None and (rows.groups < 0).any():
-            raise ValueError(_CHANGED)
+            raise ValueError(CHANGED)
         own = {
             r: read_values(layout.titles[j], part[j])
             for r, j in layout.roles.items()
@@ -87,7 +86,7 @@ def cross_products(
 ) -> tuple[Statistics, Crossings | None]:
     sums = reduce_partitions(frame, _sum, _merge, _Plan(reader, design, removed))
     if sums is None or sums.n_rows != reader.schema.n_rows:
-        raise ValueError(_CHANGED)
+        raise ValueError(CHANGED)
     # The engines write to these, which may have arrived read-only or still be the scheduler's.
     statistics = deepcopy(sums.statistics)
     if not (sizes := list(reader.schema.group_sizes.values())):

@@ -10,6 +10,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from gamselbayes._checks import are_whole
 from gamselbayes._design.kept_rows import RowCounts
 from gamselbayes._design.periods import places_in_cycle
 from gamselbayes._design.series import Series
@@ -36,6 +37,8 @@ class Survey:
     labels: dict[int, Labels] = field(default_factory=dict)
     weights: WeightSums | None = None
     log_weights: float = 0.0  # their sum
+    lengths: dict[int, int] = field(default_factory=dict)  # by partition, of those that keep rows
+    repeats: dict[int, int] = field(default_factory=dict)  # the sums of whole frequencies
 
     def size(self, weighting: str) -> float:
         return self.rows.n_kept if self.weights is None else self.weights.size(weighting)
@@ -66,6 +69,9 @@ def _survey(layout: Layout, part: pd.DataFrame, number: int) -> Survey | None:
     )
     if len(positions):
         _sketch(survey, layout, kept, counts)
+        survey.lengths[number] = len(positions)
+        if layout.weighting == "frequency" and counts is not None and are_whole(counts):
+            survey.repeats[number] = int(np.rint(counts).sum())
         if (weights := rows.sizes.get("weights")) is not None:
             survey.weights, survey.log_weights = WeightSums.of(weights), np.log(weights).sum()
     return survey
@@ -101,6 +107,8 @@ def _merge(layout: Layout, surveys: Sequence[Survey | None]) -> Survey | None:
         _by_column(Labels.merge, (part.labels for part in parts)),
         WeightSums.merge(weights) if weights else None,
         sum(part.log_weights for part in parts),
+        {k: length for part in parts for k, length in part.lengths.items()},
+        {k: total for part in parts for k, total in part.repeats.items()},
     )
     merged.labels = {j: own for j, own in merged.labels.items() if not merged.is_too_varied(j)}
     return merged

@@ -4,19 +4,19 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import dask.dataframe as dd
+import pandas as pd
 
 from gamselbayes._design.table import read_values
 from gamselbayes._design.text import is_mostly_distinct, with_times
 from gamselbayes._design.training import Totals, Training, read_training
 from gamselbayes._families import Family
-from gamselbayes._partitioned.arguments import Bundle, Misaligned, bundle, spread
+from gamselbayes._partitioned.arguments import Misaligned, bundle, spread
 from gamselbayes._partitioned.collecting import collect
 from gamselbayes._partitioned.excerpt import N_SAMPLED
 from gamselbayes._partitioned.layout import Layout
-from gamselbayes._partitioned.products import Reader
 from gamselbayes._partitioned.sketches import MOST_LEVELS
 from gamselbayes._partitioned.survey import Survey, take_survey
-from gamselbayes._partitioned.whole import as_sample
+from gamselbayes._partitioned.whole import Source, as_sample
 
 _AS_COLUMNS = "make it a column of X, and pass its name"
 
@@ -66,7 +66,8 @@ def _needs_rows(family: Family, options: dict[str, Any]) -> _Obstacle | None:
 def _read_in_place(
     X: dd.DataFrame, given: dict[str, Any], family: Family, options: dict[str, Any]
 ) -> Training | _Obstacle:
-    table = bundle(X, spread(X, given))
+    partitioned = spread(X, given)
+    table, has_spare_pass = bundle(X, partitioned), partitioned is given
     if loose := table.arguments.loose:
         return _Obstacle(f"{loose[0]} does not match the partitions of X", _AS_COLUMNS)
     layout = Layout.of(table, *(options[k] for k in ("linear", "cyclic", "missing", "weighting")))
@@ -80,32 +81,32 @@ def _read_in_place(
     layout = replace(layout, identifiers=_identifiers(layout, survey))
     have_gaps = any(survey.rows.gaps[layout.titles[j]].n_rows for j in layout.identifiers)
     if have_gaps and layout.missing != "indicate":  # so rows were lost for nothing
-        survey = take_survey(table.frame, layout) or survey
-    excerpt, schema, notes = _read_excerpt(table, layout, survey, family, options)
+        survey, has_spare_pass = take_survey(table.frame, layout) or survey, False
+    # The excerpt has only complete rows, and may have none.
+    survey.rows.check([layout.titles[j] for j in layout.predictors.values()], layout.missing)
+
+    def read(rows: pd.DataFrame) -> Training:
+        own, roles = table.arguments.unpack(rows)
+        return read_training(own, family=family, **roles, **options, totals=_totals(layout, survey))
+
+    excerpt, schema, notes = read(survey.excerpt.rows)
+    excerpt = replace(excerpt, positions=survey.excerpt.draws.positions)
     if excerpt.n_rows == schema.n_rows:
         return Training(excerpt, schema, notes)
     for kind, j in zip(schema.kinds, layout.predictors.values(), strict=True):
         if obstacle := _uncounted(layout.titles[j], kind, survey, j):
             return obstacle
-    keeps_all = schema.n_rows == survey.rows.n_rows
-    reader = Reader(table.arguments, layout, schema, family, survey.weights, keeps_all)
-    return Training(as_sample(table.frame, reader, survey, excerpt), schema, notes)
+    source = Source(table, layout, survey, read, has_spare_pass)
+    return Training(as_sample(source, excerpt, schema), schema, notes)
 
 
-def _read_excerpt(
-    table: Bundle, layout: Layout, survey: Survey, family: Family, options: dict[str, Any]
-) -> Training:
-    # The excerpt has only complete rows, and may have none.
-    survey.rows.check([layout.titles[j] for j in layout.predictors.values()], layout.missing)
+def _totals(layout: Layout, survey: Survey) -> Totals:
     labels = {
         name: (own.n_labels, own.n_present)
         for name, j in layout.predictors.items()
         if (own := survey.varieties.get(j))
     }
-    totals = Totals(survey.rows, survey.size(layout.weighting), survey.weights, labels)
-    X, given = table.arguments.unpack(survey.excerpt.rows)
-    data, schema, notes = read_training(X, family=family, **given, **options, totals=totals)
-    return Training(replace(data, positions=survey.excerpt.draws.positions), schema, notes)
+    return Totals(survey.rows, survey.size(layout.weighting), survey.weights, labels)
 
 
 def _identifiers(layout: Layout, survey: Survey) -> frozenset[int]:

@@ -1,26 +1,45 @@
 """A surveyed table in the form that the design, the engines and the checks ask for."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 
 from gamselbayes._design.crossings import Crossings
 from gamselbayes._design.dataset import Column, Dataset
 from gamselbayes._design.design import Design
-from gamselbayes._design.resampling import unweighted
-from gamselbayes._design.schema import ColumnKind
-from gamselbayes._design.series import label_text
+from gamselbayes._design.periods import places_in_cycle
+from gamselbayes._design.resampling import random_places, unweighted
+from gamselbayes._design.schema import ColumnKind, Schema
+from gamselbayes._design.series import Label, from_objects, label_text
 from gamselbayes._design.statistics import Statistics
+from gamselbayes._design.text import as_fitted_times
+from gamselbayes._design.training import Training
 from gamselbayes._design.whole import Distribution
+from gamselbayes._partitioned.arguments import Bundle
+from gamselbayes._partitioned.fetching import fetch_rows
+from gamselbayes._partitioned.joining import join
+from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.products import Reader, cross_products
 from gamselbayes._partitioned.survey import Survey
 from gamselbayes._typing import Floats, Values
 
 
-def as_sample(frame: dd.DataFrame, reader: Reader, survey: Survey, excerpt: Dataset) -> Dataset:
-    """Return the random sample in the survey's excerpt, which was read as `excerpt`."""
-    draws, whole = survey.excerpt.draws, PartitionedTable(frame, reader, survey, excerpt)
+@dataclass(frozen=True)
+class Source:
+    """A table and what its survey found."""
+
+    table: Bundle
+    layout: Layout
+    survey: Survey
+    read: Callable[[pd.DataFrame], Training]  # rows that include the excerpt's
+    has_spare_pass: bool
+
+
+def as_sample(source: Source, excerpt: Dataset, schema: Schema) -> Dataset:
+    """Return the random sample within the survey's excerpt."""
+    draws, whole = source.survey.excerpt.draws, PartitionedTable(source, excerpt, schema)
     frequencies = None
     if excerpt.frequencies is not None:  # which have mostly been spent on the rows' chances
         repeats = np.maximum(np.rint(draws.counts[draws.sample] / draws.least_count), 1.0)
@@ -31,11 +50,12 @@ def as_sample(frame: dd.DataFrame, reader: Reader, survey: Survey, excerpt: Data
 class PartitionedTable:
     """See `Whole`."""
 
-    def __init__(
-        self, frame: dd.DataFrame, reader: Reader, survey: Survey, excerpt: Dataset
-    ) -> None:
-        self._frame, self._reader, self._survey = frame, reader, survey
-        layout, schema = reader.layout, reader.schema
+    def __init__(self, source: Source, excerpt: Dataset, schema: Schema) -> None:
+        self._source, layout, survey = source, source.layout, source.survey
+        keeps_all = schema.n_rows == survey.rows.n_rows
+        self._reader = Reader(
+            source.table.arguments, layout, schema, excerpt.family, survey.weights, keeps_all
+        )
         self.n_rows, self.size = schema.n_rows, survey.size(layout.weighting)
         self.response = self._scaled(*survey.numbers[layout.roles["y"]].distribution())
         self.columns = [
@@ -55,28 +75,46 @@ class PartitionedTable:
             runs = unweighted(replace(excerpt, positions=None).take(self.runs), len(self.runs))
             self.runs = runs.positions_in_table(np.arange(runs.n_rows))
 
+    def thinned(self, count: int) -> Dataset | None:
+        source, survey = self._source, self._source.survey
+        if not source.has_spare_pass:
+            return None
+        repeated = survey.repeats.keys() == survey.lengths.keys()
+        lengths = survey.repeats if repeated else survey.lengths
+        places = random_places(sum(lengths.values()), count)
+        rows = fetch_rows(source.table.frame, source.layout, lengths, places, repeated)
+        data = source.read(join([rows, survey.excerpt.rows])).data.take(np.arange(len(rows)))
+        return replace(data, frequencies=None) if repeated else data
+
     def cross_products(
         self, design: Design, removed: Floats | None = None
     ) -> tuple[Statistics, Crossings | None]:
-        return cross_products(self._frame, self._reader, design, removed)
+        return cross_products(self._source.table.frame, self._reader, design, removed)
 
     def _distribution(self, column: Column, kind: ColumnKind, j: int) -> Distribution:
-        survey, draws = self._survey, self._survey.excerpt.draws
+        survey, draws = self._source.survey, self._source.survey.excerpt.draws
         if kind == "identifier":
             return self._scaled(np.zeros(1), np.ones(1))
-        if column.levels is not None:
-            counts = survey.labels[j].counts.copy()
-            if j in survey.numbers:  # from partitions in which it is all missing
-                counts[None] = counts.get(None, 0) + survey.numbers[j].n_missing
-            codes = {level: code for code, level in enumerate(column.levels)}
-            places = [len(codes) - 1 if x is None else codes[label_text(x)] for x in counts]
-            return self._scaled(np.array(places), np.array([*counts.values()]))
         if j not in survey.varieties:
             return self._scaled(*survey.numbers[j].distribution())
-        # Dates as text could not be read before all were seen, so the excerpt stands for them.
-        weights = draws.counts.copy()
-        weights[draws.sample] = np.maximum(weights[draws.sample], draws.least_count)
-        return self._scaled(column.values, weights)
+        if survey.is_too_varied(j):  # times as text, for which the excerpt must stand
+            weights = draws.counts.copy()
+            weights[draws.sample] = np.maximum(weights[draws.sample], draws.least_count)
+            return self._scaled(column.values, weights)
+        counts = dict(survey.labels[j].counts)
+        if j in survey.numbers:  # from partitions in which it is all missing
+            counts[None] = counts.get(None, 0) + survey.numbers[j].n_missing
+        values = self._as_in_column(list(counts), column, kind)
+        return self._scaled(values, np.array([*counts.values()]))
+
+    def _as_in_column(self, labels: list[Label | None], column: Column, kind: ColumnKind) -> Values:
+        if column.levels is not None:
+            codes = {level: code for code, level in enumerate(column.levels)}
+            return np.array([len(codes) - 1 if x is None else codes[label_text(x)] for x in labels])
+        order = dict(self._reader.schema.date_orders).get(column.name)
+        text = from_objects(f"column {column.name!r}", labels)
+        days = as_fitted_times(text, kind, order).with_gaps()
+        return days if column.period is None else places_in_cycle(days, column.period)
 
     def _scaled(self, values: Values, counts: Floats | None) -> Distribution:
         assert counts is not None

@@ -3,7 +3,7 @@
 import re
 import warnings
 from argparse import Namespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,18 +24,39 @@ _ROLES = ("response", *_NUMERIC_ROLES)
 _TEXT = (pa.string(), pa.large_string())
 
 
-def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the columns to fit, and the names of those that are no predictors, by their role."""
+class Choice(NamedTuple):
+    """The columns that the options choose for a fit, as the file spells them."""
+
+    names: list[str]
+    roles: dict[str, str]
+    groups: list[str]
+    categorical: set[str]
+    numeric: set[str]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The names of those that are no predictors, by their role."""
+        if not self.groups:
+            return dict(self.roles)
+        return {**self.roles, "groups": self.groups if len(self.groups) > 1 else self.groups[0]}
+
+
+def choose_columns(table: FileTable, args: Namespace) -> Choice:
     given = {role: getattr(args, role) for role in _ROLES}
     roles = {role: table.find(name) for role, name in given.items() if name is not None}
     categorical, numeric = set(table.find_all(args.categorical)), set(table.find_all(args.numeric))
     if both := sorted(categorical & numeric):
         raise ValueError(f"--categorical and --numeric both name {listing(both)}; choose one")
     groups = _group_columns(table, args)
-    taken = [*roles.values(), *groups]
-    names = list(dict.fromkeys([*_predictors(table, args), *taken]))
+    names = list(dict.fromkeys([*_predictors(table, args), *roles.values(), *groups]))
     numeric |= {roles[role] for role in _NUMERIC_ROLES if role in roles}
+    return Choice(names, roles, groups, categorical, numeric)
 
+
+def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the columns to fit, and the names of those that are no predictors, by their role."""
+    names, roles, groups, categorical, numeric = choice = choose_columns(table, args)
+    taken = [*roles.values(), *groups]
     columns, to_parse = {}, {}
     for name in names:
         if (
@@ -44,11 +65,7 @@ def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any],
             and _keeps_type(table, name, name in categorical, args)
         ):
             columns[name] = table.column(name)
-            if name in table.categorical and not pa.types.is_dictionary(columns[name].type):
-                _warn(
-                    f"column {name!r} was categorical in pandas, but the file keeps only its "
-                    "values; give it to --categorical, or save its levels as text in their order"
-                )
+            warn_of_lost_levels(table, name)
             continue
         cells = Cells(table, name, args.na, args.not_na)
         if name in groups:
@@ -71,9 +88,32 @@ def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any],
     _check_complete(table, columns, args, optional=set(names) - set(taken))
     if not args.predictors and names[0] not in taken and _counts_rows(columns[names[0]]):
         _warn(f"column {names[0]!r} only counts the rows; --exclude it unless their order matters")
-    if not groups:
-        return columns, roles
-    return columns, {**roles, "groups": groups if len(groups) > 1 else groups[0]}
+    return columns, choice.arguments
+
+
+def retyped(table: FileTable, name: str, choice: Choice, args: Namespace) -> pa.Array:
+    """Return a piece of a typed column as the options ask, so that all pieces come out alike."""
+    column = table.column(name)
+    is_number = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+    if name in choice.numeric:
+        if is_number and not args.na:
+            return column
+        cells = Cells(table, name, args.na, args.not_na)
+        return _parse(table, {name: cells}, args.decimal, "or list it under --na")[name]
+    if _keeps_type(table, name, name in choice.categorical, args):
+        return column
+    cells = Cells(table, name, args.na, args.not_na)
+    if name not in choice.categorical:
+        return cells.as_dates(args.date_order)
+    return (cells.text.cast(column.type) if is_number else cells.text).dictionary_encode()
+
+
+def warn_of_lost_levels(table: FileTable, name: str) -> None:
+    if name in table.categorical and not pa.types.is_dictionary(table.column(name).type):
+        _warn(
+            f"column {name!r} was categorical in pandas, but the file keeps only its "
+            "values; give it to --categorical, or save its levels as text in their order"
+        )
 
 
 def prediction_columns(table: FileTable, model: Model, args: Namespace) -> dict[str, Any]:

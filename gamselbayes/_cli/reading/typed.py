@@ -25,7 +25,7 @@ def read_parquet(content: bytes, most_gib: float) -> FileTable:
         table = source.read(use_threads=False)
     if table.num_rows != about.num_rows:
         raise ValueError("the Parquet file is damaged: some of its rows are missing")
-    return _as_table(table, "Parquet")
+    return _with_rows(as_table(table, "the Parquet file"))
 
 
 def read_feather(content: bytes, most_gib: float) -> FileTable:
@@ -39,13 +39,11 @@ def read_feather(content: bytes, most_gib: float) -> FileTable:
             batches.append(source.get_batch(index))
             batches[-1].validate(full=True)
         check_unpacked(n_bytes := n_bytes + batches[-1].get_total_buffer_size(), most_gib)
-    return _as_table(pa.Table.from_batches(batches, source.schema), "Feather")
+    return _with_rows(as_table(pa.Table.from_batches(batches, source.schema), "the Feather file"))
 
 
-def _as_table(table: pa.Table, kind: str) -> FileTable:
-    if table.num_rows == 0:
-        raise ValueError("the file has no data rows")
-    with blamed_on(f"the {kind} file"):
+def as_table(table: pa.Table, file: str) -> FileTable:
+    with blamed_on(file):
         table.validate(full=True)
         names = ["" if _PANDAS_INDEX.fullmatch(name) else name for name in table.column_names]
         columns = [_plain(column) for column in table_columns(table)]
@@ -55,10 +53,18 @@ def _as_table(table: pa.Table, kind: str) -> FileTable:
     )
 
 
+def _with_rows(table: FileTable) -> FileTable:
+    if not table.places:
+        raise ValueError("the file has no data rows")
+    return table
+
+
 def _plain(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     if not pa.types.is_dictionary(column.type):
         return _without_views(column.combine_chunks())
     # Arrow cannot join every kind of dictionary, and the library reads them by chunks.
+    if not column.num_chunks:
+        return column
     return pa.chunked_array(
         pa.DictionaryArray.from_arrays(
             chunk.indices, _without_views(chunk.dictionary), ordered=column.type.ordered

@@ -1,0 +1,50 @@
+"""The pass for larger bases: fetch the very rows that a search in memory would look at."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+
+from gamselbayes._partitioned.joining import join
+from gamselbayes._partitioned.layout import Layout
+from gamselbayes._partitioned.reduction import reduce_partitions
+from gamselbayes._typing import Values
+
+CHANGED = "X gave other rows when it was computed again; persist it, or seed its random steps"
+
+
+class _Plan(NamedTuple):
+    layout: Layout
+    places: dict[int, Values]  # by partition
+    repeated: bool
+
+
+def fetch_rows(
+    frame: dd.DataFrame, layout: Layout, lengths: dict[int, int], places: Values, repeated: bool
+) -> pd.DataFrame:
+    """Return the kept rows at these increasing places, given how many each partition has.
+
+    If `repeated`, a row takes up as many places as its frequency.
+    """
+    starts = np.cumsum([0, *lengths.values()])
+    pieces = np.split(places, np.searchsorted(places, starts[1:-1]))
+    own = {k: piece - start for k, piece, start in zip(lengths, pieces, starts, strict=False)}
+    return reduce_partitions(frame, _fetch, _merge, _Plan(layout, own, repeated))
+
+
+def _fetch(plan: _Plan, part: pd.DataFrame, number: int) -> pd.DataFrame:
+    layout, places = plan.layout, plan.places.get(number, np.empty(0, np.intp))
+    if len(places):
+        rows = layout.choose_rows(layout.read(part, identifiers=False))
+        if plan.repeated:
+            places = np.searchsorted(np.rint(rows.sizes["weights"]).cumsum(), places, side="right")
+        if places[-1] >= rows.counts.n_kept:
+            raise ValueError(CHANGED)
+        places = places if rows.kept is None else np.flatnonzero(rows.kept)[places]
+    return layout.take(part, places)
+
+
+def _merge(_: _Plan, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return join(parts)
