@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import common
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from distributed import Client, LocalCluster
 import gamselbayes as gb
 
 PARTITION_ROWS, N_NUMERIC, N_GROUPS = 200_000, 10, 200
-SETTINGS = {"groups": "site", "weights": "weight", "seed": 1}
+SETTINGS = {"groups": "site", "weights": "weight", "linear": range(5, N_NUMERIC), "seed": 1}
 
 
 def partition(number: int) -> pd.DataFrame:
@@ -45,7 +44,7 @@ def cluster(n_workers: int, mib: int):
 
 
 def timed_fit(client: Client, frame: dd.DataFrame, lose_after: float | None = None):
-    """Return the fit, its seconds, the workers' CPU seconds, and the peak MiB of one and of this."""
+    """Return the fit, its seconds, the workers' CPU seconds, and a worker's and our peak MiB."""
     workers = [psutil.Process(nanny.pid) for nanny in client.cluster.workers.values()]
     peaks, done = [0, 0], threading.Event()
 
@@ -87,9 +86,8 @@ def main(mib: int, folder: Path) -> None:
         wanted = found if wanted is None else wanted
         common.print_row(name, *figures, np.array_equal(found, wanted))
 
-    seconds, other = common.median_seconds(
-        lambda table=dask.compute(frame, scheduler="sync")[0]: gb.select(table, "y", **SETTINGS), 1
-    )
+    table = frame.compute(scheduler="sync")
+    seconds, other = common.median_seconds(lambda: gb.select(table, "y", **SETTINGS), 1)
     lower, upper = other.predict_interval(new, level=0.6827)
     errors = np.abs(wanted - other.predict(new)) / (upper - lower) * 2
     print(f"\nin memory, once read: {seconds:.0f} s; {fit._model.design.n_columns} design columns")
@@ -99,7 +97,7 @@ def main(mib: int, folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--memory", type=int, default=640, metavar="MIB", help="of each worker")
+    parser.add_argument("--memory", type=int, default=512, metavar="MIB", help="of each worker")
     parser.add_argument("--folder", help="in which to make a temporary one for the table")
     chosen = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=chosen.folder) as scratch:

@@ -4,7 +4,6 @@ from typing import Any
 
 import dask
 import dask.dataframe as dd
-import numpy as np
 import pandas as pd
 
 from gamselbayes._engines import limits
@@ -13,8 +12,8 @@ from gamselbayes._partitioned.joining import join
 
 _N_COPIES = 2  # the partitions, and the frame that joins them
 _N_PROBED = 3
-# A forecast from a few partitions must exceed the limit by this factor to be believed.
-_FORECAST_SLACK = 4
+# A forecast from a few partitions must exceed the memory by this factor to be believed.
+_FORECAST_SLACK = 2
 
 
 def collect(
@@ -35,17 +34,19 @@ def count_bytes(rows: pd.DataFrame) -> int:
 def _collect(
     table: Bundle, cause: str, remedy: str, n_bytes: int | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    parts = table.frame.to_delayed()
-    if n_bytes is None:
-        sizes = [dask.delayed(count_bytes)(part) for part in parts]
-        # A table that is far too large is refused without reading it all.
-        probed = {len(parts) * (2 * k + 1) // (2 * _N_PROBED) for k in range(_N_PROBED)}
-        known = dask.compute(*(sizes[k] for k in probed))
-        if (
-            forecast := _N_COPIES * np.median(known) * len(parts)
-        ) > _FORECAST_SLACK * limits.total_memory():
-            limits.check_fits(forecast, cause, remedy)
-        n_bytes = sum(known + dask.compute(*(s for k, s in enumerate(sizes) if k not in probed)))
-    limits.check_fits(_N_COPIES * n_bytes, cause, remedy)
+    limits.check_fits(
+        _N_COPIES * (_measure(table.frame) if n_bytes is None else n_bytes), cause, remedy
+    )
     # Dask's own `compute` would join them on one worker, which may have less memory.
-    return table.arguments.unpack(join(dask.compute(*parts)))
+    return table.arguments.unpack(join(dask.compute(*table.frame.to_delayed())))
+
+
+def _measure(frame: dd.DataFrame) -> float:
+    """Return its bytes; or a forecast, if a few partitions show that it is far too large."""
+    count = frame.npartitions
+    sizes = frame.map_partitions(count_bytes, meta=(None, "int64"))
+    if count <= _N_PROBED:
+        return sizes.compute().sum()
+    probed = [count * (2 * k + 1) // (2 * _N_PROBED) for k in range(_N_PROBED)]
+    forecast = count * sizes.partitions[probed].compute().median()
+    return forecast if forecast > _FORECAST_SLACK * limits.total_memory() else sizes.compute().sum()

@@ -25,8 +25,7 @@ N_SAMPLED = 40_000  # more than any pilot of the search for bases takes
 class Draws(NamedTuple):
     """The rows with the least tickets are a random sample, however their parts were merged.
 
-    A row's chance is in proportion to its count: the priority sampling of Duffield, Lund and
-    Thorup (2007).
+    A row's chance is in proportion to its count, which is known as priority sampling.
     """
 
     positions: Values  # in the table
@@ -108,6 +107,6 @@ def _examples(series: Series, is_group: bool) -> Iterator[Values]:
     if series.is_coded or is_group:
         codes, labels = series.coded()
         rows = np.empty(len(labels) + 1, np.intp)  # the last is for the gaps
-        rows[codes] = np.arange(len(codes))
+        rows[codes[::-1]] = np.arange(len(codes))[::-1]  # so each label's first row stays
         # Of text that is too varied for a factor, the ends may be the first and last dates.
         yield rows[:-1] if is_group or len(labels) <= MOST_LEVELS else rows[[0, -2]]

@@ -1,10 +1,13 @@
 """One pass over the partitions, on whichever scheduler the user has chosen."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import dask
 import pandas as pd
+from dask.delayed import Delayed
 
 from gamselbayes._threads import single_blas_thread
 
@@ -25,22 +28,23 @@ def reduce_partitions(
     The tree depends on the number of partitions alone, so no scheduler can change the rounding.
     A task may be run again after a worker is lost, so neither function may modify its arguments.
     """
+    parts, token = frame.to_delayed(), uuid4().hex
     shared = dask.delayed(plan, traverse=False)  # a worker then gets it once, not with every task
-    leaf, branch = dask.delayed(_summarise), dask.delayed(_merge)
-    level = [leaf(summarise, shared, part, k) for k, part in enumerate(frame.to_delayed())]
+    # One plain graph, since Dask's time to join many delayed calls grows with their square.
+    graph = {**parts[0].__dask_graph__(), **shared.__dask_graph__()}
+    level = [f"summarise-{token}-{k}" for k in range(len(parts))]
+    for number, (key, part) in enumerate(zip(level, parts, strict=True)):
+        graph[key] = partial(_summarise, summarise, number), shared.key, part.key
     while len(level) > 1:
-        starts = range(0, len(level), _FAN_IN)
-        level = [branch(merge, shared, *level[k : k + _FAN_IN]) for k in starts]
-    return level[0].compute()
+        branches = [level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN)]
+        level = [f"merge-{token}-{len(graph) + k}" for k in range(len(branches))]
+        graph |= {key: (merge, shared.key, own) for key, own in zip(level, branches, strict=True)}
+    return Delayed(level[0], graph).compute()
 
 
-def _summarise(summarise: Callable[..., Summary], plan: Any, part: Any, number: int) -> Summary:
+def _summarise(summarise: Callable[..., Summary], number: int, plan: Any, part: Any) -> Summary:
     try:
         with single_blas_thread():
             return summarise(plan, part, number)
     except ValueError as error:  # whose positions are within the partition
         raise ValueError(f"in partition {number}, {error}") from error
-
-
-def _merge(merge: Callable[..., Summary], plan: Any, *parts: Summary) -> Summary:
-    return merge(plan, parts)

@@ -68,7 +68,7 @@ class Labels(NamedTuple):
 
 
 class Variety(NamedTuple):
-    """How many labels a column has, from the least of their hashes (Bar-Yossef et al., 2002)."""
+    """How many labels a column has, told from how densely their least hashes lie."""
 
     hashes: Values
     n_present: int
