@@ -62,6 +62,7 @@ nav:
       - Prediction: prediction.md
       - Model checks: checks.md
       - Plots: plots.md
+      - Large tables and clusters: clusters.md
       - Command line: command-line.md
       - scikit-learn: sklearn.md
       - I-prior regression: iprior-models.md

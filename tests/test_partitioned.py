@@ -303,6 +303,9 @@ def test_the_command_fits_a_folder_as_it_does_one_file(table, tmp_path, capsys):
         wanted["coefficients"]["shop[c]"], abs=1e-3
     )
 
+    dd.from_pandas(table[:99], 2).to_parquet(tmp_path / "indexed")
+    assert list(run(tmp_path / "indexed")["effect_types"]) == ["line", "noise", "shop", "code"]
+
     table[["line", "y"]].to_parquet(folder / "shop=b" / "narrow.parquet")
     assert "'noise' is not in" in run(folder)
     (folder / "cut.parquet").write_bytes((tmp_path / "one.parquet").read_bytes()[:999])

@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ _SUFFIXES = (".parquet", ".parq", ".pq")
 
 def open_folder(args: Namespace) -> tuple[FileTable, Any, dict[str, Any]]:
     """Return the columns without their rows, the frame to fit, and its columns' roles."""
-    dd, dask = require("dask.dataframe", "dask"), require("dask", "dask")
+    dd = require("dask.dataframe", "dask")
     if args.sheet is not None or args.no_header or args.names:
         raise ValueError(
             "Parquet files name their own columns; omit --sheet, --no-header and --names"
@@ -34,10 +35,11 @@ def open_folder(args: Namespace) -> tuple[FileTable, Any, dict[str, Any]]:
     check_width(len(schema))
     header = as_table(schema.empty_table(), "the folder")
     choice = choose_columns(header, args)
+    own = {file.path: _columns(file) for file in files}
     for name in choice.names:
         if name not in choice.categorical | choice.numeric:
             warn_of_lost_levels(header, name)
-        if lacking := [file.path for file in files if name not in _columns(file)]:
+        if lacking := [path for path, names in own.items() if name not in names]:
             raise ValueError(
                 f"column {name!r} is not in {listing(lacking, 3)}; give it to --exclude"
             )
@@ -47,9 +49,9 @@ def open_folder(args: Namespace) -> tuple[FileTable, Any, dict[str, Any]]:
     if not pieces:
         raise ValueError("the folder's files have no data rows")
     meta = _as_frame({name: header.column(name) for name in choice.names})
-    read = dask.delayed(_read)
-    plan = dask.delayed((schema, choice, args), traverse=False)
-    frame = dd.from_delayed([read(piece, plan) for piece in pieces], meta, verify_meta=False)
+    frame = dd.from_map(
+        partial(_read, schema, choice, args), pieces, meta=meta, enforce_metadata=False
+    )
     return header, frame, choice.arguments
 
 
@@ -57,11 +59,14 @@ def _open_files(folder: Path) -> tuple[list[Any], pa.Schema]:
     """Names such as `year=2024` in the paths become columns."""
     dataset = require("pyarrow.dataset", "cli")
     paths = _parquet_paths(folder)
+    keys = {part.partition("=")[0] for part in paths[0].relative_to(folder).parent.parts}
     with blamed_on(f"the Parquet file {paths[0]}"):
+        # Polars writes those columns into the files too.
+        has_keys = keys <= set(dataset.dataset(paths[0].absolute()).schema.names)
         found = dataset.dataset(
             [path.absolute().as_posix() for path in paths],
             format=dataset.ParquetFileFormat(page_checksum_verification=True),
-            partitioning="hive",
+            partitioning=None if keys and has_keys else "hive",
             partition_base_dir=folder.absolute().as_posix(),
         )
     files = list(found.get_fragments())
@@ -108,9 +113,9 @@ def _natural_order(path: Path) -> list[Any]:
     return [[int(part) if k % 2 else part for k, part in enumerate(parts)], parts]
 
 
-def _columns(file: Any) -> list[str]:
+def _columns(file: Any) -> set[str]:
     keys = require("pyarrow.dataset", "cli").get_partition_keys(file.partition_expression)
-    return [*file.physical_schema.names, *keys]
+    return {*file.physical_schema.names, *keys}
 
 
 def _pieces(file: Any, n_columns: int, most_gib: float) -> Iterator[tuple[Any, int]]:
@@ -126,8 +131,8 @@ def _pieces(file: Any, n_columns: int, most_gib: float) -> Iterator[tuple[Any, i
             ids, n_bytes, start = [], 0, end
 
 
-def _read(piece: tuple[Any, int], plan: tuple[pa.Schema, Choice, Namespace]) -> Any:
-    (fragment, start), (schema, choice, args) = piece, plan
+def _read(schema: pa.Schema, choice: Choice, args: Namespace, piece: tuple[Any, int]) -> Any:
+    fragment, start = piece
     file = f"the Parquet file {fragment.path}"
     with blamed_on(file):
         rows = fragment.to_table(schema, columns=choice.names, use_threads=False)

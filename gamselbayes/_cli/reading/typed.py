@@ -10,7 +10,7 @@ from gamselbayes._cli.reading.table import FileTable
 from gamselbayes._design.arrow import pandas_categoricals, table_columns
 from gamselbayes._optional import require
 
-_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
 def read_parquet(content: bytes, most_gib: float) -> FileTable:
