@@ -26,6 +26,7 @@ class Rows:
 
 
 def encode(design: Design, data: Dataset, rows: slice = slice(None)) -> Rows:
+    assert data.whole is None  # or a sample would be fitted in place of its table
     n_rows = len(data.response[rows])
     values = [column.values[rows] for column in data.columns]
     cubics: list[Encoding] = []
