@@ -1,5 +1,7 @@
 """Fit a Parquet table that is four times the memory of a local Dask cluster.
 
+A tenth of it is also fitted by other numbers of workers, and in memory.
+
 python benchmarks/cluster.py [--memory MIB] [--folder PATH]
 """
 
@@ -19,7 +21,7 @@ from distributed import Client, LocalCluster
 
 import gamselbayes as gb
 
-PARTITION_ROWS, N_NUMERIC, N_GROUPS = 200_000, 10, 200
+PARTITION_ROWS, N_NUMERIC, N_GROUPS = 100_000, 10, 200
 SETTINGS = {"groups": "site", "weights": "weight", "linear": range(5, N_NUMERIC), "seed": 1}
 
 
@@ -70,28 +72,34 @@ def main(mib: int, folder: Path) -> None:
     count = -(-4 * 2 * mib * 2**20 // n_bytes)
     for number in range(count):
         partition(number).to_parquet(folder / f"part.{number}.parquet", use_dictionary=["kind"])
-    # Each file is a partition; by default Dask might join small ones.
-    frame = dd.from_map(pd.read_parquet, [folder / f"part.{k}.parquet" for k in range(count)])
-    print(f"{count * PARTITION_ROWS:,} rows, {count * n_bytes >> 20:,} MiB; {mib} MiB a worker")
-
+    files = [folder / f"part.{number}.parquet" for number in range(count)]
     common.print_header(
-        "workers", "seconds", "workers' CPU seconds", "worker's peak MiB", "caller's", "same fit"
+        *("rows", "MiB", "workers", "seconds", "workers' CPU seconds"),
+        *("worker's peak MiB", "caller's", "same fit"),
     )
-    new, wanted, usual = rows[:2000], None, 0.0
-    for name, n_workers in (("1", 1), ("2", 2), ("2, one killed", 2)):
-        with cluster(n_workers, mib) as client:
-            lose_after = usual / 2 if "killed" in name else None
-            fit, *figures = timed_fit(client, frame, lose_after)
-        usual, found = float(figures[0]), fit.predict(new)
-        wanted = found if wanted is None else wanted
-        common.print_row(name, *figures, np.array_equal(found, wanted))
 
-    table = frame.compute(scheduler="sync")
+    def run(n_files: int, n_workers: int, wanted=None, lose_after: float | None = None):
+        frame = dd.from_map(pd.read_parquet, files[:n_files])
+        with cluster(n_workers, mib) as client:
+            fit, *figures = timed_fit(client, frame, lose_after)
+        same = "" if wanted is None else np.array_equal(fit.predict(new), wanted.predict(new))
+        workers = n_workers if lose_after is None else f"{n_workers}, one killed"
+        sizes = f"{n_files * PARTITION_ROWS:,}", f"{n_files * n_bytes >> 20:,}"
+        common.print_row(*sizes, workers, *figures, same)
+        return fit, float(figures[0])
+
+    new, n_few = rows[:2000], count // 10
+    print(run(count, 2)[0].effect_types)
+    fit, seconds = run(n_few, 2)
+    run(n_few, 1, fit)
+    run(n_few, 2, fit, lose_after=seconds / 2)
+
+    table = pd.concat(map(pd.read_parquet, files[:n_few]), ignore_index=True)
     seconds, other = common.median_seconds(lambda: gb.select(table, "y", **SETTINGS), 1)
     lower, upper = other.predict_interval(new, level=0.6827)
-    errors = np.abs(wanted - other.predict(new)) / (upper - lower) * 2
+    errors = np.abs(fit.predict(new) - other.predict(new)) / (upper - lower) * 2
     print(f"\nin memory, once read: {seconds:.0f} s; {fit._model.design.n_columns} design columns")
-    print(f"same effect types: {fit.effect_types == other.effect_types}; {fit.effect_types}")
+    print(f"same effect types: {fit.effect_types == other.effect_types}")
     print(f"predictions differ by {errors.mean():.2f} posterior sd, and at most {errors.max():.2f}")
 
 

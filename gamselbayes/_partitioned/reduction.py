@@ -28,21 +28,25 @@ def reduce_partitions(
     The tree depends on the number of partitions alone, so no scheduler can change the rounding.
     A task may be run again after a worker is lost, so neither function may modify its arguments.
     """
-    parts, token = frame.to_delayed(), uuid4().hex
     shared = dask.delayed(plan, traverse=False)  # a worker then gets it once, not with every task
+    # Dask fuses this with the making of the partition, which is then never stored or moved.
+    leaves = frame.map_partitions(
+        partial(_summarise, summarise), shared, meta=(None, object), enforce_metadata=False
+    ).to_delayed()
     # One plain graph, since Dask's time to join many delayed calls grows with their square.
-    graph = {**parts[0].__dask_graph__(), **shared.__dask_graph__()}
-    level = [f"summarise-{token}-{k}" for k in range(len(parts))]
-    for number, (key, part) in enumerate(zip(level, parts, strict=True)):
-        graph[key] = partial(_summarise, summarise, number), shared.key, part.key
+    graph = {**leaves[0].__dask_graph__(), **shared.__dask_graph__()}
+    level, token = [leaf.key for leaf in leaves], uuid4().hex
     while len(level) > 1:
         branches = [level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN)]
-        level = [f"merge-{token}-{len(graph) + k}" for k in range(len(branches))]
+        level = [(f"merge-{token}", len(graph) + k) for k in range(len(branches))]
         graph |= {key: (merge, shared.key, own) for key, own in zip(level, branches, strict=True)}
     return Delayed(level[0], graph).compute()
 
 
-def _summarise(summarise: Callable[..., Summary], number: int, plan: Any, part: Any) -> Summary:
+def _summarise(
+    summarise: Callable[..., Summary], part: Any, plan: Any, partition_info: dict[str, Any]
+) -> Summary:
+    number = partition_info["number"]
     try:
         with single_blas_thread():
             return summarise(plan, part, number)
