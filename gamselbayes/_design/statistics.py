@@ -1,6 +1,6 @@
 """The cross-products through which a Gaussian likelihood sees the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,8 +27,8 @@ class Statistics:
     squares: float = 0.0  # z'z
 
     @classmethod
-    def zeros(cls, n_columns: int, groupings: Crossings | None) -> "Statistics":
-        n_groups = 0 if groupings is None else groupings.starts[-1]
+    def zeros(cls, n_columns: int, groupings: Crossings | None, n_groups: int = 0) -> "Statistics":
+        n_groups = n_groups if groupings is None else groupings.starts[-1]
         return cls(
             gram=np.zeros((n_columns, n_columns)),
             cross=np.zeros(n_columns),
@@ -61,11 +61,20 @@ def standardised_response(design: Design, data: Dataset, rows: slice | Values) -
     return (response - design.response_center) / design.response_scale
 
 
+def without_effects(design: Design, data: Dataset, coefficients: Floats) -> Dataset:
+    """Move the effects of these coefficients into the offset."""
+    eta = design.linear_predictor(coefficients, [column.values for column in data.columns])
+    offset = design.response_scale * eta + (0.0 if data.offset is None else data.offset)
+    return replace(data, offset=offset)
+
+
 def gaussian_statistics(
     design: Design, data: Dataset, n_threads: int = 1, groupings: Crossings | None = None
 ) -> Statistics:
     """Accumulate over chunks of rows, for the standardised response less the offset."""
-    statistics = Statistics.zeros(design.n_columns, groupings)
+    if data.whole is not None:
+        return data.whole.cross_products(design)[0]
+    statistics = Statistics.zeros(design.n_columns, groupings, data.n_groups)
     if groupings is not None:
         statistics.crossings = groupings.weigh(data.masses)
     n_chunk_rows = max(_VALUES_PER_CHUNK // max(len(data.columns), 1), _FEWEST_CHUNK_ROWS)
