@@ -14,6 +14,8 @@ enum {
     GB_GRID = 48,         /* points on the grid of a block's prior variance */
     GB_LOOKUP_COPIES = 4, /* of the sums of a lookup table, so that equal cells do not queue */
     GB_PANEL = 16,        /* columns in a row of a panel */
+    GB_STRIP = 32,        /* posterior draws that are stored together */
+    GB_PACKED_ROWS = 48,  /* the most rows that are multiplied by them at a time */
 };
 
 /* Rows that each have a place (t, u) in the square from -1 to 1, or are absent and count as zero.
@@ -48,6 +50,42 @@ typedef struct {
     gb_likelihood_kernel *kernel;
     gb_expectation_kernel *expectation; /* NULL where quadrature must serve */
 } gb_named_kernel;
+
+/* Posterior draws of coefficients, in strips of GB_STRIP. Strip s keeps the columns listed from
+   starts[s] to starts[s + 1]; the others are zero throughout it. */
+typedef struct {
+    int n_strips, n_columns;
+    const ptrdiff_t *starts, *columns;
+    const void *values;    /* floats or doubles, GB_STRIP for each listed column */
+    const double *centres; /* of each column, which the values deviate from */
+    const double *largest; /* each column's absolute deviation */
+} gb_strips;
+
+/* A column of the design: its values or, with a table, cubics at these cells and positions. */
+typedef struct {
+    const double *values, *table;
+    const uint16_t *cells;
+} gb_new_column;
+
+/* At most GB_PACKED_ROWS rows from `start`, and a centre and a bound for each. */
+typedef struct {
+    int n;
+    ptrdiff_t start;
+    const gb_new_column *columns;
+    double *centres, *bounds;
+} gb_new_rows;
+
+typedef struct {
+    /* Set `out`, (GB_PACKED_ROWS, draw), to the rows times the deviations; or with `keep`, add that.
+       A row's result does not depend on the others. Its centre grows by its product with the
+       sample's, and its bound by one on the sum of its terms' sizes. `work` holds GB_PACKED_ROWS
+       values a column. */
+    void (*multiply)(const gb_strips *sample, const gb_new_rows *rows, bool keep, void *work,
+                     void *out);
+    /* The values of ranks `rank` and `rank + 1` from each end, in increasing order. `work` holds
+       3 (n + GB_STRIP) values. */
+    void (*find_ends)(int n, const void *sample, int rank, void *work, double *out);
+} gb_sample_kernels;
 
 typedef struct {
     const char *name;
@@ -111,6 +149,9 @@ typedef struct {
 
     /* likelihoods.h: a list that ends with a NULL name. */
     const gb_named_kernel *likelihoods;
+
+    /* samples.h: for floats, and for doubles. */
+    const gb_sample_kernels *samples;
 
     /* normal_cdf.h: log Phi(t), and its derivative phi(t) / Phi(t). */
     void (*log_normal_cdf)(int n, const double *t, double *log_cdf, double *ratio);

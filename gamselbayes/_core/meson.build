@@ -5,6 +5,7 @@ modules = [
   'i_prior',
   'inference',
   'products',
+  'samples',
 ]
 
 py.install_sources('__init__.py', 'capi.pxd', subdir: 'gamselbayes/_core')

@@ -13,7 +13,7 @@ from gamselbayes._design.table import read_values, suggest
 from gamselbayes._results import intervals
 from gamselbayes._results.model import Model
 from gamselbayes._results.prediction import central_value, population_spread
-from gamselbayes._results.tails import hold
+from gamselbayes._results.tails import Doubts, hold
 from gamselbayes._typing import Floats, Values
 
 _EVEN_POINTS = 101
@@ -58,7 +58,9 @@ def curve(model: Model, name: str, x: Any, level: float, scale: str, simultaneou
     for rows, shifts, doubt in beyond:
         mean[rows] += shifts
         sample[rows] += shifts[:, np.newaxis]
-        errors[rows] = design.response_scale * doubt(posterior.coefficient_sample, slice(None))
+        errors[rows] = design.response_scale * np.matmul(
+            *doubt(Doubts(posterior.coefficient_sample))
+        )
     center = 0.0
     if scale == "response":
         others = design.matrix(columns)[0]

@@ -70,7 +70,7 @@ def _estimate(mean: float, sd: float, lower: float, upper: float, unit: float = 
 
 
 def _sample_estimate(sample: Floats, level: float, unit: float) -> Estimate:
-    lower, upper = intervals.pointwise(sample.copy(), level)
+    lower, upper = intervals.pointwise(sample, level)
     return _estimate(sample.mean(), sample.std(), float(lower), float(upper), unit)
 
 

@@ -1,24 +1,30 @@
 """Credible intervals and bands. Draws lie along the last axis."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import ndtri
 
-from gamselbayes._typing import Floats
+from gamselbayes._core import samples
+from gamselbayes._typing import Floats, Values
 
 
 def pointwise(sample: Floats, level: float) -> tuple[Floats, Floats]:
-    """Return equal-tailed intervals. This sorts `sample` in place."""
-    sample.sort(axis=-1)
-    last = sample.shape[-1] - 1
+    """Return equal-tailed intervals."""
+    *shape, count = sample.shape
+    lower, upper = of_tiles([np.ascontiguousarray(sample).reshape(-1, count)], count, level).T
+    return lower.reshape(shape), upper.reshape(shape)
+
+
+def of_tiles(tiles: Iterable[Values], count: int, level: float) -> Floats:
+    """Return them shaped (row, 2), from the first `count` draws in each row of each tile."""
+    if count == 1:
+        return np.vstack([tile[:, [0, 0]] for tile in tiles], dtype=np.float64)
     # Draw i stands for the probability (i + 1/2) / count, which is exact for stratified draws.
-    position = max((1 - level) / 2 * (last + 1) - 0.5, 0.0)
-    outer, share = int(position), position % 1
-    inner = min(outer + 1, last)
-
-    def between(start: int, end: int) -> Floats:
-        return sample[..., start] + share * (sample[..., end] - sample[..., start])
-
-    return between(outer, inner), between(last - outer, last - inner)
+    position = max((1 - level) / 2 * count - 0.5, 0.0)
+    ordered = np.vstack([samples.find_ends(tile, count, int(position)) for tile in tiles])
+    outer, inner = ordered[:, [0, 3]], ordered[:, [1, 2]]
+    return outer + position % 1 * (inner - outer)
 
 
 def simultaneous(sample: Floats, level: float) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ Distances are in units of a predictor's training range, and slopes are outward r
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,13 +40,36 @@ class Tails:
     ceiling: float | None = None  # under a log link, on eta without the offset and the group
 
 
+class Doubts:
+    """The draws that departures are in doubt by. They are kept, as every chunk of rows asks."""
+
+    def __init__(self, sample: Floats) -> None:
+        self._sample = sample  # of the coefficients
+        self._normals: dict[int, Floats] = {}
+        self._slopes: dict[Numeric, tuple[Floats, Floats]] = {}
+
+    def normal(self, stream: int) -> Floats:
+        if stream not in self._normals:
+            self._normals[stream] = ndtri(strata(len(self._sample), stream))
+        return self._normals[stream]
+
+    def slopes(self, predictor: Numeric) -> tuple[Floats, Floats]:
+        """Return the medians of `_slopes`, and draws about them of those over the outer halves."""
+        if predictor not in self._slopes:
+            matrix = predictor.matrix(_landmarks(*predictor.ends))
+            slopes = _slopes(matrix @ self._sample[:, predictor.columns].T)
+            typical = np.median(slopes, axis=-1)
+            self._slopes[predictor] = typical, slopes[0] - typical[0, :, np.newaxis]
+        return self._slopes[predictor]
+
+
 class Departure(NamedTuple):
     """What some rows add to the linear predictor at their held values."""
 
     rows: Values  # increasing
     shifts: Floats
-    # Takes the coefficients' draws and a run of `rows`, and returns draws of the shifts' errors.
-    doubt: Callable[[Floats, slice], Floats]
+    # Returns factors, shaped (row, k) and (k, draw), whose product is draws of the shifts' errors.
+    doubt: Callable[[Doubts], tuple[Floats, Floats]]
 
 
 def find_tails(fitted: Fitted) -> Tails:
@@ -119,11 +143,7 @@ def overshoot(
     excess = design.linear_predictor(mean, held) - tails.ceiling
     rows = np.flatnonzero(excess > 0)
     shifts = np.log1p(excess[rows]) - excess[rows]
-
-    def doubt(sample: Floats, some: slice) -> Floats:
-        return np.outer(shifts[some], ndtri(strata(len(sample), 3)))
-
-    return [Departure(rows, shifts, doubt)] if rows.size else []
+    return [Departure(rows, shifts, partial(_normal_doubt, shifts, 3))] if rows.size else []
 
 
 def _beyond_range(
@@ -136,14 +156,12 @@ def _beyond_range(
     if room := tails.wanders[j] / 2:
         shifts += room * np.tanh(tails.kicks[j, sides] * distances / room)
 
-    def doubt(sample: Floats, some: slice) -> Floats:
-        side, distance = sides[some], distances[some]
-        slopes = _slopes(predictor.matrix(_landmarks(*ends)) @ sample[:, predictor.columns].T)
-        typical = np.median(slopes, axis=-1)
-        known = (slopes[0] - typical[0, :, np.newaxis])[side] * distance[:, np.newaxis]
-        forgone = np.abs(typical[:, side] * distance - shifts[some]).max(axis=0)
-        unknown = np.hypot(_STEEPENING * forgone, tails.wanders[j] * distance)
-        return known + np.outer(unknown, ndtri(strata(len(sample), 4 + j)))
+    def doubt(doubts: Doubts) -> tuple[Floats, Floats]:
+        typical, slopes = doubts.slopes(predictor)
+        forgone = np.abs(typical[:, sides] * distances - shifts).max(axis=0)
+        unknown = np.hypot(_STEEPENING * forgone, tails.wanders[j] * distances)
+        known = np.eye(2)[sides] * distances[:, np.newaxis]
+        return np.column_stack([known, unknown]), np.vstack([slopes, doubts.normal(4 + j)])
 
     return Departure(rows, shifts, doubt)
 
@@ -159,15 +177,17 @@ def _within_gaps(tails: Tails, j: int, predictor: Numeric, x: Floats) -> list[De
     wide = (widths > _WIDE_GAP * span) & ~((widths == 1) & (seen[1:] % 1 == 0))
     if not wide.any():
         return []
-    cells = np.searchsorted(seen, x).clip(1, len(widths)) - 1
-    rows = np.flatnonzero(wide[cells] & (seen[cells] < x) & (x < seen[cells + 1]))
-    shares = (x[rows] - seen[cells[rows]]) / widths[cells[rows]]
-    sds = tails.wanders[j] * np.sqrt(2 * widths[cells[rows]] / span * shares * (1 - shares))
-
-    def doubt(sample: Floats, some: slice) -> Floats:
-        return np.outer(sds[some], ndtri(strata(len(sample), 4 + j)))
-
+    gaps = zip(seen[:-1][wide], seen[1:][wide], strict=True)
+    rows = np.flatnonzero(np.any([(low < x) & (x < high) for low, high in gaps], axis=0))
+    cells = np.searchsorted(seen, x[rows]) - 1
+    shares = (x[rows] - seen[cells]) / widths[cells]
+    sds = tails.wanders[j] * np.sqrt(2 * widths[cells] / span * shares * (1 - shares))
+    doubt = partial(_normal_doubt, sds, 4 + j)
     return [Departure(rows, np.zeros(len(rows)), doubt)] if rows.size else []
+
+
+def _normal_doubt(sds: Floats, stream: int, doubts: Doubts) -> tuple[Floats, Floats]:
+    return sds[:, np.newaxis], doubts.normal(stream)[np.newaxis]
 
 
 def _landmarks(low: float, high: float) -> Floats:

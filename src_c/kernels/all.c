@@ -8,6 +8,7 @@
 #include "normal_cdf.h"
 #include "pieces.h"
 #include "random.h"
+#include "samples.h"
 #include "surfaces.h"
 
 #define DEFINE_KERNELS(isa)                     \
@@ -39,6 +40,7 @@
         .sum_surface = sum_surface,             \
         .surface_products = surface_products,   \
         .likelihoods = LIKELIHOODS,             \
+        .samples = SAMPLES,                     \
         .log_normal_cdf = log_normal_cdf,       \
         .exponentiate = exponentiate,           \
         .add_log_evidence = add_log_evidence,   \

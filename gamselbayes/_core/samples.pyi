@@ -1,0 +1,29 @@
+from collections.abc import Iterator, Sequence
+
+from gamselbayes._typing import Floats, Values
+
+class Strips:
+    """Deviations from centres, shaped (draw, column). See gb_strips in src_c/kernels.h."""
+
+    def __init__(self, centres: Floats, sample: Floats, dtype: type) -> None: ...
+
+class Columns:
+    """The design at new rows, zero until it is set. See gb_new_column in src_c/kernels.h."""
+
+    def __init__(self, n_columns: int, n_rows: int) -> None: ...
+    def set_values(self, columns: Sequence[int], values: Floats) -> None:
+        """`values` is shaped (column, row)."""
+    def set_cubics(self, columns: Sequence[int], tables: Floats, cells: Values, t: Floats) -> None: ...
+
+def multiply(products: Sequence[tuple[Columns, Strips]], centres: Floats, bounds: Floats) -> Iterator[Values]:
+    """Yield a sum of products of rows and deviations, a tile of rows at a time, in one buffer.
+
+    All strips have one type and number of draws. A tile is shaped (row, draw), with zeros after the
+    last draw. Its rows' `centres` and `bounds` have by then grown as gb_sample_kernels says.
+    """
+
+def find_ends(sample: Values, count: int, rank: int) -> Floats:
+    """Return four order statistics of each row's first `count` values, in increasing order.
+
+    They have the ranks `rank` and `rank + 1`, counted from 0 at each end.
+    """

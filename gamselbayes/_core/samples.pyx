@@ -1,0 +1,137 @@
+"""Products of rows with posterior draws, and their order statistics."""
+
+include "common.pxi"
+
+from cython cimport floating
+
+cdef extern from "src_c/kernels.h" nogil:
+    ctypedef struct gb_strips:
+        int n_strips, n_columns
+        const ptrdiff_t *starts
+        const ptrdiff_t *columns
+        const void *values
+        const double *centres
+        const double *largest
+    ctypedef struct gb_new_column:
+        const double *values
+        const double *table
+        const uint16_t *cells
+    ctypedef struct gb_new_rows:
+        int n
+        ptrdiff_t start
+        const gb_new_column *columns
+        double *centres
+        double *bounds
+    ctypedef struct gb_sample_kernels:
+        void (*multiply)(const gb_strips *, const gb_new_rows *, bint keep, void *work,
+                         void *out) noexcept nogil
+        void (*find_ends)(int n, const void *sample, int rank, void *work,
+                          double *out) noexcept nogil
+    ctypedef struct gb_kernels:
+        const gb_sample_kernels *samples
+    const gb_kernels *gb_kernel
+    enum: GB_STRIP, GB_PACKED_ROWS
+
+
+cdef void *_address(array):
+    return <void *><size_t>array.ctypes.data
+
+
+cdef _aligned(shape, dtype):
+    """Return zeros that start on a cache line, so that no vector straddles two."""
+    size = np.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+cdef class Strips:
+    cdef gb_strips view
+    cdef const ptrdiff_t[::1] starts, columns
+    cdef const double[::1] centres, largest
+    cdef object values
+    cdef bint is_double
+
+    def __init__(self, centres, sample, dtype):
+        # An odd number, or the rows of a tile could all fall in the same few lines of the cache.
+        padded = np.zeros(((len(sample) + GB_STRIP - 1) // GB_STRIP | 1, GB_STRIP, sample.shape[1]))
+        padded.reshape(-1, sample.shape[1])[: len(sample)] = sample
+        sizes = np.abs(padded).max(axis=1)
+        strips, columns = sizes.nonzero()
+        self.values = _aligned((len(strips), GB_STRIP), dtype)
+        self.values[:] = padded[strips, :, columns]
+        self.starts = np.searchsorted(strips, np.arange(len(padded) + 1))
+        self.columns, self.centres, self.largest = columns.copy(), centres, sizes.max(axis=0)
+        self.is_double = dtype == np.float64
+        self.view = gb_strips(
+            len(padded), sample.shape[1], &self.starts[0], &self.columns[0], _address(self.values),
+            &self.centres[0], &self.largest[0],
+        )
+
+
+cdef class Columns:
+    cdef gb_new_column *view
+    cdef Py_ssize_t n_columns, n_rows
+    cdef list owned
+
+    def __init__(self, n_columns, n_rows):
+        self.n_columns, self.n_rows = n_columns, n_rows
+        self.owned = [np.zeros(n_columns * sizeof(gb_new_column), np.uint8), np.zeros(n_rows)]
+        self.view = <gb_new_column *>_address(self.owned[0])
+        cdef const double *zeros = <double *>_address(self.owned[1])
+        for k in range(n_columns):
+            self.view[k].values = zeros
+
+    def set_values(self, columns, const double[:, ::1] values):
+        assert values.shape[1] == self.n_rows and max(columns, default=0) < self.n_columns
+        self.owned.append(values)
+        cdef Py_ssize_t k, column
+        for k, column in zip(range(values.shape[0]), columns, strict=True):
+            self.view[column] = gb_new_column(&values[k, 0], NULL, NULL)
+
+    def set_cubics(
+        self, columns, const double[:, ::1] tables, const uint16_t[::1] cells, const double[::1] t
+    ):
+        assert cells.shape[0] == t.shape[0] == self.n_rows and max(columns) < self.n_columns
+        self.owned += [tables, cells, t]
+        cdef Py_ssize_t k, column
+        for k, column in zip(range(tables.shape[0]), columns, strict=True):
+            self.view[column] = gb_new_column(&t[0], &tables[k, 0], &cells[0])
+
+
+def multiply(products, double[::1] centres, double[::1] bounds):
+    cdef Strips strips = products[0][1]
+    cdef Columns columns
+    cdef gb_new_rows rows
+    cdef Py_ssize_t start, n_rows = centres.shape[0]
+    cdef bint keep
+    widest = max([(<Columns?>product[0]).n_columns for product in products])
+    tile = _aligned((GB_PACKED_ROWS, strips.view.n_strips * GB_STRIP), strips.values.dtype)
+    packed = _aligned((widest, GB_PACKED_ROWS), strips.values.dtype)
+    cdef void *out = _address(tile)
+    cdef void *work = _address(packed)
+    for start in range(0, n_rows, GB_PACKED_ROWS):
+        keep = False
+        for columns, strips in products:
+            assert columns.n_columns == strips.view.n_columns and columns.n_rows == n_rows
+            rows = gb_new_rows(
+                <int>min(n_rows - start, GB_PACKED_ROWS), start, columns.view, &centres[start],
+                &bounds[start],
+            )
+            with nogil:
+                gb_kernel.samples[strips.is_double].multiply(&strips.view, &rows, keep, work, out)
+            keep = True
+        yield tile[: rows.n]
+
+
+def find_ends(const floating[:, ::1] sample, int count, int rank):
+    assert 0 <= rank < count - 1 < sample.shape[1]
+    ends = np.empty((sample.shape[0], 4))
+    cdef double[:, ::1] out = ends
+    cdef double[::1] work = np.zeros(3 * (count + GB_STRIP))
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(sample.shape[0]):
+            gb_kernel.samples[sizeof(floating) == sizeof(double)].find_ends(
+                count, &sample[i, 0], rank, &work[0], &out[i, 0]
+            )
+    return ends

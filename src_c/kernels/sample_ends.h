@@ -1,0 +1,128 @@
+/* Order statistics near both ends of a sample, without sorting it. samples.h includes this once for
+   each type `real`. */
+
+#ifdef __AVX2__
+/* Append the `valid` lanes that are under `low` to one list, and those over `high` to another. */
+INLINE void TYPED(split_vector)(const real *x, unsigned valid, real low, real high, real **below,
+                                real **above)
+{
+    const WIDE_TYPE values = WIDE(loadu, )(x);
+    const unsigned under = COMPARE(values, WIDE(set1, )(low), _CMP_LT_OQ) & valid;
+    const unsigned over = COMPARE(values, WIDE(set1, )(high), _CMP_GT_OQ) & valid;
+    WIDE(storeu, )(*below, COMPRESS(under, values));
+    WIDE(storeu, )(*above, COMPRESS(over, values));
+    *below += _mm_popcnt_u32(under);
+    *above += _mm_popcnt_u32(over);
+}
+#endif
+
+/* Copy what is under `low` to `below`, which may be x, and what is over `high` to `above`. Either
+   may be written for a vector beyond its count. If x is `padded` so, it may be read as far. */
+INLINE split_counts TYPED(split)(int n, const real *x, bool padded, real low, real high,
+                                 real *below, real *above)
+{
+    real *below_end = below, *above_end = above;
+    const real *end = x + n;
+#ifdef __AVX2__
+    enum { LANES = VECTOR_BYTES / sizeof(real) };
+    for (; end - x > LANES; x += LANES)
+        TYPED(split_vector)(x, ~0u, low, high, &below_end, &above_end);
+    if (padded) {
+        TYPED(split_vector)(x, (1u << (end - x)) - 1, low, high, &below_end, &above_end);
+        x = end;
+    }
+#else
+    (void)padded;
+#endif
+    for (; x < end; x++) {
+        const real value = *below_end = *above_end = *x;
+        below_end += value < low;
+        above_end += value > high;
+    }
+    return (split_counts){(int)(below_end - below), (int)(above_end - above)};
+}
+
+/* Quickselect the values of ranks `rank` and `rank + 1`, counted from 0. Negative ranks have the
+   value `floor`, and those from n on `ceiling`. It overwrites x and `spare`. */
+static void TYPED(find_neighbours)(int n, real *x, real *spare, int rank, real floor, real ceiling,
+                                   double *out)
+{
+    while (n > 0 && -1 <= rank && rank < n) {
+        const real pivot = x[n / 2];
+        const split_counts counts = TYPED(split)(n, x, true, pivot, pivot, x, spare);
+        /* Chosen without a branch, which would be mispredicted half of the time. */
+        const int is_over = rank >= counts.below;
+        real *const buffers[2] = {x, spare};
+        const real limits[3] = {floor, pivot, ceiling};
+        x = buffers[is_over];
+        spare = buffers[!is_over];
+        floor = limits[is_over];
+        ceiling = limits[1 + is_over];
+        rank -= is_over * (n - counts.above);
+        n = counts.below + is_over * (counts.above - counts.below);
+    }
+    out[0] = rank < 0 ? floor : ceiling;
+    out[1] = rank + 1 < 0 ? floor : ceiling;
+}
+
+/* Deal x into hands, a multiple of HANDS of them. Find each one's minimum and negated maximum. */
+INLINE void TYPED(deal)(int n, const real *x, int n_hands, real *lows, real *highs)
+{
+    for (int first = 0; first < n_hands; first += HANDS) {
+        real minima[HANDS], maxima[HANDS];
+        SIMD
+        for (int h = 0; h < HANDS; h++)
+            minima[h] = maxima[h] = x[first + h];
+        for (const real *next = x + first; x + n - next >= n_hands + HANDS;) {
+            next += n_hands;
+            SIMD
+            for (int h = 0; h < HANDS; h++) {
+                minima[h] = minima[h] < next[h] ? minima[h] : next[h];
+                maxima[h] = maxima[h] > next[h] ? maxima[h] : next[h];
+            }
+        }
+        SIMD
+        for (int h = 0; h < HANDS; h++) {
+            lows[first + h] = minima[h];
+            highs[first + h] = -maxima[h];
+        }
+    }
+}
+
+/* Bisect for a limit that at least `count` of the values do not exceed, and not many more. */
+INLINE real TYPED(find_limit)(int n, const real *x, int count)
+{
+    real least = x[0], greatest = x[0];
+    SIMD_REDUCE(min : least)
+    for (int i = 0; i < n; i++)
+        least = least < x[i] ? least : x[i];
+    SIMD_REDUCE(max : greatest)
+    for (int i = 0; i < n; i++)
+        greatest = greatest > x[i] ? greatest : x[i];
+    real range[2] = {least, greatest};
+    for (int step = 0; step < BISECTIONS; step++) {
+        const real middle = range[0] / 2 + range[1] / 2;
+        int n_within = 0;
+        SIMD_REDUCE(+ : n_within)
+        for (int i = 0; i < n; i++)
+            n_within += x[i] <= middle;
+        range[n_within >= count] = middle;
+    }
+    return range[1];
+}
+
+/* The hands' extremes give limits that leave little more than the two tails to select from. */
+static void TYPED(find_ends)(int n, const void *sample, int rank, void *work, double *out)
+{
+    real *below = work, *above = below + n + GB_STRIP, *spare = above + n + GB_STRIP;
+    real low = INFINITY, high = -INFINITY;
+    const int count = rank + 2, n_hands = (2 * count + HANDS - 1) / HANDS * HANDS;
+    if (n_hands <= n / 2) {
+        TYPED(deal)(n, sample, n_hands, below, above);
+        low = TYPED(find_limit)(n_hands, below, count);
+        high = -TYPED(find_limit)(n_hands, above, count);
+    }
+    const split_counts counts = TYPED(split)(n, sample, false, low, high, below, above);
+    TYPED(find_neighbours)(counts.below, below, spare, rank, low, low, out);
+    TYPED(find_neighbours)(counts.above, above, spare, counts.above - count, high, high, out + 2);
+}
