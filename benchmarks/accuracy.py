@@ -1,9 +1,11 @@
 """Measure selection, intervals and prediction on simulated data. Each table takes some minutes.
 
-python benchmarks/accuracy.py {cells,shapes,counts,finite} [--seeds FIRST COUNT] [--jobs N]
+python benchmarks/accuracy.py TABLE [--seeds FIRST COUNT] [--jobs N]
+The tables are cells, shapes, counts, finite and collinear.
 """
 
 import warnings
+from functools import partial
 
 from common import family_options, gb, np, parse_seeds, print_header, print_row
 from shapes import simulate_shapes
@@ -32,6 +34,15 @@ COUNTS = [
     {"n": 1000, "d": 15, "family": "poisson"},
     {"n": 2000, "family": "negative_binomial"},
     {"n": 2000, "n_groups": 200},
+]
+SHARED, SPREAD = (0.3, 0.3), (0.4, 0, 0, 0, -0.4, 0, 0, 0, 0.4)
+COLLINEAR = [
+    *(("pair", correlation, SHARED, "gaussian") for correlation in (0.7, 0.9, 0.98, 0.999)),
+    *(("pair", 0.98, SHARED, family) for family in ("probit", "poisson")),
+    ("pair", 0.98, (0.5, 0), "gaussian"),
+    ("pair", 0.98, (3, 0), "gaussian"),
+    ("sum", 0.98, (0.3, 0.3, 0.3), "gaussian"),
+    *((layout, r, SPREAD, "gaussian") for layout in ("equal", "chain") for r in (0.7, 0.9, 0.98)),
 ]
 TABLES = {
     "cells": (gb.simulation.simulate, CELLS, ADAPTIVE + PUBLISHED),
@@ -158,8 +169,47 @@ def report_finite(seeds, parallel):
             print_row(family, *engine, f"{count} of {len(seeds)}")
 
 
+def collinear_table(layout, correlation, slopes, family, seed):
+    """Draw 500 rows. Of the 20 predictors, the layout makes the first few or all collinear."""
+    rng = np.random.default_rng(seed)
+    X, rest = rng.standard_normal((500, 20)), np.sqrt(1 - correlation**2)
+    if layout == "sum":
+        X[:, 3] = correlation * X[:, :3].sum(axis=1) / np.sqrt(3) + rest * X[:, 3]
+    elif layout == "equal":
+        X = np.sqrt(correlation) * rng.standard_normal((500, 1)) + np.sqrt(1 - correlation) * X
+    else:
+        for j in range(1, 2 if layout == "pair" else 20):
+            X[:, j] = correlation * X[:, j - 1] + rest * X[:, j]
+    eta = X[:, : len(slopes)] @ slopes
+    latent = eta + rng.standard_normal(500)
+    return X, {"gaussian": latent, "probit": latent > 0, "poisson": rng.poisson(np.exp(eta))}[family]
+
+
+def judge_collinear(cell, prior, seed):
+    """Return whether the variational fit warned, and the share of real slopes that it covers."""
+    slopes, family = cell[2:]
+    options = family_options(family) | {"prior": prior, "method": "mfvb", "checks": False}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit = gb.select(*collinear_table(*cell, seed), **options)
+    pairs = zip(fit.coefficients().values(), slopes, strict=False)
+    covered = np.mean([each.lower <= slope <= each.upper for each, slope in pairs if slope])
+    return any("collinear" in str(each.message) for each in caught), covered
+
+
+def report_collinear(seeds, parallel):
+    priors = ("adaptive", "laplace_zero")
+    print_header("layout", "correlation", "slopes", "family", *priors)
+    for cell in COLLINEAR:
+        figures = []
+        for prior in priors[: 1 if cell[3] == "poisson" else 2]:
+            warned, covered = np.transpose(parallel(judge_collinear, cell, prior, seeds=seeds))
+            shares = warned, covered, np.maximum(warned, covered)
+            figures.append(" / ".join(f"{100 * share.mean():.0f}" for share in shares))
+        print_row(*cell, *figures)
+
+
 if __name__ == "__main__":
-    chosen, seeds, parallel = parse_seeds(__doc__, 20, {"table": {"choices": [*TABLES, "finite"]}})
-    report_finite(seeds, parallel) if chosen.table == "finite" else report(
-        chosen.table, seeds, parallel
-    )
+    reports = {name: partial(report, name) for name in TABLES}
+    reports |= {"finite": report_finite, "collinear": report_collinear}
+    chosen, seeds, parallel = parse_seeds(__doc__, 20, {"table": {"choices": list(reports)}})
+    reports[chosen.table](seeds, parallel)

@@ -212,6 +212,7 @@ def select(
             fitted.design, fitted.posterior, schema, response_family, chosen, method, tails
         )
         found = [*concerns.of_design(model, n_knots, n_basis), *concerns.of_run(model, max_iter)]
+        found += concerns.of_approximation(fitted)
         faults, findings = concerns.of_model(model, fitted, rule, checks)
     for note, category in found + faults:
         warnings.warn(note, category, stacklevel=2)

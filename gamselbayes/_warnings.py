@@ -6,7 +6,7 @@ class DataWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains cannot be trusted, or the variational bound was still rising."""
+    """The chains cannot be trusted, or the variational fit is unfinished or overconfident."""
 
 
 class ExtrapolationWarning(DataWarning):

@@ -76,8 +76,8 @@ typedef struct {
 } gb_new_rows;
 
 typedef struct {
-    /* Set `out`, (GB_PACKED_ROWS, draw), to the rows times the deviations; or with `keep`, add that.
-       A row's result does not depend on the others. Its centre grows by its product with the
+    /* Set `out`, (GB_PACKED_ROWS, draw), to the rows times the deviations; or with `keep`, add
+       that. A row's result does not depend on the others. Its centre grows by its product with the
        sample's, and its bound by one on the sum of its terms' sizes. `work` holds GB_PACKED_ROWS
        values a column. */
     void (*multiply)(const gb_strips *sample, const gb_new_rows *rows, bool keep, void *work,

@@ -34,6 +34,7 @@ cdef extern from "src_c/vb/approximate.h" nogil:
         double *slab_means
         double *slab_variances
         double *linear_covariance
+        double *residual_cross
         double *centres
         double *gram
         double *group_sums
@@ -86,6 +87,7 @@ def approximate(problem, settings, double tol, int max_iter, int n_threads, on_p
     result.slab_precisions = _data(out.slab_precisions)
     result.slab_means, result.slab_variances = _data(out.slab_means), _data(out.slab_variances)
     result.linear_covariance, result.centres = _data(out.linear_covariance), _data(out.centres)
+    result.residual_cross = _data(out.residual_cross)
     result.gram, result.group_sums = _data(out.gram), _data(out.group_sums)
     result.group_means, result.group_loadings = _data(out.group_means), _data(out.group_loadings)
     result.group_variances = _data(out.group_variances)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from gamselbayes._caching import cached_property
+from gamselbayes._engines.rivalry import Rivalry
 from gamselbayes._typing import Floats, Ints, Values
 
 # A variational posterior is sampled with a fixed seed, so its results are the same every time.
@@ -104,6 +105,7 @@ class VariationalPosterior:
     # a * n_groups + b, and the numbers rise.
     group_pairs: Values | None = None
     group_covariances: Floats | None = None
+    rivalry: Rivalry | None = None  # for the warning when it is fitted, and not saved
 
     @property
     def inclusion(self) -> Floats:

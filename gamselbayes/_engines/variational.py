@@ -11,6 +11,7 @@ from gamselbayes._design.crossings import Crossings
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import VariationalPosterior, in_reported_order
 from gamselbayes._engines.problem import Problem
+from gamselbayes._engines.rivalry import MeanField, find_rivalry
 from gamselbayes._engines.settings import ScaleMixture, Settings
 from gamselbayes._typing import Floats, Ints
 
@@ -30,6 +31,7 @@ class Approximation:
     slab_means: Floats
     slab_variances: Floats
     linear_covariance: Floats
+    residual_cross: Floats
     centres: Floats
     gram: Floats
     group_sums: Floats
@@ -79,6 +81,12 @@ def approximate(
         converged=q.converged,
         scalars=_scalars(problem, q),
         ranges={each.name: (each.low, each.high) for each in problem.parameters},
+        rivalry=find_rivalry(
+            MeanField(
+                column_blocks, q.probabilities, q.slab_means, q.residual_cross, q.gram, q.precision
+            ),
+            problem.n_rows,
+        ),
     )
     if problem.groupings is None:
         return posterior
@@ -95,6 +103,7 @@ def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximat
         slab_means=np.zeros(n_columns),
         slab_variances=np.zeros(n_columns),
         linear_covariance=np.zeros((n_joint, n_joint)),
+        residual_cross=np.zeros(n_columns),
         centres=np.zeros(n_columns) if problem.centres is None else problem.centres,
         gram=np.zeros((n_columns, n_columns)) if statistics is None else statistics.gram,
         group_sums=np.zeros((n_columns, n_groups)) if statistics is None else statistics.group_sums,

@@ -10,6 +10,7 @@ from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results.checks import run_checks
 from gamselbayes._results.checks.finding import Finding
 from gamselbayes._results.checks.subsample import Subsample
+from gamselbayes._results.collinearity import describe_collinearity
 from gamselbayes._results.diagnostics import chain_problems
 from gamselbayes._results.dispersion import describe_overdispersion
 from gamselbayes._results.exposure import offset_lacks_logarithm
@@ -68,6 +69,13 @@ def of_run(model: Model, max_iter: int) -> Iterator[Concern]:
             f"{search}n_warmup and n_draws, and see Fit.diagnostics()",
             ConvergenceWarning,
         )
+
+
+def of_approximation(fitted: Fitted) -> Iterator[Concern]:
+    posterior = fitted.posterior
+    rivalry = posterior.rivalry if isinstance(posterior, VariationalPosterior) else None
+    if rivalry and (message := describe_collinearity(fitted.design, fitted.data, rivalry)):
+        yield Concern(message, ConvergenceWarning)
 
 
 def of_model(

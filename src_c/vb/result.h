@@ -12,6 +12,7 @@ typedef struct {
     double *probabilities, *slab_precisions; /* of each block; the second is a typical 1 / v */
     double *slab_means, *slab_variances;     /* of each column, given that its block is in */
     double *linear_covariance;               /* Laplace-Zero: of all linear columns' slabs */
+    double *residual_cross;    /* of each column with the last residual, to go with `gram` */
     double *centres;           /* taken from the columns; the intercept allows for it */
     double *gram, *group_sums; /* the final cross-products; `gram` has the groups integrated out */
     /* With M as in group_system.h: the effects' means; M^-1 on its diagonal and at the crossings;
