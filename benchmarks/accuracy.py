@@ -182,7 +182,9 @@ def collinear_table(layout, correlation, slopes, family, seed):
             X[:, j] = correlation * X[:, j - 1] + rest * X[:, j]
     eta = X[:, : len(slopes)] @ slopes
     latent = eta + rng.standard_normal(500)
-    return X, {"gaussian": latent, "probit": latent > 0, "poisson": rng.poisson(np.exp(eta))}[family]
+    return X, {"gaussian": latent, "probit": latent > 0, "poisson": rng.poisson(np.exp(eta))}[
+        family
+    ]
 
 
 def judge_collinear(cell, prior, seed):

@@ -56,7 +56,9 @@ def test_curves_agree_with_predictions_outside(fit):
         x = [-7.0, 0.0, 3.0]
         others = {key: np.full(3, np.median(TABLE[key])) for key in NAMES} | {name: x}
         _, mean, lower, upper = fit.curve(name, x=x, scale="response")
-        assert_allclose([mean, lower, upper], [fit.predict(others), *fit.predict_interval(others)])
+        assert_allclose(mean, fit.predict(others))
+        errors = np.subtract([lower, upper], fit.predict_interval(others))
+        assert_allclose(errors / (upper - lower), 0, atol=1e-5)
 
 
 def test_a_row_does_not_depend_on_the_others(fit):

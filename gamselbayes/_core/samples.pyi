@@ -13,9 +13,13 @@ class Columns:
     def __init__(self, n_columns: int, n_rows: int) -> None: ...
     def set_values(self, columns: Sequence[int], values: Floats) -> None:
         """`values` is shaped (column, row)."""
-    def set_cubics(self, columns: Sequence[int], tables: Floats, cells: Values, t: Floats) -> None: ...
+    def set_cubics(
+        self, columns: Sequence[int], tables: Floats, cells: Values, t: Floats
+    ) -> None: ...
 
-def multiply(products: Sequence[tuple[Columns, Strips]], centres: Floats, bounds: Floats) -> Iterator[Values]:
+def multiply(
+    products: Sequence[tuple[Columns, Strips]], centres: Floats, bounds: Floats
+) -> Iterator[Values]:
     """Yield a sum of products of rows and deviations, a tile of rows at a time, in one buffer.
 
     All strips have one type and number of draws. A tile is shaped (row, draw), with zeros after the

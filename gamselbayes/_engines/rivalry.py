@@ -5,7 +5,8 @@ best imitation of such an effect. `_results/collinearity.py` judges what is foun
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,10 @@ LEAST_SHARED = 0.75  # of an effect's information; a correlation of 0.9 shares 0
 _LEAST_PROBABILITY = 0.5
 _LEAST_LIKENESS = 0.05  # a squared correlation; one of twelve equal addends has 0.08
 _CHANCE_LIKENESS = 3.0  # times its mean among unrelated blocks
+_LEAST_TOTAL_LIKENESS = 0.6  # below LEAST_SHARED, as correlated rivals can do more together
+_TINY = 1e-300
 _MOST_SUSPECTS = 100
-_MOST_ENTRIES = 1 << 22  # of the cross-products, that are copied at a time
+_MOST_ENTRIES = 1 << 22  # of the cross-products, that are held at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,83 +39,89 @@ class Rivalry:
     suspects: Values  # the effects that are in and could be collinear
 
 
-@dataclass(frozen=True)
-class MeanField:
+class MeanField(NamedTuple):
     """A fit's factors, and the Gaussian log likelihood that they were fitted to."""
 
-    column_blocks: Ints
+    blocks: Ints  # each one's first column and size, as in a `Problem`
     probabilities: Floats
     slab_means: Floats
     residual_cross: Floats
-    gram: Floats  # only `crosses` and `own_square` read it
+    gram: Floats
     precision: float
 
-    def crosses(self, blocks: Values) -> Iterator[Floats]:
-        """Yield the cross-products of likely blocks' effects with all columns, a few at a time."""
-        sizes = np.bincount(self.column_blocks)[blocks]
-        batches = np.cumsum(sizes) * len(self.slab_means) // _MOST_ENTRIES
-        for batch in np.unique(batches):
-            members = self.column_blocks == blocks[batches == batch, np.newaxis]
-            rows = np.flatnonzero(members.any(axis=0))
-            yield (members[:, rows] * self.slab_means[rows]) @ self.gram[rows]
 
-    def own_square(self, own: slice, coefficients: Floats) -> float:
-        return float(coefficients @ self.gram[own, own] @ coefficients)
+class _CrossProducts:
+    """The only reader of `gram`: of its diagonal blocks, and of the rows of likely blocks."""
 
-    @property
-    def column_squares(self) -> Floats:
-        squares = np.diagonal(self.gram)
-        return np.where(squares > 0, squares, np.inf)
+    def __init__(self, q: MeanField) -> None:
+        self._gram, self.starts = q.gram, q.blocks[:, 0]
+        self.runs = [slice(start, start + size) for start, size in q.blocks[:, :2].tolist()]
+        self.squares = np.where(q.gram.diagonal() > 0, q.gram.diagonal(), np.inf)
+
+    def of_likely(self, blocks: Values, coefficients: Floats) -> Iterator[Floats]:
+        """Yield those of the blocks' effects with all columns, for a few blocks at a time."""
+        step = max(_MOST_ENTRIES // len(coefficients), 1)
+        for start in range(0, len(blocks), step):
+            runs = [self.runs[b] for b in blocks[start : start + step].tolist()]
+            yield np.array([coefficients[run].dot(self._gram[run]) for run in runs])
+
+    def square(self, block: int, coefficients: Floats) -> float:
+        run = self.runs[block]
+        return float(coefficients[run] @ self._gram[run, run] @ coefficients[run])
 
 
-def find_rivalry(q: MeanField, n_rows: float) -> Rivalry | None:
+def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:
     """Return None if no effect that is in could be collinear with others."""
-    q = replace(q, slab_means=np.append(1.0, q.slab_means[1:]))
-    chosen = np.flatnonzero(q.probabilities > _LEAST_PROBABILITY)
-    sizes = np.bincount(q.column_blocks)
-    starts, squares = np.cumsum(sizes) - sizes, q.column_squares
-    least = _LEAST_LIKENESS + _CHANCE_LIKENESS * sizes / n_rows
-    totals, likest = np.zeros(len(chosen)), {}
-    done = 0
-    for crosses in q.crosses(chosen):
-        here, done = chosen[done : done + len(crosses)], done + len(crosses)
-        # A block's columns are nearly orthogonal, so their shares add up.
-        likeness = np.add.reduceat(crosses**2 / squares, starts, axis=1)
-        own = np.add.reduceat(crosses * q.slab_means, starts, axis=1)[np.arange(len(here)), here]
-        likeness /= np.where(own > 0, own, np.inf)[:, np.newaxis]
-        likeness[np.arange(len(here)), here] = likeness[:, 0] = 0.0
-        likeness[(likeness < least) | (here == 0)[:, np.newaxis]] = 0.0
-        totals[done - len(here) : done] = likeness.sum(axis=1)
-        likeness[:, chosen] = 0.0
-        for k in np.flatnonzero(totals[done - len(here) : done] > LEAST_SHARED / 2):
-            best = np.argsort(-likeness[k], kind="stable")[:MOST_RIVALS]
-            likest[done - len(here) + k] = [
-                (likeness[k, j], j, crosses[k, starts[j] : starts[j] + sizes[j]].copy())
-                for j in best[likeness[k, best] > 0]
-            ]
-    if not likest:
+    products, is_in = _CrossProducts(q), q.probabilities > _LEAST_PROBABILITY
+    chosen, coefficients = np.flatnonzero(is_in), q.slab_means.copy()
+    least = _LEAST_LIKENESS + _CHANCE_LIKENESS / n_rows * q.blocks[:, 1]
+    found = list(_suspects(products, chosen, coefficients, least))
+    if not found:
         return None
-    suspects = sorted(likest, key=lambda k: -totals[k])[:_MOST_SUSPECTS]
+    found = sorted(found, key=lambda suspect: -suspect.likeness.sum())[:_MOST_SUSPECTS]
 
-    coefficients = q.slab_means * (q.probabilities > _LEAST_PROBABILITY)[q.column_blocks]
-    own_squares = {}
-    offers = sorted((each for k in suspects for each in likest[k]), key=lambda each: -each[0])
-    for _, j, cross in offers:
-        if j not in own_squares:
-            run = slice(starts[j], starts[j] + sizes[j])
-            coefficients[run] = cross / squares[run]
-            own_squares[j] = q.own_square(run, coefficients[run])
-    blocks = np.array([*chosen, *own_squares])
+    # Each rival imitates the suspect that it is most like.
+    likeness = np.array([suspect.likeness for suspect in found]) * ~is_in
+    best = np.argsort(-likeness, axis=1, kind="stable")[:, :MOST_RIVALS]
+    rivals = np.unique(best[np.take_along_axis(likeness, best, 1) > 0])
+    for block, k in zip(rivals.tolist(), likeness.argmax(axis=0)[rivals].tolist(), strict=True):
+        run = products.runs[block]
+        coefficients[run] = found[k].crosses[run] / products.squares[run]
+    coefficients[0], blocks = 1.0, np.append(chosen, rivals)
 
     def by_effect(by_column: Floats) -> Floats:
-        return q.precision * np.add.reduceat(by_column * coefficients, starts, axis=-1)[..., blocks]
+        sums = np.add.reduceat(by_column * coefficients, products.starts, axis=-1)
+        return q.precision * sums[..., blocks]
 
     return Rivalry(
         blocks=blocks,
         coefficients=coefficients,
         probabilities=q.probabilities[chosen],
         scores=by_effect(q.residual_cross),
-        information=np.vstack([by_effect(crosses) for crosses in q.crosses(chosen)]),
-        rival_information=q.precision * np.array([*own_squares.values()]),
-        suspects=np.array(suspects),
+        information=np.vstack([by_effect(x) for x in products.of_likely(chosen, coefficients)]),
+        rival_information=q.precision
+        * np.array([products.square(b, coefficients) for b in rivals]),
+        suspects=np.searchsorted(chosen, [suspect.block for suspect in found]),
     )
+
+
+class _Suspect(NamedTuple):
+    block: int
+    likeness: Floats  # to each other block, or 0 if it is slight
+    crosses: Floats  # of its effect with each column
+
+
+def _suspects(
+    products: _CrossProducts, chosen: Values, coefficients: Floats, least: Floats
+) -> Iterator[_Suspect]:
+    waiting = chosen[1:]
+    for crosses in products.of_likely(waiting, coefficients):
+        blocks, waiting = waiting[: len(crosses)], waiting[len(crosses) :]
+        # A block's columns are nearly orthogonal, so their shares add up.
+        likeness = np.add.reduceat(crosses * crosses / products.squares, products.starts, axis=1)
+        own = np.arange(len(blocks)), blocks
+        likeness /= np.maximum(likeness[own], _TINY)[:, np.newaxis]
+        likeness[own] = 0.0
+        likeness *= likeness > least
+        for k in np.flatnonzero(likeness[:, 1:].sum(axis=1) > _LEAST_TOTAL_LIKENESS):
+            yield _Suspect(blocks[k], likeness[k].copy(), crosses[k].copy())

@@ -83,7 +83,7 @@ def approximate(
         ranges={each.name: (each.low, each.high) for each in problem.parameters},
         rivalry=find_rivalry(
             MeanField(
-                column_blocks, q.probabilities, q.slab_means, q.residual_cross, q.gram, q.precision
+                problem.blocks, q.probabilities, q.slab_means, q.residual_cross, q.gram, q.precision
             ),
             problem.n_rows,
         ),

@@ -21,7 +21,7 @@ _DECISIVE_LOSS, _DECISIVE_LOSS_WITHIN, _BLOCK_COST = 20.0, 6.0, 3.0
 # Rivals may share an effect if each gains this deviance beside it, and they move it by this share.
 _LEAST_GAIN, _LEAST_SHIFT = 2.0, 0.2
 _JITTER = 1e-9  # of an effect's information, so that exact copies leave it invertible
-_SAMPLE_ROWS = 2000
+_SAMPLE_ROWS = 1000
 _LEAST_NAMED_SHARE = 0.3  # of the largest weight among the effects that imitate one
 _MOST_NAMED_SETS = 3
 
@@ -88,7 +88,9 @@ def _effects(design: Design, data: Dataset, rivalry: Rivalry) -> Floats:
     for _, index, columns in (design.blocks[b - 1] for b in rivalry.blocks[1:]):
         term, coefficients = design.terms[index], np.zeros(design.n_columns)
         coefficients[as_slice(columns)] = rivalry.coefficients[as_slice(columns)]
-        effects.append(term.effect(coefficients, *(data.columns[j].values[rows] for j in term.inputs)))
+        effects.append(
+            term.effect(coefficients, *(data.columns[j].values[rows] for j in term.inputs))
+        )
     return np.array(effects)
 
 

@@ -20,7 +20,7 @@ from gamselbayes._typing import Floats, Values
 _MOST_ORDERED_BLOCKS = 16  # which have more patterns than there are strips to share them
 _MOST_ROUNDING = 1e-3  # as a share of an interval's width
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
-_LARGEST_SINGLE = 1e20  # so that neither a sum nor one of its factors can have overflowed
+_LARGEST_SINGLE = 1e20  # far below where a sum overflows
 
 
 class LinkDraws:
@@ -80,7 +80,9 @@ class LinkDraws:
         ends = self._in_units(ends, rows)
         if (rest := known | np.isnan(ends[:, 0])).any():
             tiles = self.tiles(rows.take(rest))
-            ends[rest] = intervals.of_tiles((eta.copy() for _, eta in tiles), len(self._order), level)
+            ends[rest] = intervals.of_tiles(
+                (eta.copy() for _, eta in tiles), len(self._order), level
+            )
         return ends
 
     def _single_ends(self, held: list[Values], departures: list[Departure], level: float) -> Floats:
@@ -88,7 +90,9 @@ class LinkDraws:
         with np.errstate(all="ignore"):
             centres, products = self._expand(held, departures, np.float32)
             bounds = np.zeros(len(centres))
-            ends = intervals.of_tiles(samples.multiply(products, centres, bounds), len(self._order), level)
+            ends = intervals.of_tiles(
+                samples.multiply(products, centres, bounds), len(self._order), level
+            )
             widths = ends[:, 1] - ends[:, 0]
             if not self._model.family.is_additive:  # the inverse link magnifies one end
                 widths = np.minimum(widths, 1.0)

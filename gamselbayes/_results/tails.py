@@ -126,6 +126,7 @@ def hold(
         return held, []
     for j, predictor in design.numeric.items():
         x, ends = predictor.wrap(columns[j]), predictor.ends
+        held[j] = x if predictor.has_line else columns[j]  # x is contiguous, and so quicker to read
         if predictor.has_line and (rows := np.flatnonzero((x < ends[0]) | (x > ends[1]))).size:
             held[j] = x.clip(*ends)
             departures.append(_beyond_range(tails, j, predictor, ends, rows, x[rows]))

@@ -65,9 +65,23 @@ static void TYPED(find_neighbours)(int n, real *x, real *spare, int rank, real f
     out[1] = rank + 1 < 0 ? floor : ceiling;
 }
 
-/* Deal x into hands, a multiple of HANDS of them. Find each one's minimum and negated maximum. */
-INLINE void TYPED(deal)(int n, const real *x, int n_hands, real *lows, real *highs)
+/* By halves, which the compiler turns into a few vector additions. It overwrites x. */
+INLINE real TYPED(sum_hands)(real *x)
 {
+    UNROLLED
+    for (int half = HANDS / 2; half > 0; half /= 2) {
+        SIMD
+        for (int h = 0; h < half; h++)
+            x[h] += x[half + h];
+    }
+    return x[0];
+}
+
+/* Deal x into hands, a multiple of HANDS of them, and average their minima and their maxima. Unless
+   the tails are heavy, a little over half as many values as there are hands lie beyond each. */
+INLINE void TYPED(guess_limits)(int n, const real *x, int n_hands, real *low, real *high)
+{
+    real lows[HANDS] = {0}, highs[HANDS] = {0};
     for (int first = 0; first < n_hands; first += HANDS) {
         real minima[HANDS], maxima[HANDS];
         SIMD
@@ -83,46 +97,30 @@ INLINE void TYPED(deal)(int n, const real *x, int n_hands, real *lows, real *hig
         }
         SIMD
         for (int h = 0; h < HANDS; h++) {
-            lows[first + h] = minima[h];
-            highs[first + h] = -maxima[h];
+            lows[h] += minima[h];
+            highs[h] += maxima[h];
         }
     }
+    *low = TYPED(sum_hands)(lows) / n_hands;
+    *high = TYPED(sum_hands)(highs) / n_hands;
 }
 
-/* Bisect for a limit that at least `count` of the values do not exceed, and not many more. */
-INLINE real TYPED(find_limit)(int n, const real *x, int count)
-{
-    real least = x[0], greatest = x[0];
-    SIMD_REDUCE(min : least)
-    for (int i = 0; i < n; i++)
-        least = least < x[i] ? least : x[i];
-    SIMD_REDUCE(max : greatest)
-    for (int i = 0; i < n; i++)
-        greatest = greatest > x[i] ? greatest : x[i];
-    real range[2] = {least, greatest};
-    for (int step = 0; step < BISECTIONS; step++) {
-        const real middle = range[0] / 2 + range[1] / 2;
-        int n_within = 0;
-        SIMD_REDUCE(+ : n_within)
-        for (int i = 0; i < n; i++)
-            n_within += x[i] <= middle;
-        range[n_within >= count] = middle;
-    }
-    return range[1];
-}
-
-/* The hands' extremes give limits that leave little more than the two tails to select from. */
+/* Select from the values beyond the limits if they are enough, and otherwise from all. */
 static void TYPED(find_ends)(int n, const void *sample, int rank, void *work, double *out)
 {
     real *below = work, *above = below + n + GB_STRIP, *spare = above + n + GB_STRIP;
-    real low = INFINITY, high = -INFINITY;
-    const int count = rank + 2, n_hands = (2 * count + HANDS - 1) / HANDS * HANDS;
+    real low = 0, high = 0;
+    const int count = rank + 2, n_hands = (12 * count / 5 / HANDS + 1) * HANDS;
+    split_counts counts = {0, 0};
     if (n_hands <= n / 2) {
-        TYPED(deal)(n, sample, n_hands, below, above);
-        low = TYPED(find_limit)(n_hands, below, count);
-        high = -TYPED(find_limit)(n_hands, above, count);
+        TYPED(guess_limits)(n, sample, n_hands, &low, &high);
+        counts = TYPED(split)(n, sample, false, low, high, below, above);
     }
-    const split_counts counts = TYPED(split)(n, sample, false, low, high, below, above);
+    if (counts.below < count || counts.above < count) {
+        low = counts.below < count ? INFINITY : low;
+        high = counts.above < count ? -INFINITY : high;
+        counts = TYPED(split)(n, sample, false, low, high, below, above);
+    }
     TYPED(find_neighbours)(counts.below, below, spare, rank, low, low, out);
     TYPED(find_neighbours)(counts.above, above, spare, counts.above - count, high, high, out + 2);
 }

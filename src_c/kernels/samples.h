@@ -28,7 +28,7 @@ enum { VECTOR_BYTES = 16, TILE_ROWS = 6 };
 #define PREFETCH(address) __builtin_prefetch(address, 1)
 #endif
 
-enum { HANDS = 32, BISECTIONS = 5 };
+enum { HANDS = 32 };
 
 typedef struct {
     int below, above;
