@@ -48,7 +48,7 @@ def describe_collinearity(design: Design, data: Dataset, rivalry: Rivalry) -> st
     if len(named) > _MOST_NAMED_SETS:
         named[_MOST_NAMED_SETS:] = [f"and {len(named) - _MOST_NAMED_SETS} more sets"]
     return (
-        f"the data cannot tell which of these collinear predictors hold an effect: "
+        "the data cannot tell which of these collinear predictors hold an effect: "
         f"{'; '.join(named)}. The variational fit settles on one answer, so their probabilities, "
         'coefficients and curves are overconfident; use method="mcmc", or keep one of each set'
     )
@@ -104,7 +104,8 @@ def _undecided(rivalry: Rivalry, fit: _Regression, terms: Values) -> list[set[in
     own, fitted = _own_information(rivalry, terms), fit.estimates[suspects]
     undecided, taken = np.zeros(len(suspects), dtype=bool), np.zeros(rivals.shape, dtype=bool)
     for size in range(rivals.shape[1] + 1):
-        information, estimates = products[:, 0, 0], products[:, 0, 1] / products[:, 0, 0]
+        information = np.maximum(products[:, 0, 0], _JITTER)
+        estimates = products[:, 0, 1] / information
         decisive = np.where(information < reported / 2, _DECISIVE_LOSS, _DECISIVE_LOSS_WITHIN)
         replaced = needed + _BLOCK_COST * max(size - 1, 0) < decisive
         helped = information * estimates**2 - needed > _LEAST_GAIN * size
@@ -112,7 +113,7 @@ def _undecided(rivalry: Rivalry, fit: _Regression, terms: Values) -> list[set[in
         undecided |= (information < (1 - LEAST_SHARED) * own) & (replaced | (helped & moved))
         if size == rivals.shape[1]:
             break
-        left = np.diagonal(products, axis1=1, axis2=2)[:, 2:] + _JITTER
+        left = np.diagonal(products, axis1=1, axis2=2)[:, 2:].clip(0) + _JITTER
         gains = np.where(taken, 0.0, products[:, 1, 2:] ** 2 / left)
         best = gains.argmax(axis=1)
         active = ~undecided & (gains[each, best] > 0)
