@@ -54,6 +54,16 @@ def test_a_sum_is_found_though_no_pair_is_close():
     assert named(X, 0.2 * (X["a"] + X["b"] + X["c"] + X["d"]) + noise) == "abcdz"
 
 
+def test_a_sum_that_is_left_out_is_a_rival_of_its_terms():
+    X, noise = table(0.999, addends=3)
+    assert named(X, X["a"] - X["b"] + 0.5 * X["c"] + noise) == "abcz"
+
+
+def test_copies_are_named_in_an_exact_fit():
+    X, noise = table(1.0)
+    assert named(X, X["a"] + 1e-9 * noise) == "az"
+
+
 @pytest.mark.parametrize(
     ("correlation", "slopes"), [(0, 0.2), (0.7, 0.2), (0.98, (4, 0)), (0.98, 3)]
 )
@@ -62,6 +72,12 @@ def test_there_is_no_warning_where_the_data_decide(correlation, slopes):
         X, noise = table(correlation, seed)
         first, last = np.broadcast_to(slopes, 2)
         assert not named(X, first * X["a"] + last * X["z"] + np.sin(X["b"]) + noise)
+
+
+def test_rare_events_do_not_make_independent_predictors_collinear():
+    for seed in range(3):
+        X, noise = table(0, seed)
+        assert not named(X, 3 * X["a"] + X["b"] + noise > 5, family="binomial")
 
 
 def test_only_the_rows_of_likely_blocks_and_the_diagonal_blocks_are_read(monkeypatch):

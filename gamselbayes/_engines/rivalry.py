@@ -75,18 +75,24 @@ def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:
     products, is_in = _CrossProducts(q), q.probabilities > _LEAST_PROBABILITY
     chosen, coefficients = np.flatnonzero(is_in), q.slab_means.copy()
     least = _LEAST_LIKENESS + _CHANCE_LIKENESS / n_rows * q.blocks[:, 1]
-    found = list(_suspects(products, chosen, coefficients, least))
-    if not found:
+    if len(chosen) == 1:
         return None
-    found = sorted(found, key=lambda suspect: -suspect.likeness.sum())[:_MOST_SUSPECTS]
+    likeness = _likeness(products, chosen[1:], coefficients, least)
+    # An effect may be a sum of others, or one of several whose sum is another block.
+    totals = np.maximum(likeness.sum(axis=1), ((likeness > 0) * likeness.sum(axis=0)).max(axis=1))
+    if totals.max() < _LEAST_TOTAL_LIKENESS:
+        return None
+    found = np.argsort(-totals, kind="stable")[:_MOST_SUSPECTS]
+    found = found[totals[found] >= _LEAST_TOTAL_LIKENESS]
 
     # Each rival imitates the suspect that it is most like.
-    likeness = np.array([suspect.likeness for suspect in found]) * ~is_in
+    likeness = likeness[found] * ~is_in
+    crosses = np.vstack([*products.of_likely(chosen[1 + found], coefficients)])
     best = np.argsort(-likeness, axis=1, kind="stable")[:, :MOST_RIVALS]
     rivals = np.unique(best[np.take_along_axis(likeness, best, 1) > 0])
     for block, k in zip(rivals.tolist(), likeness.argmax(axis=0)[rivals].tolist(), strict=True):
         run = products.runs[block]
-        coefficients[run] = found[k].crosses[run] / products.squares[run]
+        coefficients[run] = crosses[k, run] / products.squares[run]
     coefficients[0], blocks = 1.0, np.append(chosen, rivals)
 
     def by_effect(by_column: Floats) -> Floats:
@@ -101,27 +107,23 @@ def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:
         information=np.vstack([by_effect(x) for x in products.of_likely(chosen, coefficients)]),
         rival_information=q.precision
         * np.array([products.square(b, coefficients) for b in rivals]),
-        suspects=np.searchsorted(chosen, [suspect.block for suspect in found]),
+        suspects=1 + found,
     )
 
 
-class _Suspect(NamedTuple):
-    block: int
-    likeness: Floats  # to each other block, or 0 if it is slight
-    crosses: Floats  # of its effect with each column
-
-
-def _suspects(
-    products: _CrossProducts, chosen: Values, coefficients: Floats, least: Floats
-) -> Iterator[_Suspect]:
-    waiting = chosen[1:]
-    for crosses in products.of_likely(waiting, coefficients):
-        blocks, waiting = waiting[: len(crosses)], waiting[len(crosses) :]
-        # A block's columns are nearly orthogonal, so their shares add up.
-        likeness = np.add.reduceat(crosses * crosses / products.squares, products.starts, axis=1)
-        own = np.arange(len(blocks)), blocks
-        likeness /= np.maximum(likeness[own], _TINY)[:, np.newaxis]
-        likeness[own] = 0.0
-        likeness *= likeness > least
-        for k in np.flatnonzero(likeness[:, 1:].sum(axis=1) > _LEAST_TOTAL_LIKENESS):
-            yield _Suspect(blocks[k], likeness[k].copy(), crosses[k].copy())
+def _likeness(
+    products: _CrossProducts, blocks: Values, coefficients: Floats, least: Floats
+) -> Floats:
+    """Return the share of these blocks' effects that each other block imitates, unless slight."""
+    # A block's columns are nearly orthogonal, so their shares add up.
+    likeness = np.concatenate(
+        [
+            np.add.reduceat(crosses * crosses / products.squares, products.starts, axis=1)
+            for crosses in products.of_likely(blocks, coefficients)
+        ]
+    )
+    own = np.arange(len(blocks)), blocks
+    likeness /= np.maximum(likeness[own], _TINY)[:, np.newaxis]
+    likeness[own] = likeness[:, 0] = 0.0
+    likeness *= likeness > least
+    return likeness

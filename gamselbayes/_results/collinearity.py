@@ -22,6 +22,7 @@ _DECISIVE_LOSS, _DECISIVE_LOSS_WITHIN, _BLOCK_COST = 20.0, 6.0, 3.0
 _LEAST_GAIN, _LEAST_SHIFT = 2.0, 0.2
 _JITTER = 1e-9  # of an effect's information, so that exact copies leave it invertible
 _SAMPLE_ROWS = 1000
+_MOST_LEFT_IN_ROWS = 0.5  # of an effect's plain variance there, by its imitation
 _LEAST_NAMED_SHARE = 0.3  # of the largest weight among the effects that imitate one
 _MOST_NAMED_SETS = 3
 
@@ -29,6 +30,7 @@ _MOST_NAMED_SETS = 3
 class _Regression(NamedTuple):
     """Of the response and the rivals on the effects that are in. All effects have unit norm."""
 
+    effects: Floats  # (effect, row), at some rows and without the intercept
     covariance: Floats
     estimates: Floats
     loadings: Floats  # (effect that is in, rival)
@@ -71,6 +73,7 @@ def _regress(design: Design, data: Dataset, rivalry: Rivalry) -> _Regression:
     lengths = np.linalg.norm(residuals, axis=1)
     residuals *= (np.sqrt(left) / np.where(lengths > 0, lengths, np.inf))[:, np.newaxis]
     return _Regression(
+        effects,
         covariance,
         rivalry.probabilities * norms[:count] + covariance @ scores[:count],
         loadings,
@@ -107,6 +110,7 @@ def _undecided(rivalry: Rivalry, fit: _Regression, terms: Values) -> list[set[in
         information = np.maximum(products[:, 0, 0], _JITTER)
         estimates = products[:, 0, 1] / information
         decisive = np.where(information < reported / 2, _DECISIVE_LOSS, _DECISIVE_LOSS_WITHIN)
+        decisive += 10 * _JITTER * fitted**2  # which the jitter alone costs an all but exact fit
         replaced = needed + _BLOCK_COST * max(size - 1, 0) < decisive
         helped = information * estimates**2 - needed > _LEAST_GAIN * size
         moved = np.abs(estimates - fitted) > _LEAST_SHIFT * np.abs(fitted)
@@ -126,11 +130,17 @@ def _undecided(rivalry: Rivalry, fit: _Regression, terms: Values) -> list[set[in
 
     found = []
     for k in np.flatnonzero(undecided):
-        weights = _imitation(fit, suspects[k], rivals[k, taken[k]])
-        others = terms[np.append(np.arange(count), count + rivals[k, taken[k]])]
-        weights[(others == terms[suspects[k]]) | (others < 0)] = 0.0
-        found.append({terms[suspects[k]], *others[weights > _LEAST_NAMED_SHARE * weights.max()]})
-    return [members for members in found if len(members) > 1]
+        members = np.append(np.arange(count), count + rivals[k, taken[k]])[1:]
+        weights = _imitation(fit, suspects[k], rivals[k, taken[k]])[1:]
+        # Weighted by their information, as for rare events, even independent predictors look alike.
+        suspect = weights[suspects[k] - 1] * fit.effects[suspects[k] - 1]
+        if np.var(weights @ fit.effects[members - 1]) > _MOST_LEFT_IN_ROWS * np.var(suspect):
+            continue
+        sizes = np.abs(weights) * (terms[members] != terms[suspects[k]])
+        found.append(
+            {terms[suspects[k]], *terms[members[sizes > _LEAST_NAMED_SHARE * sizes.max()]]}
+        )
+    return [contest for contest in found if len(contest) > 1]
 
 
 def _without_each(fit: _Regression, suspects: Values, terms: Values) -> tuple[Floats, Values]:
@@ -165,8 +175,8 @@ def _own_information(rivalry: Rivalry, terms: Values) -> Floats:
 
 
 def _imitation(fit: _Regression, suspect: int, rivals: Values) -> Floats:
-    """Return the weights of the effects that are in and these rivals, in a suspect's regression."""
+    """Return the weights of the effects that are in and these rivals in a suspect's residual."""
     residuals, loadings = fit.rival_residuals[rivals], fit.loadings[:, rivals]
     left = residuals @ residuals.T + _JITTER * np.eye(len(rivals))
     on_rivals = np.linalg.solve(left, loadings[suspect])
-    return np.abs(np.append(fit.covariance[suspect] + loadings @ on_rivals, on_rivals))
+    return np.append(fit.covariance[suspect] + loadings @ on_rivals, -on_rivals)

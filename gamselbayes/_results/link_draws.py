@@ -71,7 +71,7 @@ class LinkDraws:
         for departure in departures:
             departs[departure.rows] = True
         if rows.groups is not None:  # a known group's effect is no product
-            known = (rows.groups >= 0).any(axis=0)
+            known |= (rows.groups >= 0).any(axis=0)
         if (plain := np.flatnonzero(~departs & ~known)).size:
             ends[plain] = self._single_ends([x[plain] for x in held], [], level)
         if (far := np.flatnonzero(departs)).size:
