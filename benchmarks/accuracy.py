@@ -207,7 +207,7 @@ def report_collinear(seeds, parallel):
             warned, covered = np.transpose(parallel(judge_collinear, cell, prior, seeds=seeds))
             shares = warned, covered, np.maximum(warned, covered)
             figures.append(" / ".join(f"{100 * share.mean():.0f}" for share in shares))
-        print_row(*cell, *figures)
+        print_row(*cell, *figures, *[""] * (len(priors) - len(figures)))
 
 
 if __name__ == "__main__":

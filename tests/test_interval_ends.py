@@ -1,5 +1,9 @@
 """The ends of intervals against a plain sort of all the draws in double precision."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -54,6 +58,24 @@ def test_ends_hold_for_near_and_far_rows_at_a_huge_scale(options):
     for level in (0.5, 0.95):
         assert_ends_are_those_of_a_sort(fit, X, level)
     assert_array_equal(fit.predict_interval(X[::-3]), np.array(fit.predict_interval(X))[:, ::-3])
+
+
+@pytest.mark.parametrize("ceiling", ["portable", "avx2"])
+def test_other_instruction_sets_give_the_same_ends(ceiling, tmp_path):
+    sample = gb.simulation.simulate(0, 200, d=3, n_groups=5)
+    fit = gb.select(sample.X, sample.y, groups=sample.groups, method="mfvb", checks=False)
+    fit.save(tmp_path / "fit")
+    X, groups = 1.3 * sample.X, sample.groups + 2  # new groups take single precision
+    np.savez(tmp_path / "rows.npz", X=X, groups=groups)
+    script = (
+        "import numpy as np, gamselbayes as gb;"
+        "np.save('ends.npy', gb.load('fit').predict_interval(**np.load('rows.npz')))"
+    )
+    environment = os.environ | {"GAMSELBAYES_KERNELS": ceiling}
+    subprocess.run([sys.executable, "-c", script], env=environment, cwd=tmp_path, check=True)
+    assert_allclose(
+        np.load(tmp_path / "ends.npy"), fit.predict_interval(X, groups=groups), atol=1e-5
+    )
 
 
 def test_ends_hold_where_copies_cancel_beyond_single_precision():

@@ -140,8 +140,6 @@ for name in %r:
     X = {"a": sample.X[:, 0] > 0, **{str(j): x for j, x in enumerate(sample.X.T)}}
     fit = gb.select(X, sample.y, groups=sample.groups, method="mfvb", **options)
     results += [fit.elbo[-1], *fit.predict(X, scale="link")[:20]]
-    for groups in (sample.groups, sample.groups + 1000):  # in double and in single precision
-        results += [x for end in fit.predict_interval(X, groups=groups) for x in end[:50]]
 print(json.dumps([instruction_set(), results]))
 """
 
