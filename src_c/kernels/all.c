@@ -9,6 +9,7 @@
 #include "panels.h"
 #include "pieces.h"
 #include "random.h"
+#include "samples.h"
 #include "surfaces.h"
 
 #define DEFINE_KERNELS(isa)                         \
@@ -43,6 +44,7 @@
         .surface_products = surface_products,       \
         .likelihoods = LIKELIHOODS,                 \
         .subtract_quadratics = subtract_quadratics, \
+        .samples = SAMPLES,                         \
         .log_normal_cdf = log_normal_cdf,           \
         .exponentiate = exponentiate,               \
         .add_log_evidence = add_log_evidence,       \
