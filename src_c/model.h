@@ -32,10 +32,17 @@ typedef struct {
     const double *values, *precisions, *frequencies;
 } gb_tallies;
 
+/* A design too wide for C'C keeps its rows instead. It has neither groups nor AR(1) errors. */
+typedef struct {
+    const gb_rows *rows;   /* NULL unless the design is wide */
+    const double *weights; /* NULL if all are 1 */
+    double *centres;       /* taken from the columns */
+} gb_wide;
+
 /* Cross-products of the design C, a response z and the indicators A of the groups, under the rows'
    weights. */
 typedef struct {
-    double *gram;        /* C'C */
+    double *gram;        /* C'C, or NULL if the design is wide; read it through quadratic.h */
     double *cross;       /* C'z */
     double *group_sums;  /* C'A, whose first row holds the groups' sizes */
     double *group_cross; /* A'z */
@@ -82,9 +89,10 @@ typedef struct {
     double noise_scale, group_scale; /* of the Half-Cauchy priors on sigma and sigma_group */
 
     /* For a response that is Gaussian, or that is fitted through a latent Gaussian one; otherwise
-       `gram` is NULL. */
+       `cross` is NULL. */
     gb_statistics statistics;
     gb_serial serial;
+    gb_wide wide;
 
     /* NULL if the statistics are all that the likelihood needs, and then the rest is unused. */
     const gb_rows *rows;

@@ -20,15 +20,43 @@ gb_statistics gb_new_statistics(gb_context *context, const gb_model *model)
 
 void gb_quadratic_open(gb_quadratic *quadratic, gb_context *context, const gb_model *model)
 {
+    const size_t widest = (size_t)gb_widest_block(model);
     *quadratic = (gb_quadratic){
         .model = model,
         .statistics = model->statistics,
         .coefficients = GB_NEW(context, double, model->n_columns),
         .residual_cross = GB_NEW(context, double, model->n_columns),
         .group_residual = GB_NEW(context, double, model->n_groups),
+        .all_columns = GB_NEW(context, int, model->n_columns),
+        .own_gram = GB_NEW(context, double, widest *widest),
+        .wide = model->wide,
     };
-    if (!context->status && model->statistics.gram)
+    if (gb_is_wide(model)) {
+        gb_products_open(&quadratic->products, context, model->wide.rows);
+        quadratic->products.centres = model->wide.centres;
+        quadratic->fitted = GB_NEW(context, double, model->n_rows);
+        quadratic->tiles = gb_new_submatrix_tiles(context);
+    }
+    if (context->status)
+        return;
+    for (int k = 0; k < model->n_columns; k++)
+        quadratic->all_columns[k] = k;
+    if (model->statistics.cross)
         gb_reset_residuals(quadratic);
+}
+
+static void keep_fitted(void *data, const gb_tile *tile)
+{
+    const gb_quadratic *quadratic = data;
+    memcpy(quadratic->fitted + tile->start, tile->values, (size_t)tile->n * sizeof(double));
+}
+
+static void weigh(void *data, const gb_tile *tile)
+{
+    const double *restrict weights = ((const gb_quadratic *)data)->wide.weights + tile->start;
+    double *restrict values = tile->values;
+    for (int i = 0, n = tile->n; i < n; i++)
+        values[i] *= weights[i];
 }
 
 static void subtract_fit(gb_quadratic *quadratic, int start, int size, const double *values)
@@ -40,8 +68,16 @@ static void subtract_fit(gb_quadratic *quadratic, int start, int size, const dou
         any |= values[k] != 0;
     if (!any)
         return;
-    gb_kernel->add_rows(size, n_columns, statistics->gram + (size_t)start * n_columns,
-                        (size_t)n_columns, -1, values, quadratic->residual_cross);
+    if (quadratic->fitted)
+        gb_run_pass(&quadratic->products, &(gb_pass){.base = quadratic->fitted,
+                                                     .n_in = size,
+                                                     .columns_in = quadratic->all_columns + start,
+                                                     .coefficients = values,
+                                                     .transform = keep_fitted,
+                                                     .data = quadratic});
+    else
+        gb_kernel->add_rows(size, n_columns, statistics->gram + (size_t)start * n_columns,
+                            (size_t)n_columns, -1, values, quadratic->residual_cross);
     if (n_groups)
         gb_kernel->add_rows(size, n_groups, statistics->group_sums + (size_t)start * n_groups,
                             (size_t)n_groups, -1, values, quadratic->group_residual);
@@ -54,6 +90,51 @@ void gb_shift(gb_quadratic *quadratic, int start, int size, const double *step)
         quadratic->coefficients[start + k] += step[k];
 }
 
+const double *gb_residual_cross(gb_quadratic *quadratic, int start, int size)
+{
+    double *run = quadratic->residual_cross + start;
+    if (!quadratic->fitted)
+        return run;
+    gb_run_pass(&quadratic->products,
+                &(gb_pass){.base = quadratic->fitted,
+                           .transform = quadratic->wide.weights ? weigh : NULL,
+                           .data = quadratic,
+                           .n_out = size,
+                           .columns_out = quadratic->all_columns + start,
+                           .cross = run});
+    for (int k = 0; k < size; k++)
+        run[k] = quadratic->statistics.cross[start + k] - run[k];
+    return run;
+}
+
+void gb_read_gram(gb_quadratic *quadratic, gb_selection left, gb_selection right, double *out)
+{
+    if (quadratic->fitted) {
+        gb_memo *memo = left.columns == right.columns && left.n == right.n ? quadratic->memo : NULL;
+        if (memo && gb_recall(memo, left, out))
+            return;
+        gb_find_submatrix(&quadratic->products, quadratic->wide.weights, left, right,
+                          quadratic->tiles, out);
+        if (memo)
+            gb_remember(memo, left, out);
+        return;
+    }
+    for (int i = 0; i < left.n; i++) {
+        const double *row =
+            quadratic->statistics.gram + (size_t)left.columns[i] * quadratic->model->n_columns;
+        for (int k = 0; k < right.n; k++)
+            *out++ = row[right.columns[k]];
+    }
+}
+
+double gb_squared_norm(gb_quadratic *quadratic, int column)
+{
+    double entry;
+    gb_read_gram(quadratic, gb_run_of(quadratic, column, 1), gb_run_of(quadratic, column, 1),
+                 &entry);
+    return entry;
+}
+
 void gb_reset_residuals(gb_quadratic *quadratic)
 {
     const gb_model *model = quadratic->model;
@@ -62,6 +143,8 @@ void gb_reset_residuals(gb_quadratic *quadratic)
     if (model->n_groups)
         memcpy(quadratic->group_residual, quadratic->statistics.group_cross,
                model->n_groups * sizeof(double));
+    if (quadratic->fitted)
+        memset(quadratic->fitted, 0, (size_t)model->n_rows * sizeof(double));
     for (const gb_block *block = model->blocks; block < model->blocks + model->n_blocks; block++)
         subtract_fit(quadratic, block->start, block->size, quadratic->coefficients + block->start);
 }
@@ -70,9 +153,16 @@ void gb_reset_residuals(gb_quadratic *quadratic)
 double gb_residual_squares(const gb_quadratic *quadratic)
 {
     const int n_columns = quadratic->model->n_columns;
-    return quadratic->statistics.squares
-           - gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->statistics.cross)
-           - gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->residual_cross);
+    const double explained =
+        gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->statistics.cross);
+    if (!quadratic->fitted)
+        return quadratic->statistics.squares - explained
+               - gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->residual_cross);
+    const double *fitted = quadratic->fitted, *weights = quadratic->wide.weights;
+    double fitted_squares = 0;
+    for (ptrdiff_t i = 0; i < quadratic->model->n_rows; i++)
+        fitted_squares += (weights ? weights[i] : 1) * fitted[i] * fitted[i];
+    return quadratic->statistics.squares - explained - (explained - fitted_squares);
 }
 
 void gb_find_crossed(const gb_quadratic *quadratic, const double *effects, double *restrict out)
@@ -131,13 +221,13 @@ void gb_set_frame(gb_context *context, gb_frame *frame, const double *matrix, si
         frame->curvatures[i] = fmax(frame->curvatures[i], least);
 }
 
-void gb_set_block_frame(gb_context *context, gb_frame *frames, const gb_quadratic *quadratic,
-                        int block, double *work)
+void gb_set_block_frame(gb_context *context, gb_frame *frames, gb_quadratic *quadratic, int block,
+                        double *work)
 {
-    const size_t stride = (size_t)quadratic->model->n_columns;
-    const size_t start = (size_t)quadratic->model->blocks[block].start;
-    gb_set_frame(context, &frames[block], quadratic->statistics.gram + start * stride + start,
-                 stride, work);
+    const gb_block *where = &quadratic->model->blocks[block];
+    const gb_selection own = gb_run_of(quadratic, where->start, where->size);
+    gb_read_gram(quadratic, own, own, quadratic->own_gram);
+    gb_set_frame(context, &frames[block], quadratic->own_gram, (size_t)where->size, work);
 }
 
 void gb_into_frame(const gb_frame *frame, const double *vector, double *out)

@@ -1,16 +1,28 @@
-/* A Gaussian likelihood in the coefficients, followed as they change at no cost in n. */
+/* A Gaussian likelihood in the coefficients, followed as they change. Through the cross-products
+   that costs nothing in n. A wide design follows C theta instead, which costs nothing in P. */
 #ifndef GB_QUADRATIC_H
 #define GB_QUADRATIC_H
 
+#include "memo.h"
 #include "model.h"
 
 typedef struct {
     const gb_model *model;
     gb_statistics statistics;
     double *coefficients;   /* theta */
-    double *residual_cross; /* C'(z - C theta) */
+    double *residual_cross; /* C'(z - C theta); see gb_residual_cross */
     double *group_residual; /* A'(z - C theta) */
+    int *all_columns;       /* 0, 1, 2 and so on */
+    double *own_gram;       /* scratch, for one block */
+
+    /* If the design is wide. */
+    gb_wide wide;
+    gb_products products;
+    double *fitted, *tiles; /* C theta, and scratch */
+    gb_memo *memo;          /* optional; it keeps the squares that gb_read_gram has found */
 } gb_quadratic;
+
+static inline bool gb_is_wide(const gb_model *model) { return model->wide.rows != NULL; }
 
 /* Zeros, in memory of their own. */
 gb_statistics gb_new_statistics(gb_context *context, const gb_model *model);
@@ -20,6 +32,20 @@ void gb_quadratic_open(gb_quadratic *quadratic, gb_context *context, const gb_mo
 
 /* Add `step` to a run of coefficients. */
 void gb_shift(gb_quadratic *quadratic, int start, int size, const double *step);
+
+/* A run of C'(z - C theta). A wide design finds it anew, and leaves the others stale. */
+const double *gb_residual_cross(gb_quadratic *quadratic, int start, int size);
+
+/* out = C[:, left]' C[:, right] */
+void gb_read_gram(gb_quadratic *quadratic, gb_selection left, gb_selection right, double *out);
+
+static inline gb_selection gb_run_of(const gb_quadratic *quadratic, int start, int size)
+{
+    return (gb_selection){size, quadratic->all_columns + start};
+}
+
+/* One column's entry on the diagonal of C'C. */
+double gb_squared_norm(gb_quadratic *quadratic, int column);
 
 /* Form the residuals afresh from the statistics. */
 void gb_reset_residuals(gb_quadratic *quadratic);
@@ -55,8 +81,8 @@ int gb_widest_block(const gb_model *model);
 void gb_set_frame(gb_context *context, gb_frame *frame, const double *matrix, size_t stride,
                   double *work);
 /* The same for one block, from the cross-products. */
-void gb_set_block_frame(gb_context *context, gb_frame *frames, const gb_quadratic *quadratic,
-                        int block, double *work);
+void gb_set_block_frame(gb_context *context, gb_frame *frames, gb_quadratic *quadratic, int block,
+                        double *work);
 void gb_into_frame(const gb_frame *frame, const double *vector, double *out);
 void gb_out_of_frame(const gb_frame *frame, const double *vector, double *out);
 

@@ -37,6 +37,7 @@ cdef extern from "src_c/vb/approximate.h" nogil:
         double *centres
         double *gram
         double *group_sums
+        double *weights
         double *group_means
         double *group_variances
         double *group_covariances
@@ -86,7 +87,11 @@ def approximate(problem, settings, double tol, int max_iter, int n_threads, on_p
     result.slab_precisions = _data(out.slab_precisions)
     result.slab_means, result.slab_variances = _data(out.slab_means), _data(out.slab_variances)
     result.linear_covariance, result.centres = _data(out.linear_covariance), _data(out.centres)
-    result.gram, result.group_sums = _data(out.gram), _data(out.group_sums)
+    result.group_sums = _data(out.group_sums)
+    if problem.wide is None:
+        result.gram = _data(out.gram)
+    else:
+        result.weights = _data(out.gram.weights)
     result.group_means, result.group_loadings = _data(out.group_means), _data(out.group_loadings)
     result.group_variances = _data(out.group_variances)
     result.group_covariances = _data(out.group_covariances)

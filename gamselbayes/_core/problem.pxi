@@ -13,6 +13,10 @@ cdef extern from "src_c/model.h" nogil:
         const double *values
         const double *precisions
         const double *frequencies
+    ctypedef struct gb_wide:
+        const gb_rows *rows
+        const double *weights
+        double *centres
     ctypedef struct gb_statistics:
         double *gram
         double *cross
@@ -42,6 +46,7 @@ cdef extern from "src_c/model.h" nogil:
         double n_observations, intercept_sd, noise_scale, group_scale, null_intercept, ceiling
         gb_statistics statistics
         gb_serial serial
+        gb_wide wide
         gb_groupings groupings
         const gb_rows *rows
         const double *masses
@@ -79,8 +84,12 @@ cdef class _View:
 
     def __init__(self, _Run run, problem, settings):
         self.view_model(problem)
-        if problem.rows is not None:
+        if (wide := problem.wide) is not None:
+            _view_rows(run, wide.rows, &self.rows)
+            self.model.wide = gb_wide(&self.rows, _data(wide.weights), _data(wide.centres))
+        elif problem.rows is not None:
             _view_rows(run, problem.rows, &self.rows)
+        if problem.rows is not None:
             self.view_response(problem)
         if settings.name == "adaptive":
             self.view_adaptive(run, settings)

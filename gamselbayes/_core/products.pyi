@@ -1,15 +1,20 @@
 from gamselbayes._design.rows import Rows
-from gamselbayes._typing import Floats
+from gamselbayes._typing import Floats, Ints
 
 def add_cross_products(
     rows: Rows,
     values: Floats,
     weights: Floats | None,
-    gram: Floats,
-    group_sums: Floats,
+    gram: Floats | None,
+    group_sums: Floats | None,
     n_threads: int,
 ) -> tuple[Floats, Floats]:
-    """Add to the weighted `gram` and `group_sums`.
+    """Add to the weighted `gram` and `group_sums`, unless they are None.
 
     Return the plain products of `values` with the columns and with the groups.
     """
+
+def submatrix(
+    rows: Rows, weights: Floats | None, centres: Floats, left: Ints, right: Ints
+) -> Floats:
+    """Return the weighted products of the `left` columns with the `right` ones, both centred."""

@@ -5,7 +5,7 @@ include "rows.pxi"
 
 cdef extern from "src_c/rows.h" nogil:
     ctypedef struct gb_products:
-        pass
+        double *centres
     ctypedef struct gb_pass:
         const double *base
         int n_out
@@ -14,6 +14,14 @@ cdef extern from "src_c/rows.h" nogil:
     void gb_products_open(gb_products *, gb_context *, const gb_rows *)
     void gb_run_pass(gb_products *, gb_pass *)
     void gb_add_gram(gb_products *, const double *weights, double *gram, double *group_sums)
+
+cdef extern from "src_c/submatrix.h" nogil:
+    ctypedef struct gb_selection:
+        int n
+        const int *columns
+    double *gb_new_submatrix_tiles(gb_context *)
+    void gb_find_submatrix(const gb_products *, const double *weights, gb_selection left,
+                           gb_selection right, double *tiles, double *out)
 
 from libc.string cimport memset
 
@@ -36,5 +44,28 @@ def add_cross_products(rows, values, weights, gram, group_sums, int n_threads):
             gb_products_open(&products, &run.context, &view)
             if run.context.status == GB_OK:
                 gb_run_pass(&products, &visit)
-                gb_add_gram(&products, weight_data, gram_data, group_data)
+                if gram_data:
+                    gb_add_gram(&products, weight_data, gram_data, group_data)
     return cross, group_cross
+
+
+def submatrix(rows, weights, centres, left, right):
+    out = np.empty((len(left), len(right)))
+    if not out.size:
+        return out
+    cdef gb_selection lefts = gb_selection(len(left), <const int *>_ints(left))
+    cdef gb_selection rights = gb_selection(len(right), <const int *>_ints(right))
+    cdef double *weight_data = _data(weights)
+    cdef double *out_data = _data(out)
+    cdef double *tiles
+    cdef gb_rows view
+    cdef gb_products products
+    cdef _Run run = _Run(1)
+    with run:
+        _view_rows(run, rows, &view)
+        gb_products_open(&products, &run.context, &view)
+        products.centres, tiles = _data(centres), gb_new_submatrix_tiles(&run.context)
+        with nogil:
+            if run.context.status == GB_OK:
+                gb_find_submatrix(&products, weight_data, lefts, rights, tiles, out_data)
+    return out

@@ -5,9 +5,11 @@ from scipy.linalg import lapack
 
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
+from gamselbayes._design.wide import read_gram
 from gamselbayes._engines.adaptive_tables import adaptive_tables, with_pairs
 from gamselbayes._engines.fitted import Fitted
 from gamselbayes._engines.growth import fit_growing
+from gamselbayes._engines.limits import keeps_rows
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.problem import Problem, build_problem
@@ -69,6 +71,7 @@ def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -
         noise_scale=prior.noise_scale,
         group_scale=prior.group_scale,
         latent=options.method == "mcmc",
+        wide=keeps_rows(data, design.n_columns, options.method, prior),
         n_threads=options.n_threads,
     )
 
@@ -83,8 +86,10 @@ def _joint_slab(q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:
     likeliest = np.argsort(-probabilities, kind="stable")[:_MOST_JOINT_COLUMNS]
     columns = np.sort(likeliest[probabilities[likeliest] > _LEAST_JOINT_PROBABILITY])
     roots = np.sqrt(q.precision * probabilities[columns])
-    precision = q.gram[np.ix_(columns, columns)] * np.outer(roots, roots)
-    information = q.precision * np.abs(np.diagonal(q.gram)[columns])
+    precision = read_gram(q.gram, columns, columns)
+    information = q.precision * np.abs(np.diagonal(precision))
+    precision *= roots
+    precision *= roots[:, np.newaxis]
     ridge = q.slab_precisions[column_blocks[columns]]
     for jitter in (1e-12, 1e-8, 1e-4, 1.0):  # more is needed only where rounding swamps the prior
         np.fill_diagonal(precision, (1 + jitter) * information + ridge)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
+from gamselbayes._engines.limits import keeps_rows
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.problem import build_problem
@@ -18,6 +19,7 @@ def fit(design: Design, data: Dataset, prior: Horseshoe, options: Options) -> Po
         data,
         noise_scale=prior.noise_scale,
         group_scale=prior.group_scale,
+        wide=keeps_rows(data, design.n_columns, options.method, prior),
         n_threads=options.n_threads,
     )
     posterior = sample(problem, settings(prior), options)

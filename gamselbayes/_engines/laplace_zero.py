@@ -4,6 +4,7 @@ import numpy as np
 
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
+from gamselbayes._engines.limits import keeps_rows
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.problem import build_problem
@@ -21,6 +22,7 @@ def fit(design: Design, data: Dataset, prior: LaplaceZero, options: Options) -> 
         noise_scale=prior.noise_scale,
         group_scale=prior.group_scale,
         intercept_sd=prior.intercept_sd,
+        wide=keeps_rows(data, design.n_columns, options.method, prior),
         n_threads=options.n_threads,
     )
     if options.method == "mcmc":

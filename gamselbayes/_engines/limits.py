@@ -10,10 +10,18 @@ import numpy as np
 
 from gamselbayes._design.bases import BasisRule
 from gamselbayes._design.dataset import Column, Dataset
+from gamselbayes._design.wide import is_wide
 from gamselbayes._engines.options import Options
+from gamselbayes.priors import Adaptive, Horseshoe, LaplaceZero
 
 _USABLE_SHARE = 0.8
 _MOST_COLUMNS = 46_000  # the cross-products must have fewer entries than a 32-bit BLAS can index
+_NUMBERS_A_WIDE_COLUMN = 500  # measured: mostly its cubics, in the basis and in the encoded rows
+_MANY_PREDICTORS = 1000
+_WITHOUT_THE_MATRIX = (
+    ". The adaptive prior needs far less without groups and autoregressive errors, if the family "
+    'is "gaussian" or the method "mfvb"'
+)
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -35,14 +43,23 @@ def total_memory() -> float:
     return float(min(limits))
 
 
-def check_memory(data: Dataset, options: Options, rule: BasisRule) -> None:
+def keeps_rows(data: Dataset, n_columns: int, method: str, prior: object) -> bool:
+    """Whether the fit works from the rows, and so never forms all the cross-products."""
+    if method == "mfvb":
+        able = isinstance(prior, Adaptive)
+    else:
+        able = data.family.is_quadratic and isinstance(prior, Adaptive | Horseshoe | LaplaceZero)
+    return able and is_wide(data, n_columns)
+
+
+def check_memory(data: Dataset, prior: object, options: Options, rule: BasisRule) -> None:
     # The first estimate takes every numeric column as curved, which needs no look at the data.
     numeric = [column for column in data.columns if _may_curve(column)]
-    if _shortage(data, options, rule, [rule.usual_n_basis] * len(numeric)) is None:
+    if _shortage(data, prior, options, rule, [rule.usual_n_basis] * len(numeric)) is None:
         return
     counts = [count for count in map(_count_values, numeric) if count >= rule.fewest_distinct]
     sizes = [min(rule.usual_n_basis, count - 2) for count in counts]
-    if (message := _shortage(data, options, rule, sizes)) is not None:
+    if (message := _shortage(data, prior, options, rule, sizes)) is not None:
         raise ValueError(message)
 
 
@@ -70,7 +87,7 @@ def _count_values(column: Column) -> int:
 
 
 def _shortage(
-    data: Dataset, options: Options, rule: BasisRule, basis_sizes: list[int]
+    data: Dataset, prior: object, options: Options, rule: BasisRule, basis_sizes: list[int]
 ) -> str | None:
     widths = [1 if column.levels is None else len(column.levels) - 1 for column in data.columns]
     n_columns, n_curved = 1 + sum(widths) + sum(basis_sizes), len(basis_sizes)
@@ -81,6 +98,10 @@ def _shortage(
     n_copies = 1 + (n_chains if sampling and not data.family.is_quadratic else 0)
     n_copies += 0 if data.previous is None else 3 + n_chains
     n_row_arrays = 2 if data.family.is_quadratic else 8 * n_chains + 1.25 * n_curved
+    n_gram_entries = n_copies * n_columns**2
+    if wide := keeps_rows(data, n_columns, options.method, prior):
+        n_gram_entries = n_chains * _NUMBERS_A_WIDE_COLUMN * n_columns
+        n_row_arrays = 8 * n_chains + 1.5 * len(widths)
 
     # A variational fit, or a chain's pilot, factorises the groupings beside the largest densely.
     sizes = list(data.group_sizes.values())
@@ -94,9 +115,11 @@ def _shortage(
     if 2 * max(widths, default=0) > n_columns:
         widest = data.columns[widths.index(max(widths))].name
         fewer_columns = f"merge or drop levels of column {widest!r}, or pass it as groups="
+    elif not wide and len(widths) >= _MANY_PREDICTORS:
+        fewer_columns += _WITHOUT_THE_MATRIX
     needs = {  # numbers held, by what holds them and the remedy
         (f"its {n_columns:,} design columns", fewer_columns): (
-            n_copies * n_columns**2 + 6 * sum(width**2 for width in widths)
+            n_gram_entries + 6 * sum(width**2 for width in widths)
         ),
         (f"its {n_draws:,} draws", "lower n_draws or n_chains, and use thin for a longer run"): (
             n_draws * (n_columns + 4 * len(widths) + data.n_groups)
@@ -112,7 +135,7 @@ def _shortage(
     }
     if message := _excess(8.0 * sum(needs.values()), *max(needs, key=needs.__getitem__)):
         return message
-    if n_columns > _MOST_COLUMNS:
+    if n_columns > _MOST_COLUMNS and not wide:
         return (
             f"{n_columns:,} design columns exceed the limit of {_MOST_COLUMNS:,}; {fewer_columns}"
         )

@@ -10,8 +10,9 @@ from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.rows import Rows, encode
 from gamselbayes._design.serial import Serial, serial_statistics
-from gamselbayes._design.statistics import Statistics, gaussian_statistics
+from gamselbayes._design.statistics import Statistics, gaussian_statistics, standardised_response
 from gamselbayes._design.terms import Kind
+from gamselbayes._design.wide import WideGram
 from gamselbayes._engines.settings import FIRST_STATES
 from gamselbayes._families import Family
 from gamselbayes._families.base import Parameter, Tallies
@@ -41,6 +42,7 @@ class Problem:
     statistics: Statistics | None = None
     serial: Serial | None = None
     centres: Floats | None = None  # that were taken from the columns of those two
+    wide: WideGram | None = None
     rows: Rows | None = None
     response: Floats | None = None
     offset: Floats | None = None
@@ -67,9 +69,13 @@ def build_problem(
     group_scale: float,
     intercept_sd: float = VAGUE_INTERCEPT_SD,
     latent: bool = True,
+    wide: bool = False,
     n_threads: int = 1,
 ) -> Problem:
-    """With `latent`, a family that has a latent Gaussian response is fitted through it."""
+    """With `latent`, a family that has a latent Gaussian response is fitted through it.
+
+    With `wide` the cross-products are never formed; `limits.keeps_rows` says which fits allow that.
+    """
     family, groupings = data.family, find_crossings(data)
     problem = Problem(
         family,
@@ -84,6 +90,8 @@ def build_problem(
         groupings,
         tuple(data.group_sizes),
     )
+    if family.is_quadratic and wide:
+        return _with_rows(problem, design, data)
     if family.is_quadratic:
         return _with_statistics(problem, design, data, n_threads)
 
@@ -96,6 +104,7 @@ def build_problem(
     return replace(
         problem,
         statistics=statistics,
+        wide=WideGram(rows, None, np.zeros(design.n_columns)) if wide else None,
         rows=rows,
         response=family.standardise(data.response, design.response_center, design.response_scale),
         offset=None if data.offset is None else data.offset / design.response_scale,
@@ -114,8 +123,7 @@ def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads:
         None if data.previous is None else serial_statistics(design, data, groupings, statistics)
     )
     centres = None
-    # A column that leans on the intercept would be misjudged. A vague prior allows the shift.
-    if data.precisions is not None and problem.intercept_sd >= VAGUE_INTERCEPT_SD:
+    if _needs_centres(problem, data):
         centres = np.append(0.0, statistics.gram[0, 1:] / statistics.gram[0, 0])
         for part in (statistics,) if serial is None else serial.parts:
             part.centre(centres)
@@ -125,6 +133,21 @@ def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads:
     return replace(
         problem, groupings=groupings, statistics=statistics, serial=serial, centres=centres
     )
+
+
+def _with_rows(problem: Problem, design: Design, data: Dataset) -> Problem:
+    wide, centres = WideGram(encode(design, data), data.masses, np.zeros(design.n_columns)), None
+    if _needs_centres(problem, data):
+        sums = wide.cross(np.ones(data.n_rows))
+        centres = np.append(0.0, sums[1:] / sums[0])
+        wide = replace(wide, centres=centres)
+    statistics = wide.statistics(standardised_response(design, data, slice(None)))
+    return replace(problem, statistics=statistics, centres=centres, wide=wide)
+
+
+def _needs_centres(problem: Problem, data: Dataset) -> bool:
+    """A column that leans on the intercept would be misjudged. A vague prior allows the shift."""
+    return data.precisions is not None and problem.intercept_sd >= VAGUE_INTERCEPT_SD
 
 
 def _tabulate(design: Design) -> tuple[Ints, Ints]:

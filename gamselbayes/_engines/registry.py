@@ -173,7 +173,7 @@ def run(
         _check_features(prior_name(prior), ["several groupings"])
     if not engine.curves:
         data = replace(data, columns=tuple(replace(c, linear_only=True) for c in data.columns))
-    limits.check_memory(data, options, rule)
+    limits.check_memory(data, prior, options, rule)
     data = data.gathered()
     rows = in_standard_order(single_trials(data))
     with single_blas_thread():

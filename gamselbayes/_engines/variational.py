@@ -8,6 +8,7 @@ from scipy.special import digamma, polygamma
 
 from gamselbayes._core import inference
 from gamselbayes._design.crossings import Crossings
+from gamselbayes._design.wide import WideGram
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import VariationalPosterior, in_reported_order
 from gamselbayes._engines.problem import Problem
@@ -31,7 +32,7 @@ class Approximation:
     slab_variances: Floats
     linear_covariance: Floats
     centres: Floats
-    gram: Floats
+    gram: Floats | WideGram  # for `read_gram`
     group_sums: Floats
     group_means: Floats
     group_variances: Floats
@@ -89,14 +90,15 @@ def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximat
     n_blocks, n_columns, n_groups = len(problem.blocks), problem.n_columns, problem.n_groups
     n_joint = problem.blocks[1 : problem.first_smooth, 1].sum() * isinstance(settings, ScaleMixture)
     statistics = problem.statistics
+    centres = np.zeros(n_columns) if problem.centres is None else problem.centres
     return Approximation(
         probabilities=np.zeros(n_blocks),
         slab_precisions=np.zeros(n_blocks),
         slab_means=np.zeros(n_columns),
         slab_variances=np.zeros(n_columns),
         linear_covariance=np.zeros((n_joint, n_joint)),
-        centres=np.zeros(n_columns) if problem.centres is None else problem.centres,
-        gram=np.zeros((n_columns, n_columns)) if statistics is None else statistics.gram,
+        centres=centres,
+        gram=_gram(problem, centres),
         group_sums=np.zeros((n_columns, n_groups)) if statistics is None else statistics.group_sums,
         group_means=np.zeros(n_groups),
         group_variances=np.zeros(n_groups),
@@ -106,6 +108,15 @@ def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximat
         group_loadings=np.zeros((n_columns, n_groups)),
         bounds=np.empty(max_iter),
     )
+
+
+def _gram(problem: Problem, centres: Floats) -> Floats | WideGram:
+    """Without statistics, the core fills it in from the sites."""
+    if problem.statistics is not None:
+        return problem.wide or problem.statistics.gram
+    if problem.wide is None:
+        return np.zeros((problem.n_columns, problem.n_columns))
+    return WideGram(problem.wide.rows, np.zeros(problem.n_rows), centres)
 
 
 def _scalars(problem: Problem, q: Approximation) -> dict[str, Floats]:
@@ -129,6 +140,7 @@ def _scalars(problem: Problem, q: Approximation) -> dict[str, Floats]:
 
 
 def _with_groups(posterior: VariationalPosterior, q: Approximation) -> VariationalPosterior:
+    assert not isinstance(q.gram, WideGram)
     absorbed = np.einsum("cg,cg->c", q.group_sums, q.group_loadings)
     moving = absorbed >= _LEAST_ABSORBED_SHARE * (absorbed + np.diagonal(q.gram))
     moving &= q.probabilities[posterior.column_blocks] > 1e-3

@@ -41,6 +41,15 @@ static gb_choice at_level(const adaptive_prior *prior, int block, int level)
     return (gb_choice){.variance = level == OUT ? 0 : grid[level], .level = level};
 }
 
+/* The chance of being in after a visit. The flow between out and in is that of a Gibbs step, times
+   min(1, rate / probability) both ways. So missed visits cost nothing while the rate is higher. */
+static double chance_after_visit(double probability, double rate, bool was_in)
+{
+    if (probability <= rate)
+        return was_in ? probability : probability / rate;
+    return was_in ? 1 - (1 - probability) * rate / probability : 1;
+}
+
 static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *local,
                         double *coefficients)
 {
@@ -48,7 +57,9 @@ static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *
     const double evidence = log_evidence(base, block, local);
     const double probability = gb_expit(prior->log_odds + prior->push[block]);
     prior->push[block] = 0;
-    const bool in = gb_uniform(rng) < probability;
+    const double rate = base->rates ? base->rates[block] : 1;
+    const bool in =
+        gb_uniform(rng) < chance_after_visit(probability, rate, prior->levels[block] != OUT);
     gb_choice choice = at_level(
         prior, block, in ? gb_categorical(rng, GB_GRID, prior->weights, prior->total) : OUT);
     choice.probability = probability;
@@ -149,10 +160,15 @@ gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model, const gb
     prior->log_probabilities = GB_NEW(context, double, settings->n_outcomes);
     prior->counts = GB_NEW(context, double, settings->n_outcomes);
     prior->hyper_weights = GB_NEW(context, double, gb_most_values(settings));
+    if (gb_is_wide(model))
+        prior->base.rates = GB_NEW(context, double, model->n_blocks);
     if (context->status)
         return NULL;
-    for (int b = 0; b < model->n_blocks; b++)
+    for (int b = 0; b < model->n_blocks; b++) {
         prior->levels[b] = OUT;
+        if (prior->base.rates)
+            prior->base.rates[b] = 1;
+    }
     gb_start_adaptive(settings, prior->log_probabilities);
     return &prior->base;
 }

@@ -101,6 +101,7 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
         .tuning = new_tuning(context, model),
         .precision = 1,
         .inclusion = GB_NEW(context, double, model->n_blocks),
+        .mean_inclusion = GB_NEW(context, double, model->n_blocks),
         .group_effects = GB_NEW(context, double, model->n_groups),
         .group_variances = GB_NEW(context, double, model->n_groups),
         .crossed = GB_NEW(context, double, model->n_groups),
@@ -118,6 +119,8 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
     prior->noise_precision = &chain->precision;
     gb_seed(&chain->rng, key, 0);
     gb_quadratic_open(&chain->quadratic, context, model);
+    if (gb_is_wide(model))
+        chain->quadratic.memo = gb_new_memo(context, model->n_columns);
     if (gb_is_serial(model))
         chain->whitened = gb_new_statistics(context, model);
     if (model->rows) {

@@ -4,7 +4,7 @@
    Every move proposes from a quadratic log likelihood, and a back end says how the true one
    responds. Calls go down this list:
 
-       sample, warm_up, sweep                the life of a chain
+       sample, warm_up, sweep, scan          the life of a chain
        block, groups, joint, response        its updates
        exact, metropolis                     the back ends
        geometry, move, chain                 what they all build on */
@@ -93,6 +93,7 @@ struct gb_chain {
     double correlation;     /* of AR(1) errors, as the x of serial.h */
     gb_statistics whitened; /* the memory for their statistics */
     double *inclusion;
+    double *mean_inclusion; /* over the warm-up, if the design is wide */
 
     double *group_effects, *group_variances; /* the second by group, and equal within a grouping */
     /* The groups of one grouping move at a time. The rest have a conditional variance of 0. */
@@ -108,11 +109,18 @@ struct gb_chain {
 
     gb_frame *frames;
     bool *carried;
-    int (*partners)[GB_MOST_PARTNERS]; /* the blocks most correlated with each, ended by 0 */
-    int joint_capacity;                /* in columns */
+    int (*partners)[GB_MOST_PARTNERS];        /* the blocks most correlated with each, ended by 0 */
+    struct gb_partner_search *partner_search; /* NULL until it is first used */
+    int joint_capacity;                       /* in columns */
     gb_move move;
     gb_chain_scratch scratch;
 };
+
+/* A wide design spends its dearer moves only on blocks that the warm-up often had in. */
+static inline bool gb_is_likely(const gb_chain *chain, int block)
+{
+    return !gb_is_wide(chain->model) || chain->mean_inclusion[block] > 0.1;
+}
 
 /* It has no back end yet. NULL if memory is short. */
 gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *prior,

@@ -21,8 +21,12 @@ static double conditional_mean(const gb_chain *chain, int group)
 static void find_gradient(gb_chain *chain)
 {
     gb_move *move = &chain->move;
-    for (int k = 0; k < move->size; k++)
-        move->gradient[k] = chain->precision * chain->quadratic.residual_cross[move->columns[k]];
+    for (int j = 0, first = 0; j < move->n_blocks; j++) {
+        const gb_block *block = &chain->model->blocks[move->blocks[j]];
+        const double *cross = gb_residual_cross(&chain->quadratic, block->start, block->size);
+        for (int k = 0; k < block->size; k++)
+            move->gradient[first++] = chain->precision * cross[k];
+    }
     if (move->carried) {
         memcpy(chain->scratch.by_group, chain->group_effects,
                (size_t)chain->model->n_groups * sizeof(double));

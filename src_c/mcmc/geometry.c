@@ -1,5 +1,7 @@
 #include "geometry.h"
 
+#include <string.h>
+
 /* These three were chosen by trial. They change how fast a chain mixes, and never its target. */
 enum { LEADING_COLUMNS = 3 }; /* a smooth block's later ones are shrunk too hard to matter */
 static const double PARTNER_CORRELATION = 0.6;
@@ -11,41 +13,117 @@ static int n_leading(const gb_model *model, int block)
     return gb_is_smooth(model, block) ? GB_MIN(size, LEADING_COLUMNS) : size;
 }
 
-/* The largest share of one of a's leading columns that b's explain. */
-static double squared_correlation(const gb_chain *chain, const double *inverse_norms, int a, int b)
+/* The search for partners reads the cross-products of the blocks' leading columns, a batch of rows
+   at a time. It spreads from the likely blocks to all that are correlated with one it has reached.
+ */
+enum { BATCH_ROWS = 128, MOST_UNLIKELY = 2000 };
+typedef struct gb_partner_search {
+    int n_leading, *leading, *owners; /* the columns, block by block, and the block of each */
+    int *firsts;                      /* of each block among them */
+    double *inverse_norms;
+    int n_queued, *queue; /* places among them */
+    bool *reached;
+    int n_spare; /* how many more blocks may be reached */
+    double *batch;
+    double *overlaps; /* of one block with each: the largest share of a column that that explains */
+} search;
+
+static search *new_search(gb_chain *chain)
 {
+    gb_context *context = chain->context;
     const gb_model *model = chain->model;
-    const int first_a = model->blocks[a].start, first_b = model->blocks[b].start;
-    double largest = 0;
-    for (int i = first_a; i < first_a + n_leading(model, a); i++) {
-        const double *row = chain->quadratic.statistics.gram + (size_t)i * model->n_columns;
-        double share = 0;
-        for (int k = first_b; k < first_b + n_leading(model, b); k++)
-            share += row[k] * row[k] * inverse_norms[k];
-        largest = GB_MAX(largest, share * inverse_norms[i]);
+    int total = 0;
+    for (int b = 1; b < model->n_blocks; b++)
+        total += n_leading(model, b);
+    search *self = GB_NEW(context, search, 1);
+    if (!self)
+        return NULL;
+    *self = (search){
+        .leading = GB_NEW(context, int, total),
+        .owners = GB_NEW(context, int, total),
+        .firsts = GB_NEW(context, int, model->n_blocks + 1),
+        .inverse_norms = GB_NEW(context, double, total),
+        .queue = GB_NEW(context, int, total),
+        .reached = GB_NEW(context, bool, model->n_blocks),
+        .batch = GB_NEW(context, double, (size_t)GB_MIN(BATCH_ROWS, total) * total),
+        .overlaps = GB_NEW(context, double, model->n_blocks),
+    };
+    if (context->status)
+        return NULL;
+    for (int b = 1; b < model->n_blocks; b++) {
+        for (int k = 0; k < n_leading(model, b); k++) {
+            self->owners[self->n_leading] = b;
+            self->leading[self->n_leading++] = model->blocks[b].start + k;
+        }
+        self->firsts[b + 1] = self->n_leading;
     }
-    return largest;
+    return self;
 }
 
-static void find_partners(gb_chain *chain)
+static void reach(search *self, int block)
+{
+    self->reached[block] = true;
+    for (int place = self->firsts[block]; place < self->firsts[block + 1]; place++)
+        self->queue[self->n_queued++] = place;
+}
+
+static void add_overlaps(search *self, int n_blocks, int place, const double *row)
+{
+    for (int b = 1; b < n_blocks; b++) {
+        double share = 0;
+        for (int k = self->firsts[b]; k < self->firsts[b + 1]; k++)
+            share += row[k] * row[k] * self->inverse_norms[k];
+        self->overlaps[b] = GB_MAX(share * self->inverse_norms[place], self->overlaps[b]);
+    }
+}
+
+/* Choose a's partners by the overlaps, and clear those for the next block. */
+static void rank_partners(gb_chain *chain, search *self, int a)
 {
     const gb_model *model = chain->model;
-    double *inverse_norms = chain->scratch.by_column;
-    for (size_t k = 0; k < (size_t)model->n_columns; k++)
-        inverse_norms[k] = 1 / chain->quadratic.statistics.gram[k * model->n_columns + k];
-
-    for (int a = 1; a < model->n_blocks; a++) {
-        int *partners = chain->partners[a];
-        double strengths[GB_MOST_PARTNERS];
-        for (int k = 0; k < GB_MOST_PARTNERS; k++) {
-            partners[k] = 0;
-            strengths[k] = PARTNER_CORRELATION * PARTNER_CORRELATION;
+    const double least = PARTNER_CORRELATION * PARTNER_CORRELATION;
+    double strengths[GB_MOST_PARTNERS];
+    for (int k = 0; k < GB_MOST_PARTNERS; k++)
+        strengths[k] = least;
+    for (int b = 1; b < model->n_blocks; b++) {
+        if (b != a && self->overlaps[b] > least
+            && model->blocks[a].size + model->blocks[b].size <= chain->joint_capacity) {
+            gb_rank(GB_MOST_PARTNERS, chain->partners[a], strengths, b, self->overlaps[b]);
+            if (!self->reached[b] && self->n_spare-- > 0)
+                reach(self, b);
         }
-        for (int b = 1; b < model->n_blocks; b++) {
-            if (b == a || model->blocks[a].size + model->blocks[b].size > chain->joint_capacity)
-                continue;
-            gb_rank(GB_MOST_PARTNERS, partners, strengths, b,
-                    squared_correlation(chain, inverse_norms, a, b));
+        self->overlaps[b] = 0;
+    }
+}
+
+void gb_find_partners(gb_chain *chain)
+{
+    const gb_model *model = chain->model;
+    if (!chain->partner_search && !(chain->partner_search = new_search(chain)))
+        return;
+    search *self = chain->partner_search;
+    memset(chain->partners, 0, (size_t)model->n_blocks * sizeof *chain->partners);
+    memset(self->reached, 0, (size_t)model->n_blocks * sizeof *self->reached);
+    self->n_queued = 0;
+    self->n_spare = MOST_UNLIKELY;
+    for (int b = 1; b < model->n_blocks; b++)
+        if (gb_is_likely(chain, b))
+            reach(self, b);
+    for (int k = 0; k < self->n_leading; k++)
+        self->inverse_norms[k] = 1 / gb_squared_norm(&chain->quadratic, self->leading[k]);
+
+    for (int done = 0; done < self->n_queued && !chain->context->status;) {
+        int columns[BATCH_ROWS];
+        const int n = GB_MIN(BATCH_ROWS, self->n_queued - done);
+        for (int i = 0; i < n; i++)
+            columns[i] = self->leading[self->queue[done + i]];
+        gb_read_gram(&chain->quadratic, (gb_selection){n, columns},
+                     (gb_selection){self->n_leading, self->leading}, self->batch);
+        for (size_t i = 0; i < (size_t)n; i++) {
+            const int place = self->queue[done++], block = self->owners[place];
+            add_overlaps(self, model->n_blocks, place, self->batch + i * self->n_leading);
+            if (place + 1 == self->firsts[block + 1])
+                rank_partners(chain, self, block);
         }
     }
 }
@@ -63,7 +141,7 @@ void gb_set_frames(gb_chain *chain)
 }
 
 /* Whether the moving groups could absorb much of the block's information. */
-static bool is_absorbed(const gb_chain *chain, int block)
+static bool is_absorbed(gb_chain *chain, int block)
 {
     const gb_model *model = chain->model;
     const gb_statistics *statistics = &chain->quadratic.statistics;
@@ -71,7 +149,7 @@ static bool is_absorbed(const gb_chain *chain, int block)
     for (int k = 0; k < n_leading(model, block); k++) {
         const size_t column = (size_t)model->blocks[block].start + k;
         const double *sums = statistics->group_sums + column * model->n_groups;
-        information += statistics->gram[column * model->n_columns + column];
+        information += gb_squared_norm(&chain->quadratic, (int)column);
         for (int g = chain->first_group; g < chain->stop_group; g++)
             absorbed += chain->precision * chain->conditional_variances[g] * sums[g] * sums[g];
     }
@@ -96,6 +174,6 @@ void gb_choose_carried(gb_chain *chain)
 void gb_plan_moves(gb_chain *chain)
 {
     gb_set_frames(chain);
-    find_partners(chain);
+    gb_find_partners(chain);
     gb_choose_carried(chain);
 }

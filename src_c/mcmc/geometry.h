@@ -8,6 +8,7 @@
 void gb_plan_moves(gb_chain *chain);
 
 void gb_set_frames(gb_chain *chain);
+void gb_find_partners(gb_chain *chain);
 void gb_choose_carried(gb_chain *chain);
 
 #endif

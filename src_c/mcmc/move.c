@@ -43,11 +43,12 @@ void gb_find_curvature(gb_chain *chain)
     const gb_move *move = &chain->move;
     const gb_statistics *statistics = &chain->quadratic.statistics;
     const int n_groups = chain->model->n_groups;
+    const gb_selection moving = {move->size, move->columns};
+    gb_read_gram(&chain->quadratic, moving, moving, move->curvature);
     for (int i = 0; i < move->size; i++) {
-        const double *gram = statistics->gram + (size_t)move->columns[i] * chain->model->n_columns;
         double *row = move->curvature + (size_t)i * move->size;
         for (int k = 0; k < move->size; k++)
-            row[k] = chain->precision * gram[move->columns[k]];
+            row[k] *= chain->precision;
         if (!move->carried)
             continue;
         const double *sums = statistics->group_sums + (size_t)move->columns[i] * n_groups;

@@ -1,12 +1,12 @@
 #include "sweep.h"
 
 #include "../serial.h"
-#include "block.h"
 #include "exact.h"
 #include "groups.h"
 #include "joint.h"
 #include "metropolis.h"
 #include "response.h"
+#include "scan.h"
 
 enum {
     SWEEPS_BETWEEN_RESETS = 64,      /* of the residuals, whose updates gather rounding error */
@@ -47,7 +47,7 @@ static void update_response(gb_chain *chain)
 void gb_sweep_chain(gb_chain *chain)
 {
     for (int b = 1; b < chain->model->n_blocks; b++) {
-        gb_update_block(chain, b);
+        gb_visit_block(chain, b);
         if (!chain->backend->exact && !gb_proceed(chain->context))
             return;
     }

@@ -7,6 +7,7 @@
 #include "geometry.h"
 #include "metropolis.h"
 #include "response.h"
+#include "scan.h"
 #include "sweep.h"
 
 /* Newton's method takes about five sweeps, and more only under separation. */
@@ -46,7 +47,7 @@ static void settle(gb_chain *chain)
 
 void gb_start(gb_chain *chain)
 {
-    if (chain->model->statistics.gram) {
+    if (chain->model->statistics.cross) {
         gb_use_exact(chain);
         if (gb_is_serial(chain->model)) /* or slow noise would first come in to explain it */
             gb_update_correlation(chain);
@@ -66,6 +67,10 @@ void gb_adapt(gb_chain *chain, int count, int n_warmup)
     const bool measuring =
         n_warmup / 8 < count && count < n_warmup / 2 && count % SWEEPS_BETWEEN_MEASUREMENTS == 0;
     const bool was_exact = chain->backend->exact;
+    if (gb_is_wide(chain->model))
+        gb_adapt_scan(chain, count);
+    if (milestone && gb_is_wide(chain->model))
+        gb_find_partners(chain);
     if (milestone && was_exact)
         gb_choose_carried(chain);
     if (!(milestone || measuring) || !chain->model->rows || !chain->prior->methods->log_evidence

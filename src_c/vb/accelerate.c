@@ -11,6 +11,8 @@ gb_snapshot gb_new_snapshot(const gb_ascent *ascent)
         .coefficients = GB_NEW(ascent->context, double, ascent->model->n_columns),
         .residual_cross = GB_NEW(ascent->context, double, ascent->model->n_columns),
         .group_residual = GB_NEW(ascent->context, double, ascent->model->n_groups),
+        .fitted =
+            GB_NEW(ascent->context, double, gb_is_wide(ascent->model) ? ascent->model->n_rows : 0),
         .memory = GB_NEW(ascent->context, double, ascent->factors->memory_size),
     };
 }
@@ -18,8 +20,9 @@ gb_snapshot gb_new_snapshot(const gb_ascent *ascent)
 static gb_snapshot state_of(const gb_ascent *ascent)
 {
     const gb_quadratic *quadratic = &ascent->quadratic;
-    return (gb_snapshot){quadratic->coefficients, quadratic->residual_cross,
-                         quadratic->group_residual, ascent->factors->memory, ascent->precision};
+    return (gb_snapshot){quadratic->coefficients,   quadratic->residual_cross,
+                         quadratic->group_residual, quadratic->fitted,
+                         ascent->factors->memory,   ascent->precision};
 }
 
 static void copy_state(const gb_ascent *ascent, const gb_snapshot *from, gb_snapshot *to)
@@ -27,6 +30,8 @@ static void copy_state(const gb_ascent *ascent, const gb_snapshot *from, gb_snap
     memcpy(to->coefficients, from->coefficients, ascent->model->n_columns * sizeof(double));
     memcpy(to->residual_cross, from->residual_cross, ascent->model->n_columns * sizeof(double));
     memcpy(to->group_residual, from->group_residual, ascent->model->n_groups * sizeof(double));
+    if (gb_is_wide(ascent->model))
+        memcpy(to->fitted, from->fitted, (size_t)ascent->model->n_rows * sizeof(double));
     memcpy(to->memory, from->memory, ascent->factors->memory_size * sizeof(double));
     to->precision = from->precision;
 }

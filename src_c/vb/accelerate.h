@@ -5,7 +5,7 @@
 #include "ascent.h"
 
 typedef struct {
-    double *coefficients, *residual_cross, *group_residual, *memory;
+    double *coefficients, *residual_cross, *group_residual, *fitted, *memory;
     double precision;
 } gb_snapshot;
 gb_snapshot gb_new_snapshot(const gb_ascent *ascent);

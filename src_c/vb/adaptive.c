@@ -84,8 +84,7 @@ static void update_block(factors *self, gb_ascent *ascent, int block)
         - gb_entropy(p);
     ascent->trace += gb_block_trace(ascent, block);
     gb_set_block_mean(ascent, block);
-    memcpy(self->stepper.last_residuals + start, ascent->quadratic.residual_cross + start,
-           (size_t)local.size * sizeof(double));
+    gb_note_update(&self->stepper, ascent, block);
 }
 
 /* With q at its optimum, a hyperparameter's terms of the bound are the log of its normaliser. */

@@ -12,7 +12,7 @@ void gb_approximate(gb_context *context, const gb_model *model, gb_factors *fact
     ascent.max_iterations = max_iterations;
     if (context->status)
         return;
-    if (model->statistics.gram)
+    if (model->statistics.cross)
         gb_fit_statistics(&ascent);
     else
         gb_fit_sites(&ascent);

@@ -51,10 +51,10 @@ static void update_intercept(gb_ascent *ascent)
 {
     gb_quadratic *quadratic = &ascent->quadratic;
     const double prior_precision = 1 / pow(ascent->model->intercept_sd, 2);
-    const double curvature = fmax(quadratic->statistics.gram[0], 0);
+    const double curvature = fmax(gb_squared_norm(quadratic, 0), 0);
     const double variance = 1 / (ascent->precision * curvature + prior_precision);
     const double step = variance
-                        * (ascent->precision * quadratic->residual_cross[0]
+                        * (ascent->precision * *gb_residual_cross(quadratic, 0, 1)
                            - prior_precision * quadratic->coefficients[0]);
     gb_shift(quadratic, 0, 1, &step);
     ascent->intercept_variance = variance;

@@ -37,7 +37,7 @@ gb_local gb_block_likelihood(gb_ascent *ascent, int block)
     const int start = ascent->model->blocks[block].start;
     gb_local local = ascent->scratch.local;
     double *gradient = ascent->scratch.gradient, *current = ascent->scratch.current;
-    gb_into_frame(frame, ascent->quadratic.residual_cross + start, gradient);
+    gb_into_frame(frame, gb_residual_cross(&ascent->quadratic, start, frame->size), gradient);
     gb_into_frame(frame, ascent->quadratic.coefficients + start, current);
     for (int k = 0; k < frame->size; k++)
         gradient[k] *= ascent->precision;

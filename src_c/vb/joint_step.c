@@ -12,15 +12,28 @@ static const double ADD_ABOVE = 5, DROP_BELOW = 9;
 /* The share of its information that a column must lose to others for sweeps to misjudge it. */
 static const double LEAST_OVERLAP = 0.3;
 
+/* Each block that might be added costs a wide design a pass over the rows for each column that is
+   in. A hidden block has still some evidence of its own, so only the likeliest are weighed. */
+static int most_candidates(const gb_model *model)
+{
+    return gb_is_wide(model) ? GB_MIN(256, model->n_blocks) : model->n_blocks;
+}
+
 gb_stepper gb_new_stepper(gb_context *context, const gb_model *model, double *memory)
 {
     const int capacity = GB_MIN(MOST_COLUMNS, model->n_columns);
+    const size_t n_candidates = (size_t)most_candidates(model);
     return (gb_stepper){.slab_precisions = memory,
                         .last_residuals = memory + model->n_blocks,
                         .columns = GB_NEW(context, int, capacity),
                         .factor = GB_NEW(context, double, capacity *capacity),
                         .ridge = GB_NEW(context, double, capacity),
-                        .solution = GB_NEW(context, double, capacity)};
+                        .solution = GB_NEW(context, double, capacity),
+                        .candidates = GB_NEW(context, int, n_candidates),
+                        .leading = GB_NEW(context, int, LEADING_COLUMNS *n_candidates),
+                        .priorities = GB_NEW(context, double, n_candidates),
+                        .overlaps =
+                            GB_NEW(context, double, LEADING_COLUMNS * n_candidates * capacity)};
 }
 
 static bool is_in(const gb_ascent *ascent, int block)
@@ -28,9 +41,13 @@ static bool is_in(const gb_ascent *ascent, int block)
     return block == 0 || ascent->factors->probabilities[block] >= SURELY_IN;
 }
 
-static const double *gram_row(const gb_ascent *ascent, int column)
+void gb_note_update(gb_stepper *stepper, gb_ascent *ascent, int block)
 {
-    return ascent->quadratic.statistics.gram + (size_t)column * ascent->model->n_columns;
+    const gb_block *where = &ascent->model->blocks[block];
+    if (is_in(ascent, block))
+        memcpy(stepper->last_residuals + where->start,
+               gb_residual_cross(&ascent->quadratic, where->start, where->size),
+               (size_t)where->size * sizeof(double));
 }
 
 /* Factorise the curvature of the blocks that are in, with `switched` (unless 0) changing sides. */
@@ -48,12 +65,10 @@ static bool factorise(gb_stepper *stepper, gb_ascent *ascent, int switched)
             stepper->columns[size++] = column;
         }
     }
-    for (int i = 0; i < size; i++) {
-        double *row = stepper->factor + i * size;
-        for (int k = i; k < size; k++)
-            row[k] = gram_row(ascent, stepper->columns[i])[stepper->columns[k]];
-        row[i] = GB_JITTER * row[i] + ridge[i];
-    }
+    const gb_selection in = {size, stepper->columns};
+    gb_read_gram(&ascent->quadratic, in, in, stepper->factor);
+    for (int i = 0; i < size; i++)
+        stepper->factor[i * size + i] = GB_JITTER * stepper->factor[i * size + i] + ridge[i];
     stepper->size = size;
     return size > 1 && gb_cholesky(size, stepper->factor);
 }
@@ -65,44 +80,70 @@ static double inverse_form(const gb_stepper *stepper, double *x)
     return gb_kernel->dot(stepper->size, x, x);
 }
 
-/* How far a column's squared z score is past the limit at which its block should switch. */
-static double switch_margin(const gb_stepper *stepper, gb_ascent *ascent, int block, int column)
+/* How far the squared z score of a column that is in falls short of the limit for staying. */
+static double drop_margin(const gb_stepper *stepper, gb_ascent *ascent, int column)
 {
-    const double *gram = gram_row(ascent, column), information = gram[column];
     double *x = stepper->solution;
-    if (is_in(ascent, block)) {
-        for (int i = 0; i < stepper->size; i++)
-            x[i] = stepper->columns[i] == column;
-        const double variance = inverse_form(stepper, x),
-                     mean = ascent->quadratic.coefficients[column];
-        if (!(variance * information * (1 - LEAST_OVERLAP) > 1))
-            return 0;
-        return DROP_BELOW - ascent->precision * mean * mean / variance;
-    }
     for (int i = 0; i < stepper->size; i++)
-        x[i] = gram[stepper->columns[i]];
-    const double left = information - inverse_form(stepper, x);
+        x[i] = stepper->columns[i] == column;
+    const double variance = inverse_form(stepper, x), mean = ascent->quadratic.coefficients[column];
+    if (!(variance * gb_squared_norm(&ascent->quadratic, column) * (1 - LEAST_OVERLAP) > 1))
+        return 0;
+    return DROP_BELOW - ascent->precision * mean * mean / variance;
+}
+
+/* How far that of one that is out exceeds the limit for coming in. It overwrites `overlaps`. */
+static double add_margin(const gb_stepper *stepper, gb_ascent *ascent, int column, double *overlaps)
+{
+    gb_quadratic *quadratic = &ascent->quadratic;
+    const double information = gb_squared_norm(quadratic, column);
+    const double left = information - inverse_form(stepper, overlaps);
     if (!(left < (1 - LEAST_OVERLAP) * information && left > 1e-10 * information))
         return 0;
     const double cross =
-        ascent->quadratic.residual_cross[column] + left * ascent->quadratic.coefficients[column];
+        *gb_residual_cross(quadratic, column, 1) + left * quadratic->coefficients[column];
     return ascent->precision * cross * cross / left - ADD_ABOVE;
+}
+
+/* List the likeliest of the blocks that are out, and return their number. */
+static int choose_candidates(gb_stepper *stepper, const gb_ascent *ascent)
+{
+    int n = 0;
+    for (int b = 1; b < ascent->model->n_blocks; b++)
+        if (ascent->factors->probabilities[b] < SURELY_IN) {
+            if (n < most_candidates(ascent->model))
+                stepper->priorities[n++] = -1;
+            gb_rank(n, stepper->candidates, stepper->priorities, b,
+                    ascent->factors->probabilities[b]);
+        }
+    return n;
 }
 
 static void rank_switches(gb_stepper *stepper, gb_ascent *ascent)
 {
-    const gb_model *model = ascent->model;
+    const gb_block *blocks = ascent->model->blocks;
     double margins[GB_MOST_SWITCHES] = {0};
-    for (int b = 1; b < model->n_blocks; b++) {
-        const gb_block *block = &model->blocks[b];
-        if (is_in(ascent, b) && block->size > 1)
-            continue; /* one column cannot speak for dropping the rest */
+    for (int b = 1; b < ascent->model->n_blocks; b++)
+        if (is_in(ascent, b) && blocks[b].size == 1) /* one column cannot speak for more */
+            gb_rank(GB_MOST_SWITCHES, stepper->switches, margins, b,
+                    drop_margin(stepper, ascent, blocks[b].start));
+
+    const int n_candidates = choose_candidates(stepper, ascent);
+    int n_leading = 0;
+    for (const int *b = stepper->candidates; b < stepper->candidates + n_candidates; b++)
+        for (int k = 0; k < GB_MIN(blocks[*b].size, LEADING_COLUMNS); k++)
+            stepper->leading[n_leading++] = blocks[*b].start + k;
+    double *overlaps = stepper->overlaps;
+    gb_read_gram(&ascent->quadratic, (gb_selection){n_leading, stepper->leading},
+                 (gb_selection){stepper->size, stepper->columns}, overlaps);
+    for (const int *b = stepper->candidates; b < stepper->candidates + n_candidates; b++) {
         double best = 0;
-        for (int k = 0; k < GB_MIN(block->size, LEADING_COLUMNS); k++) {
-            const double value = switch_margin(stepper, ascent, b, block->start + k);
+        for (int k = 0; k < GB_MIN(blocks[*b].size, LEADING_COLUMNS); k++) {
+            const double value = add_margin(stepper, ascent, blocks[*b].start + k, overlaps);
             best = GB_MAX(value, best);
+            overlaps += stepper->size;
         }
-        gb_rank(GB_MOST_SWITCHES, stepper->switches, margins, b, best);
+        gb_rank(GB_MOST_SWITCHES, stepper->switches, margins, *b, best);
     }
 }
 
@@ -127,7 +168,8 @@ bool gb_joint_step(gb_stepper *stepper, gb_ascent *ascent, int attempt)
         const int column = stepper->columns[i];
         const bool added =
             switched && block->start <= column && column < block->start + block->size;
-        step[i] = quadratic->residual_cross[column] - (added ? 0 : stepper->last_residuals[column]);
+        step[i] = *gb_residual_cross(quadratic, column, 1)
+                  - (added ? 0 : stepper->last_residuals[column]);
     }
     gb_solve_transposed(stepper->size, stepper->factor, step);
     gb_solve(stepper->size, stepper->factor, step);

@@ -14,11 +14,16 @@ typedef struct {
 
     int size, *columns;
     double *factor, *ridge, *solution;
+    int *candidates, *leading;      /* the blocks that might be added, and their leading columns */
+    double *priorities, *overlaps;  /* of those blocks, and those columns' products with the rest */
     int switches[GB_MOST_SWITCHES]; /* the most promising blocks to add or drop, ended by 0 */
 } gb_stepper;
 
 /* `memory` holds a number a block and a number a column. */
 gb_stepper gb_new_stepper(gb_context *context, const gb_model *model, double *memory);
+
+/* To be called just after each block's update. */
+void gb_note_update(gb_stepper *stepper, gb_ascent *ascent, int block);
 
 /* Move the means by a Newton step for the blocks that are surely in. Attempts after the first, from
    the same state, also add or drop a block. False if there is no such attempt. */

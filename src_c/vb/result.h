@@ -14,6 +14,7 @@ typedef struct {
     double *linear_covariance;               /* Laplace-Zero: of all linear columns' slabs */
     double *centres;           /* taken from the columns; the intercept allows for it */
     double *gram, *group_sums; /* the final cross-products; `gram` has the groups integrated out */
+    double *weights;           /* in place of `gram` for a wide design: those of the final sites */
     /* With M as in group_system.h: the effects' means; M^-1 on its diagonal and at the crossings;
        and for each column, M^-1 times its sums by group. */
     double *group_means, *group_variances, *group_covariances, *group_loadings;

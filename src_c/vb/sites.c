@@ -162,7 +162,12 @@ static void load_sites(fit *self, bool new_weights, double share)
     if (new_weights) {
         gb_centre(&self->products, self->trial.weights, quadratic->coefficients,
                   ascent->scratch.by_column);
-        gb_set_gram(&self->products, self->trial.weights, statistics->gram, statistics->group_sums);
+        if (gb_is_wide(model))
+            quadratic->wide.weights = memcpy(ascent->result->weights, self->trial.weights,
+                                             (size_t)model->n_rows * sizeof(double));
+        else
+            gb_set_gram(&self->products, self->trial.weights, statistics->gram,
+                        statistics->group_sums);
         gb_weigh_crossings(ascent, self->trial.weights);
         gb_forget_groups(ascent);
     }
@@ -280,6 +285,7 @@ void gb_fit_sites(gb_ascent *ascent)
     gb_products_open(&self.products, context, model->rows);
     if (context->status)
         return;
+    ascent->quadratic.products.centres = self.products.centres;
 
     start(&self);
     double best = -INFINITY, share = 1, least_gain = 1e-3;
