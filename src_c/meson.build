@@ -99,6 +99,7 @@ core_library = static_library(
   'vb/joint_step.c',
   'vb/laplace_zero.c',
   'vb/sites.c',
+  'wide.c',
   c_args: core_arguments,
   dependencies: core_dependencies,
   gnu_symbol_visibility: 'hidden',

@@ -36,7 +36,7 @@ typedef struct {
 typedef struct {
     const gb_rows *rows;   /* NULL unless the design is wide */
     const double *weights; /* NULL if all are 1 */
-    double *centres;       /* taken from the columns */
+    double *centres;       /* taken from the columns; 0 without weights */
 } gb_wide;
 
 /* Cross-products of the design C, a response z and the indicators A of the groups, under the rows'

@@ -29,34 +29,14 @@ void gb_quadratic_open(gb_quadratic *quadratic, gb_context *context, const gb_mo
         .group_residual = GB_NEW(context, double, model->n_groups),
         .all_columns = GB_NEW(context, int, model->n_columns),
         .own_gram = GB_NEW(context, double, widest *widest),
-        .wide = model->wide,
+        .fitted = gb_is_wide(model) ? gb_new_fitted(context, model) : NULL,
     };
-    if (gb_is_wide(model)) {
-        gb_products_open(&quadratic->products, context, model->wide.rows);
-        quadratic->products.centres = model->wide.centres;
-        quadratic->fitted = GB_NEW(context, double, model->n_rows);
-        quadratic->tiles = gb_new_submatrix_tiles(context);
-    }
     if (context->status)
         return;
     for (int k = 0; k < model->n_columns; k++)
         quadratic->all_columns[k] = k;
     if (model->statistics.cross)
         gb_reset_residuals(quadratic);
-}
-
-static void keep_fitted(void *data, const gb_tile *tile)
-{
-    const gb_quadratic *quadratic = data;
-    memcpy(quadratic->fitted + tile->start, tile->values, (size_t)tile->n * sizeof(double));
-}
-
-static void weigh(void *data, const gb_tile *tile)
-{
-    const double *restrict weights = ((const gb_quadratic *)data)->wide.weights + tile->start;
-    double *restrict values = tile->values;
-    for (int i = 0, n = tile->n; i < n; i++)
-        values[i] *= weights[i];
 }
 
 static void subtract_fit(gb_quadratic *quadratic, int start, int size, const double *values)
@@ -69,12 +49,7 @@ static void subtract_fit(gb_quadratic *quadratic, int start, int size, const dou
     if (!any)
         return;
     if (quadratic->fitted)
-        gb_run_pass(&quadratic->products, &(gb_pass){.base = quadratic->fitted,
-                                                     .n_in = size,
-                                                     .columns_in = quadratic->all_columns + start,
-                                                     .coefficients = values,
-                                                     .transform = keep_fitted,
-                                                     .data = quadratic});
+        gb_move_fitted(quadratic->fitted, gb_run_of(quadratic, start, size), values);
     else
         gb_kernel->add_rows(size, n_columns, statistics->gram + (size_t)start * n_columns,
                             (size_t)n_columns, -1, values, quadratic->residual_cross);
@@ -95,13 +70,7 @@ const double *gb_residual_cross(gb_quadratic *quadratic, int start, int size)
     double *run = quadratic->residual_cross + start;
     if (!quadratic->fitted)
         return run;
-    gb_run_pass(&quadratic->products,
-                &(gb_pass){.base = quadratic->fitted,
-                           .transform = quadratic->wide.weights ? weigh : NULL,
-                           .data = quadratic,
-                           .n_out = size,
-                           .columns_out = quadratic->all_columns + start,
-                           .cross = run});
+    gb_cross_fitted(quadratic->fitted, gb_run_of(quadratic, start, size), run);
     for (int k = 0; k < size; k++)
         run[k] = quadratic->statistics.cross[start + k] - run[k];
     return run;
@@ -110,13 +79,7 @@ const double *gb_residual_cross(gb_quadratic *quadratic, int start, int size)
 void gb_read_gram(gb_quadratic *quadratic, gb_selection left, gb_selection right, double *out)
 {
     if (quadratic->fitted) {
-        gb_memo *memo = left.columns == right.columns && left.n == right.n ? quadratic->memo : NULL;
-        if (memo && gb_recall(memo, left, out))
-            return;
-        gb_find_submatrix(&quadratic->products, quadratic->wide.weights, left, right,
-                          quadratic->tiles, out);
-        if (memo)
-            gb_remember(memo, left, out);
+        gb_find_entries(quadratic->fitted, left, right, out);
         return;
     }
     for (int i = 0; i < left.n; i++) {
@@ -144,7 +107,7 @@ void gb_reset_residuals(gb_quadratic *quadratic)
         memcpy(quadratic->group_residual, quadratic->statistics.group_cross,
                model->n_groups * sizeof(double));
     if (quadratic->fitted)
-        memset(quadratic->fitted, 0, (size_t)model->n_rows * sizeof(double));
+        memset(quadratic->fitted->values, 0, (size_t)model->n_rows * sizeof(double));
     for (const gb_block *block = model->blocks; block < model->blocks + model->n_blocks; block++)
         subtract_fit(quadratic, block->start, block->size, quadratic->coefficients + block->start);
 }
@@ -155,14 +118,10 @@ double gb_residual_squares(const gb_quadratic *quadratic)
     const int n_columns = quadratic->model->n_columns;
     const double explained =
         gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->statistics.cross);
-    if (!quadratic->fitted)
-        return quadratic->statistics.squares - explained
-               - gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->residual_cross);
-    const double *fitted = quadratic->fitted, *weights = quadratic->wide.weights;
-    double fitted_squares = 0;
-    for (ptrdiff_t i = 0; i < quadratic->model->n_rows; i++)
-        fitted_squares += (weights ? weights[i] : 1) * fitted[i] * fitted[i];
-    return quadratic->statistics.squares - explained - (explained - fitted_squares);
+    return quadratic->statistics.squares - explained
+           - (quadratic->fitted
+                  ? explained - gb_fitted_squares(quadratic->fitted)
+                  : gb_kernel->dot(n_columns, quadratic->coefficients, quadratic->residual_cross));
 }
 
 void gb_find_crossed(const gb_quadratic *quadratic, const double *effects, double *restrict out)

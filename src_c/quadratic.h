@@ -3,8 +3,7 @@
 #ifndef GB_QUADRATIC_H
 #define GB_QUADRATIC_H
 
-#include "memo.h"
-#include "model.h"
+#include "wide.h"
 
 typedef struct {
     const gb_model *model;
@@ -14,12 +13,7 @@ typedef struct {
     double *group_residual; /* A'(z - C theta) */
     int *all_columns;       /* 0, 1, 2 and so on */
     double *own_gram;       /* scratch, for one block */
-
-    /* If the design is wide. */
-    gb_wide wide;
-    gb_products products;
-    double *fitted, *tiles; /* C theta, and scratch */
-    gb_memo *memo;          /* optional; it keeps the squares that gb_read_gram has found */
+    gb_fitted *fitted;      /* NULL unless the design is wide */
 } gb_quadratic;
 
 static inline bool gb_is_wide(const gb_model *model) { return model->wide.rows != NULL; }

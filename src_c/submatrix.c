@@ -38,7 +38,7 @@ static void weigh_tile(int n_columns, int n, const double *restrict weights,
 void gb_find_submatrix(const gb_products *products, const double *weights, gb_selection left,
                        gb_selection right, double *tiles, double *out)
 {
-    const bool square = left.columns == right.columns && left.n == right.n;
+    const bool square = gb_is_same(left, right);
     const ptrdiff_t n_rows = products->rows->n_rows;
     const int stride = TILE_STRIDE;
     const double one = 1;

@@ -119,8 +119,8 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
     prior->noise_precision = &chain->precision;
     gb_seed(&chain->rng, key, 0);
     gb_quadratic_open(&chain->quadratic, context, model);
-    if (gb_is_wide(model))
-        chain->quadratic.memo = gb_new_memo(context, model->n_columns);
+    if (chain->quadratic.fitted)
+        chain->quadratic.fitted->memo = gb_new_memo(context, model->n_columns);
     if (gb_is_serial(model))
         chain->whitened = gb_new_statistics(context, model);
     if (model->rows) {

@@ -60,6 +60,17 @@ static search *new_search(gb_chain *chain)
     return self;
 }
 
+static void start_search(gb_chain *chain, search *self)
+{
+    const size_t n_blocks = (size_t)chain->model->n_blocks;
+    memset(chain->partners, 0, n_blocks * sizeof *chain->partners);
+    memset(self->reached, 0, n_blocks * sizeof *self->reached);
+    self->n_queued = 0;
+    self->n_spare = MOST_UNLIKELY;
+    for (int k = 0; k < self->n_leading; k++)
+        self->inverse_norms[k] = 1 / gb_squared_norm(&chain->quadratic, self->leading[k]);
+}
+
 static void reach(search *self, int block)
 {
     self->reached[block] = true;
@@ -102,17 +113,14 @@ void gb_find_partners(gb_chain *chain)
     if (!chain->partner_search && !(chain->partner_search = new_search(chain)))
         return;
     search *self = chain->partner_search;
-    memset(chain->partners, 0, (size_t)model->n_blocks * sizeof *chain->partners);
-    memset(self->reached, 0, (size_t)model->n_blocks * sizeof *self->reached);
-    self->n_queued = 0;
-    self->n_spare = MOST_UNLIKELY;
+    if (!gb_is_wide(model) || self->n_queued == 0)
+        start_search(chain, self);
+    int done = self->n_queued; /* a wide design's cross-products never change, so these stand */
     for (int b = 1; b < model->n_blocks; b++)
-        if (gb_is_likely(chain, b))
+        if (gb_is_likely(chain, b) && !self->reached[b])
             reach(self, b);
-    for (int k = 0; k < self->n_leading; k++)
-        self->inverse_norms[k] = 1 / gb_squared_norm(&chain->quadratic, self->leading[k]);
 
-    for (int done = 0; done < self->n_queued && !chain->context->status;) {
+    while (done < self->n_queued && !chain->context->status) {
         int columns[BATCH_ROWS];
         const int n = GB_MIN(BATCH_ROWS, self->n_queued - done);
         for (int i = 0; i < n; i++)

@@ -20,9 +20,10 @@ gb_snapshot gb_new_snapshot(const gb_ascent *ascent)
 static gb_snapshot state_of(const gb_ascent *ascent)
 {
     const gb_quadratic *quadratic = &ascent->quadratic;
-    return (gb_snapshot){quadratic->coefficients,   quadratic->residual_cross,
-                         quadratic->group_residual, quadratic->fitted,
-                         ascent->factors->memory,   ascent->precision};
+    return (gb_snapshot){
+        quadratic->coefficients,   quadratic->residual_cross,
+        quadratic->group_residual, quadratic->fitted ? quadratic->fitted->values : NULL,
+        ascent->factors->memory,   ascent->precision};
 }
 
 static void copy_state(const gb_ascent *ascent, const gb_snapshot *from, gb_snapshot *to)

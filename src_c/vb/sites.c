@@ -163,8 +163,8 @@ static void load_sites(fit *self, bool new_weights, double share)
         gb_centre(&self->products, self->trial.weights, quadratic->coefficients,
                   ascent->scratch.by_column);
         if (gb_is_wide(model))
-            quadratic->wide.weights = memcpy(ascent->result->weights, self->trial.weights,
-                                             (size_t)model->n_rows * sizeof(double));
+            quadratic->fitted->weights = memcpy(ascent->result->weights, self->trial.weights,
+                                                (size_t)model->n_rows * sizeof(double));
         else
             gb_set_gram(&self->products, self->trial.weights, statistics->gram,
                         statistics->group_sums);
@@ -285,7 +285,8 @@ void gb_fit_sites(gb_ascent *ascent)
     gb_products_open(&self.products, context, model->rows);
     if (context->status)
         return;
-    ascent->quadratic.products.centres = self.products.centres;
+    if (gb_is_wide(model))
+        ascent->quadratic.fitted->products.centres = self.products.centres;
 
     start(&self);
     double best = -INFINITY, share = 1, least_gain = 1e-3;
