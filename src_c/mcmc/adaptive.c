@@ -41,13 +41,15 @@ static gb_choice at_level(const adaptive_prior *prior, int block, int level)
     return (gb_choice){.variance = level == OUT ? 0 : grid[level], .level = level};
 }
 
-/* The chance of being in after a visit. The flow between out and in is that of a Gibbs step, times
-   min(1, rate / probability) both ways. So missed visits cost nothing while the rate is higher. */
+/* The chance of being in after a visit, if a block that is out is visited at this rate. It is
+   Metropolis's rule for a switch, so while the rate exceeds the odds, a block comes in at least as
+   often as under Gibbs steps in every sweep. */
 static double chance_after_visit(double probability, double rate, bool was_in)
 {
-    if (probability <= rate)
-        return was_in ? probability : probability / rate;
-    return was_in ? 1 - (1 - probability) * rate / probability : 1;
+    const double in = probability, out = (1 - probability) * rate;
+    if (was_in)
+        return in > out ? 1 - out / in : 0;
+    return in < out ? in / out : 1;
 }
 
 static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *local,
@@ -57,9 +59,10 @@ static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *
     const double evidence = log_evidence(base, block, local);
     const double probability = gb_expit(prior->log_odds + prior->push[block]);
     prior->push[block] = 0;
-    const double rate = base->rates ? base->rates[block] : 1;
+    const bool was_in = prior->levels[block] != OUT;
     const bool in =
-        gb_uniform(rng) < chance_after_visit(probability, rate, prior->levels[block] != OUT);
+        gb_uniform(rng)
+        < (base->rates ? chance_after_visit(probability, base->rates[block], was_in) : probability);
     gb_choice choice = at_level(
         prior, block, in ? gb_categorical(rng, GB_GRID, prior->weights, prior->total) : OUT);
     choice.probability = probability;

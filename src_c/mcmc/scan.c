@@ -7,7 +7,8 @@
 /* These were chosen by trial. They change how fast a chain mixes, and never its target. A block's
    probability varies between sweeps, and the more so the smaller it is: hence the root. */
 static const double RATE_OVER_ROOT = 1.5, LEAST_RATE = 1.0 / 32;
-static const double FULL_SWEEPS = 8; /* after them the least rate falls as 1 / count */
+static const double WARM_UP_SHARE = 0.4; /* of those rates, while the draws are not kept */
+static const double FULL_SWEEPS = 8;     /* after them the least rate falls as 1 / count */
 
 void gb_visit_block(gb_chain *chain, int block)
 {
@@ -22,14 +23,15 @@ void gb_visit_block(gb_chain *chain, int block)
     }
 }
 
-void gb_adapt_scan(gb_chain *chain, int count)
+void gb_adapt_scan(gb_chain *chain, int count, int n_warmup)
 {
     double *means = chain->mean_inclusion, *rates = chain->prior->rates;
     const double least = fmax(FULL_SWEEPS / count, LEAST_RATE);
+    const double factor = count < n_warmup ? WARM_UP_SHARE * RATE_OVER_ROOT : RATE_OVER_ROOT;
     for (int b = 1; b < chain->model->n_blocks; b++) {
         /* Each sweep weighs in proportion to its count, so that the start is soon forgotten. */
         means[b] += 2 * (chain->inclusion[b] - means[b]) / (count + 1);
         if (rates)
-            rates[b] = fmin(fmax(RATE_OVER_ROOT * sqrt(means[b]), least), 1);
+            rates[b] = fmin(fmax(factor * sqrt(means[b]), least), 1);
     }
 }

@@ -12,6 +12,6 @@
 void gb_visit_block(gb_chain *chain, int block);
 
 /* After sweep `count` of the warm-up. */
-void gb_adapt_scan(gb_chain *chain, int count);
+void gb_adapt_scan(gb_chain *chain, int count, int n_warmup);
 
 #endif

@@ -68,7 +68,7 @@ void gb_adapt(gb_chain *chain, int count, int n_warmup)
         n_warmup / 8 < count && count < n_warmup / 2 && count % SWEEPS_BETWEEN_MEASUREMENTS == 0;
     const bool was_exact = chain->backend->exact;
     if (gb_is_wide(chain->model))
-        gb_adapt_scan(chain, count);
+        gb_adapt_scan(chain, count, n_warmup);
     if (milestone && gb_is_wide(chain->model))
         gb_find_partners(chain);
     if (milestone && was_exact)
