@@ -18,6 +18,13 @@ def simulated(n, d, family="gaussian", design="standard", **options):
     return sample.X, sample.y, sample.truth, family_options(family) | options
 
 
+def few_effects(family):
+    """10,000 predictors, of which all but the first ten are noise."""
+    X, y, truth, options = simulated(2000, 10, family, method="mfvb")
+    noise = np.random.default_rng(1).standard_normal((2000, 9990))
+    return np.hstack([X, noise]), y, truth + ["zero"] * 9990, options
+
+
 def blood_donors(dtype):
     """The size of the thesis's blood-donor data: 70 indicators and 10 continuous predictors."""
     n, n_groups, rng = 3_000_000, 90_000, np.random.default_rng(0)
@@ -51,6 +58,8 @@ CASES = {
     "donors-bool": partial(blood_donors, bool),
     "wide-mcmc": partial(simulated, 2000, 1000, design="sparse"),
     "wide-mfvb": partial(simulated, 2000, 1000, design="sparse", method="mfvb"),
+    "widest-gaussian": partial(few_effects, "gaussian"),
+    "widest-probit": partial(few_effects, "probit"),
 }
 
 

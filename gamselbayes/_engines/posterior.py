@@ -16,6 +16,7 @@ from gamselbayes._typing import Floats, Ints, Values
 
 # A variational posterior is sampled with a fixed seed, so its results are the same every time.
 _N_VARIATIONAL_DRAWS = 2000
+_MOST_SAMPLED, _FEWEST_VARIATIONAL_DRAWS = 2**26, 200  # beyond 33,000 columns there are fewer
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,15 +117,25 @@ class VariationalPosterior:
     @cached_property
     def coefficient_sample(self) -> Floats:
         rng = np.random.default_rng(0)
-        half = rng.standard_normal((_N_VARIATIONAL_DRAWS // 2, len(self.slab_mean)))
+        half = rng.standard_normal((len(self._strata) // 2, len(self.slab_mean)))
         noise = half * self.slab_sd
         noise[:, self.joint_columns] = half[:, self.joint_columns] @ self.joint_factor.T
-        ranks = np.repeat(_strata()[:, np.newaxis], len(self.block_probability), axis=1)
+        ranks = np.repeat(self._strata[:, np.newaxis], len(self.block_probability), axis=1)
         included = rng.permuted(ranks, axis=0) < self.block_probability
-        return included[:, self.column_blocks] * (self.slab_mean + np.vstack([noise, -noise]))
+        sample = np.empty((len(included), len(self.slab_mean)))
+        np.add(self.slab_mean, noise, out=sample[: len(noise)])
+        np.subtract(self.slab_mean, noise, out=sample[len(noise) :])
+        return np.multiply(sample, included.take(self.column_blocks, axis=1), out=sample)
+
+    @property
+    def _strata(self) -> Floats:
+        """Evenly spaced probabilities, one a draw: a margin without Monte Carlo error."""
+        affordable = max(_MOST_SAMPLED // len(self.slab_mean) // 2 * 2, _FEWEST_VARIATIONAL_DRAWS)
+        count = min(_N_VARIATIONAL_DRAWS, affordable)
+        return (np.arange(count) + 0.5) / count
 
     def scalar_sample(self, name: str) -> Floats:
-        ranks = np.random.default_rng([1, *name.encode()]).permutation(_strata())
+        ranks = np.random.default_rng([1, *name.encode()]).permutation(self._strata)
         mean, sd = self.scalars[name]
         return self._bounded(name, mean + sd * ndtri(ranks))
 
@@ -141,7 +152,7 @@ class VariationalPosterior:
         assert self.group_mean is not None and self.group_sd is not None
         assert self.group_columns is not None and self.group_loadings is not None
         # Rows are only ever summarised one at a time, so they can share their own noise.
-        noise = ndtri(np.random.default_rng(2).permutation(_strata()))[:, np.newaxis]
+        noise = ndtri(np.random.default_rng(2).permutation(self._strata))[:, np.newaxis]
         shifts = self.coefficient_sample[:, self.group_columns] - self.mean[self.group_columns]
         carried = shifts @ sum_over_groupings(self.group_loadings.T, groups)
         variances = sum_over_groupings(self.group_sd**2, groups)
@@ -177,11 +188,6 @@ def sum_over_groupings(values: Floats, groups: Values) -> Floats:
 def in_reported_order(scalars: dict[str, Floats]) -> dict[str, Floats]:
     """Put the standard deviations first."""
     return dict(sorted(scalars.items(), key=lambda item: not item[0].startswith("sigma")))
-
-
-def _strata() -> Floats:
-    """Return evenly spaced probabilities, which sample a margin with no Monte Carlo error."""
-    return (np.arange(_N_VARIATIONAL_DRAWS) + 0.5) / _N_VARIATIONAL_DRAWS
 
 
 Posterior: TypeAlias = SampledPosterior | VariationalPosterior

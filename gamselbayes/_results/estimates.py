@@ -79,16 +79,14 @@ def _variational_estimate(
 ) -> Estimate:
     if not contrast.weights.any():
         return Estimate(0.0, 0.0, 0.0, 0.0)
-    weights = np.zeros(len(posterior.slab_mean))
-    weights[contrast.columns] = contrast.weights
+    columns = np.arange(contrast.columns.start, contrast.columns.stop)
     # The columns that one contrast combines always lie in one block.
-    block = posterior.column_blocks[np.argmax(np.abs(weights))]
-    probability = float(posterior.block_probability[block])
+    probability = float(posterior.block_probability[posterior.column_blocks[columns[0]]])
     slab_mean = float(contrast.of(posterior.slab_mean))
-    joint = weights[posterior.joint_columns]
-    weights[posterior.joint_columns] = 0.0
-    variance = np.sum((joint[joint != 0] @ posterior.joint_factor[joint != 0]) ** 2)
-    variance += np.sum((weights * posterior.slab_sd) ** 2)
+    places = np.searchsorted(posterior.joint_columns[:-1], columns)
+    joint = posterior.joint_columns[places] == columns
+    variance = np.sum((contrast.weights[joint] @ posterior.joint_factor[places[joint]]) ** 2)
+    variance += np.sum((contrast.weights * posterior.slab_sd[columns])[~joint] ** 2)
     sd = np.sqrt(probability * (variance + max(1 - probability, 0.0) * slab_mean**2))
     ends = intervals.spike_and_slab(probability, slab_mean, np.sqrt(variance), level)
     return _estimate(probability * slab_mean, sd, *ends, unit=unit)

@@ -122,6 +122,15 @@ static inline bool gb_is_likely(const gb_chain *chain, int block)
     return !gb_is_wide(chain->model) || chain->mean_inclusion[block] > 0.1;
 }
 
+/* Nor does its warm-up, once under way, learn much from a block that is always in and has no rival.
+   So that moves in every fourth sweep only. */
+static inline bool gb_is_resting(const gb_chain *chain, int block)
+{
+    const int64_t count = chain->context->steps_done;
+    return chain->mean_inclusion[block] > 0.99 && !chain->partners[block][0]
+           && chain->tuning.adapting && count > 128 && count % 4;
+}
+
 /* It has no back end yet. NULL if memory is short. */
 gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *prior,
                        const uint64_t key[4]);

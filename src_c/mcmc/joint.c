@@ -109,7 +109,7 @@ static int choose_joint_blocks(gb_chain *chain)
     int *blocks = chain->scratch.blocks, n_candidates = 1, total = 1;
     blocks[0] = 0;
     for (int b = 1; b < model->n_blocks; b++)
-        if (chain->prior->variances[b] > 0 && gb_is_likely(chain, b)
+        if (chain->prior->variances[b] > 0 && gb_is_likely(chain, b) && !gb_is_resting(chain, b)
             && (!gb_is_smooth(model, b) || !chain->backend->exact || chain->partners[b][0])) {
             blocks[n_candidates++] = b;
             total += model->blocks[b].size;

@@ -6,12 +6,14 @@
 
 /* These were chosen by trial. They change how fast a chain mixes, and never its target. A block's
    probability varies between sweeps, and the more so the smaller it is: hence the root. */
-static const double RATE_OVER_ROOT = 1.5, LEAST_RATE = 1.0 / 32;
-static const double WARM_UP_SHARE = 0.4; /* of those rates, while the draws are not kept */
+static const double RATE_OVER_ROOT = 2, LEAST_RATE = 1.0 / 32;
+static const double WARM_UP_SHARE = 0.3; /* of those rates, while the draws are not kept */
 static const double FULL_SWEEPS = 8;     /* after them the least rate falls as 1 / count */
 
 void gb_visit_block(gb_chain *chain, int block)
 {
+    if (gb_is_resting(chain, block))
+        return;
     const double rate = chain->prior->rates ? chain->prior->rates[block] : 1;
     if (rate == 1 || gb_uniform(&chain->rng) < rate) {
         gb_update_block(chain, block);
