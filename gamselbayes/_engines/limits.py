@@ -10,14 +10,13 @@ import numpy as np
 
 from gamselbayes._design.bases import BasisRule
 from gamselbayes._design.dataset import Column, Dataset
-from gamselbayes._design.wide import is_wide
+from gamselbayes._design.wide import FEWEST_PREDICTORS, is_wide
 from gamselbayes._engines.options import Options
 from gamselbayes.priors import Adaptive, Horseshoe, LaplaceZero
 
 _USABLE_SHARE = 0.8
 _MOST_COLUMNS = 46_000  # the cross-products must have fewer entries than a 32-bit BLAS can index
 _NUMBERS_A_WIDE_COLUMN = 500  # measured: mostly its cubics, in the basis and in the encoded rows
-_MANY_PREDICTORS = 1000
 _WITHOUT_THE_MATRIX = (
     ". The adaptive prior needs far less without groups and autoregressive errors, if the family "
     'is "gaussian" or the method "mfvb"'
@@ -54,8 +53,9 @@ def keeps_rows(data: Dataset, n_columns: int, method: str, prior: object) -> boo
 
 def check_memory(data: Dataset, prior: object, options: Options, rule: BasisRule) -> None:
     # The first estimate takes every numeric column as curved, which needs no look at the data.
+    # It counts all the cross-products, since a design with fewer columns may not be wide.
     numeric = [column for column in data.columns if _may_curve(column)]
-    if _shortage(data, prior, options, rule, [rule.usual_n_basis] * len(numeric)) is None:
+    if _shortage(data, None, options, rule, [rule.usual_n_basis] * len(numeric)) is None:
         return
     counts = [count for count in map(_count_values, numeric) if count >= rule.fewest_distinct]
     sizes = [min(rule.usual_n_basis, count - 2) for count in counts]
@@ -115,7 +115,7 @@ def _shortage(
     if 2 * max(widths, default=0) > n_columns:
         widest = data.columns[widths.index(max(widths))].name
         fewer_columns = f"merge or drop levels of column {widest!r}, or pass it as groups="
-    elif not wide and len(widths) >= _MANY_PREDICTORS:
+    elif not wide and len(widths) >= FEWEST_PREDICTORS:
         fewer_columns += _WITHOUT_THE_MATRIX
     needs = {  # numbers held, by what holds them and the remedy
         (f"its {n_columns:,} design columns", fewer_columns): (

@@ -56,6 +56,8 @@ typedef enum {
     LAPLACE_ZERO,
     LAPLACE_ZERO_VB,
     HORSESHOE,
+    WIDE,
+    WIDE_VB,
     HYPER_G,
     I_PRIOR,
     N_ENGINES
@@ -65,11 +67,19 @@ static bool supports(engine which, family_code family, int n_groupings)
 {
     if (n_groupings > 1)
         return which <= ADAPTIVE_VB && family <= POISSON;
+    if (which == WIDE || which == WIDE_VB)
+        return !n_groupings && family <= (which == WIDE ? GAUSSIAN : POISSON);
     if (which >= HYPER_G)
         return !n_groupings
                && (family == GAUSSIAN
                    || (which == HYPER_G && (family == LOGIT || family == POISSON)));
     return family <= PROBIT || (which != LAPLACE_ZERO && which != LAPLACE_ZERO_VB);
+}
+
+static void make_wide(gb_context *inputs, problem *p)
+{
+    p->statistics.gram = NULL;
+    p->model.wide = (gb_wide){.rows = &p->rows, .centres = INPUT(inputs, double, N_COLUMNS)};
 }
 
 /* Each engine writes a draw or a mean of the coefficients. */
@@ -103,6 +113,7 @@ static void run_variational(gb_context *context, gb_context *inputs, problem *p,
         .centres = INPUT(inputs, double, N_COLUMNS),
         .gram = p->statistics.gram,
         .group_sums = p->statistics.group_sums,
+        .weights = INPUT(inputs, double, model.n_rows),
         .group_means = INPUT(inputs, double, model.n_groups),
         .group_variances = INPUT(inputs, double, model.n_groups),
         .group_covariances = INPUT(inputs, double, model.groupings.n_crossings),
@@ -214,6 +225,12 @@ static bool check(engine which, family_code family, int n, int n_groupings, long
     problem *p = new_problem(&inputs, family, n, n_groupings);
     double *out = GB_NEW(&inputs, double, N_DRAWS *N_COLUMNS);
 
+    const engine named = which;
+    if (which == WIDE || which == WIDE_VB) {
+        make_wide(&inputs, p);
+        which = which == WIDE ? ADAPTIVE : ADAPTIVE_VB;
+    }
+
     allocations_left = failing;
     if (which == HYPER_G)
         run_hyper_g(&context, &inputs, p, out);
@@ -231,7 +248,7 @@ static bool check(engine which, family_code family, int n, int n_groupings, long
     gb_context_close(&inputs);
     if (*failed ? status == GB_NO_MEMORY : status == GB_OK && found)
         return true;
-    printf("engine %d, family %d, %d rows, %d groupings, failing %ld: status %d\n", which, family,
+    printf("engine %d, family %d, %d rows, %d groupings, failing %ld: status %d\n", named, family,
            n, n_groupings, failing, status);
     return false;
 }
