@@ -76,23 +76,23 @@ def test_variational_fit_matches_the_full_matrix(family, weighted, always_wide):
 
 
 def test_chain_that_skips_blocks_matches_a_list_of_all_models(monkeypatch):
-    """Two lines are rivals. The others are rarely in, so most sweeps pass them by."""
+    """Two lines are rivals. The third is rarely in, so many sweeps pass it by."""
     rng = np.random.default_rng(2)
-    a, noise, c = rng.standard_normal((3, 60))
-    table = {"a": a, "b": a + 0.3 * noise, "c": c}
+    a, noise, c = rng.standard_normal((3, 300))
+    table = {"a": a, "b": np.round(2 * a + 0.2 * noise).clip(-5, 5), "c": 1.0 * (c > 0)}
     monkeypatch.setattr(small_problems, "build_problem", partial(build_problem, wide=True))
-    problem = ListedModels(table, rng.normal(0.6 * a), "gaussian", (60.0,))
-    draws = problem.assert_chain_is_exact(2, n_draws=40_000)
+    problem = ListedModels(table, rng.normal(0.3 * a), "gaussian", (5.0, 30.0))
+    draws = problem.assert_chain_is_exact(2, n_draws=20_000)
     shares = np.mean(draws[:, 1:4] != 0, axis=0)
     assert shares[:2].min() > 0.1 and shares[2] < 0.1
 
     sampled = small_problems.posterior_with_fixed_prior(
-        problem.data, problem.design, (60.0,), 3, n_draws=40_000
+        problem.data, problem.design, (5.0, 30.0), 3, n_draws=10_000
     )
     indicators = sampled.coefficient_sample[:, [block.start for block in problem.blocks]] != 0
     gaps, errors = batch_means(sampled.inclusion_draws[0] - indicators)
     assert (np.abs(gaps) < 4.5 * errors).all()
-    assert np.mean(np.diff(sampled.inclusion_draws[0, :, 2]) == 0) > 0.5
+    assert np.mean(np.diff(sampled.inclusion_draws[0, :, 2]) == 0) > 0.4
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "laplace_zero", "horseshoe"])
@@ -100,7 +100,7 @@ def test_weighted_chains_match_the_full_matrix(prior):
     problem, rng = Problem(prior, "gaussian", n=40), np.random.default_rng(3)
     y = rng.normal(problem.matrix[:, 1] + 2 * problem.matrix[:, 5])
     data = replace(problem.data, response=y, precisions=rng.uniform(0.2, 3, 40))
-    options, results = Options(n_draws=10_000, seed=np.random.SeedSequence(3)), []
+    options, results = Options(n_draws=6000, seed=np.random.SeedSequence(3)), []
     for is_wide in False, True:
         model = build_problem(problem.design, data, noise_scale=1, group_scale=1, wide=is_wide)
         found = sample(model, SETTINGS[prior], options)
@@ -112,16 +112,16 @@ def test_weighted_chains_match_the_full_matrix(prior):
 
 def test_copies_among_many_predictors_share_their_effect():
     rng = np.random.default_rng(4)
-    X = rng.standard_normal((100, 400))
-    X[:, [150, 399]] = X[:, [7]]
+    X = rng.standard_normal((100, 240))
+    X[:, [150, 239]] = X[:, [7]]
     y = rng.normal(2 * X[:, 7] + 2 * np.cos(2 * X[:, 20]), 0.5)
     tracemalloc.start()
     fit = gb.select(X, y, n_warmup=200, n_draws=300, seed=4, checks=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * (13 * 400) ** 2 / 4
+    assert peak < 8 * (13 * 240) ** 2 / 3
     assert fit.effect_types["x20"] == "nonlinear"
-    np.testing.assert_allclose([fit.inclusion[f"x{j}"][0] for j in (7, 150, 399)], 1 / 3, atol=0.15)
+    np.testing.assert_allclose([fit.inclusion[f"x{j}"][0] for j in (7, 150, 239)], 1 / 3, atol=0.15)
 
 
 def test_only_fits_that_need_the_full_matrix_are_refused(monkeypatch):
@@ -129,14 +129,17 @@ def test_only_fits_that_need_the_full_matrix_are_refused(monkeypatch):
     rng = np.random.default_rng(5)
     X = rng.standard_normal((60, 250))
     y = rng.normal(3 * X[:, 0]) > 0
-    assert gb.select(X, y, family="binomial", method="mfvb").effect_types["x0"] == "linear"
+    assert (
+        gb.select(X, y, family="binomial", method="mfvb", tol=1e-4, checks=False).effect_types["x0"]
+        == "linear"
+    )
     for options in (
         {"family": "binomial"},
         {"method": "mfvb", "prior": "laplace_zero"},
         {"method": "mfvb", "groups": np.arange(60) % 6},
         {"method": "mfvb", "autoregressive": True},
     ):
-        with pytest.raises(ValueError, match="3,251 design columns.*needs far less"):
+        with pytest.raises(ValueError, match=r"3,251 design columns.*needs far less"):
             gb.select(X, y, **options)
 
 

@@ -41,13 +41,15 @@ static gb_choice at_level(const adaptive_prior *prior, int block, int level)
     return (gb_choice){.variance = level == OUT ? 0 : grid[level], .level = level};
 }
 
-/* The chance of being in after a visit, if a block that is out is visited at this rate. It is
-   Metropolis's rule for a switch, so while the rate exceeds the odds, a block comes in at least as
-   often as under Gibbs steps in every sweep. */
-static double chance_after_visit(double probability, double rate, bool was_in)
+/* The chance of being in after a visit: that of a Gibbs step, unless blocks are skipped. Then it is
+   Metropolis's rule for a switch, so while the visit rate exceeds the odds, a block comes in at
+   least as often as under Gibbs steps in every sweep. */
+static double chance_after_visit(const adaptive_prior *prior, int block, double probability)
 {
-    const double in = probability, out = (1 - probability) * rate;
-    if (was_in)
+    if (prior->base.visit_rate == 0)
+        return probability;
+    const double in = probability, out = (1 - probability) * prior->base.visit_rate;
+    if (prior->levels[block] != OUT)
         return in > out ? 1 - out / in : 0;
     return in < out ? in / out : 1;
 }
@@ -59,10 +61,7 @@ static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *
     const double evidence = log_evidence(base, block, local);
     const double probability = gb_expit(prior->log_odds + prior->push[block]);
     prior->push[block] = 0;
-    const bool was_in = prior->levels[block] != OUT;
-    const bool in =
-        gb_uniform(rng)
-        < (base->rates ? chance_after_visit(probability, base->rates[block], was_in) : probability);
+    const bool in = gb_uniform(rng) < chance_after_visit(prior, block, probability);
     gb_choice choice = at_level(
         prior, block, in ? gb_categorical(rng, GB_GRID, prior->weights, prior->total) : OUT);
     choice.probability = probability;
@@ -163,15 +162,11 @@ gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model, const gb
     prior->log_probabilities = GB_NEW(context, double, settings->n_outcomes);
     prior->counts = GB_NEW(context, double, settings->n_outcomes);
     prior->hyper_weights = GB_NEW(context, double, gb_most_values(settings));
-    if (gb_is_wide(model))
-        prior->base.rates = GB_NEW(context, double, model->n_blocks);
     if (context->status)
         return NULL;
-    for (int b = 0; b < model->n_blocks; b++) {
+    for (int b = 0; b < model->n_blocks; b++)
         prior->levels[b] = OUT;
-        if (prior->base.rates)
-            prior->base.rates[b] = 1;
-    }
+    prior->base.visit_rate = gb_is_wide(model);
     gb_start_adaptive(settings, prior->log_probabilities);
     return &prior->base;
 }

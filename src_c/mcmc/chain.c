@@ -102,6 +102,7 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
         .precision = 1,
         .inclusion = GB_NEW(context, double, model->n_blocks),
         .mean_inclusion = GB_NEW(context, double, model->n_blocks),
+        .skip_rates = GB_NEW(context, double, model->n_blocks),
         .group_effects = GB_NEW(context, double, model->n_groups),
         .group_variances = GB_NEW(context, double, model->n_groups),
         .crossed = GB_NEW(context, double, model->n_groups),

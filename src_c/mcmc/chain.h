@@ -93,7 +93,7 @@ struct gb_chain {
     double correlation;     /* of AR(1) errors, as the x of serial.h */
     gb_statistics whitened; /* the memory for their statistics */
     double *inclusion;
-    double *mean_inclusion; /* over the warm-up, if the design is wide */
+    double *mean_inclusion, *skip_rates; /* from a wide design's warm-up; see scan.h */
 
     double *group_effects, *group_variances; /* the second by group, and equal within a grouping */
     /* The groups of one grouping move at a time. The rest have a conditional variance of 0. */

@@ -38,9 +38,9 @@ struct gb_prior {
     const gb_model *model;
     double *variances;             /* of each block, the intercept included */
     const double *noise_precision; /* the chain's */
-    /* The chance that a sweep visits each block while it is out, which `choose` allows for. NULL
-       unless the design is wide and the prior can. */
-    double *rates;
+    /* The chance that the next block would be visited if it were out, for `choose` to allow for.
+       It is 0, and no block is ever skipped, unless the design is wide and the prior can do so. */
+    double visit_rate;
 };
 
 /* Allocate a prior whose struct has `size` bytes and begins with a gb_prior. */
