@@ -61,9 +61,8 @@ static void add_columns(gb_fitted *fitted, gb_selection run, const double *step,
     }
     const gb_encoding *encoding = encoding_of(rows, first);
     memset(fitted->table, 0, (size_t)encoding->length * sizeof(double));
-    for (int k = 0; k < run.n; k++)
-        gb_kernel->add_rows(1, encoding->length, rows->columns[first + k].table, 0, 1, step + k,
-                            fitted->table);
+    gb_kernel->add_rows(run.n, encoding->length, rows->columns[first].table,
+                        (size_t)encoding->length, 1, step, fitted->table);
     gb_add_table(encoding, fitted->table, 0, n, out);
 }
 
@@ -104,9 +103,9 @@ void gb_cross_fitted(gb_fitted *fitted, gb_selection run, double *out)
     } else {
         memset(fitted->table, 0, (size_t)encoding->length * sizeof(double));
         gb_kernel->sum_powers(n, encoding->cells, encoding->t, fitted->values, fitted->table);
-        for (int k = 0; k < run.n; k++)
-            out[k] =
-                gb_kernel->dot(encoding->length, rows->columns[first + k].table, fitted->table);
+        memset(out, 0, (size_t)run.n * sizeof *out);
+        gb_kernel->add_dots(run.n, encoding->length, rows->columns[first].table,
+                            (size_t)encoding->length, 1, fitted->table, out);
     }
     if (fitted->weights) { /* only then are the columns centred */
         const double total = gb_kernel->sum(n, fitted->values);

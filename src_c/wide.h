@@ -1,5 +1,5 @@
 /* The fitted values of a wide design, through which a block's products with all the others cost
-   one pass over its own rows. */
+   one pass over its own rows. The tables of a block's columns must follow one another. */
 #ifndef GB_WIDE_H
 #define GB_WIDE_H
 

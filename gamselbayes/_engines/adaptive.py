@@ -1,5 +1,7 @@
 """The adaptive prior, by collapsed MCMC or structured variational Bayes."""
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -24,7 +26,7 @@ _MOST_JOINT_COLUMNS = 3000
 
 
 def fit(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Posterior:
-    return _Refitter(prior, 0)(design, data, options)
+    return _Refitter(prior, 0, options.method)(design, data, options)
 
 
 def fit_and_grow(
@@ -35,14 +37,16 @@ def fit_and_grow(
     bases: bool,
     pairs: Wanted | None,
 ) -> Fitted:
-    refit = _Refitter(prior, pairs.total if pairs else 0)
+    refit = _Refitter(prior, pairs.total if pairs else 0, options.method)
     return fit_growing(design, data, options, refit, bases, pairs)
 
 
 class _Refitter:
     """Fits one design after another. A chain can take over the last pilot's cross-products."""
 
-    def __init__(self, prior: Adaptive, n_pairs_wanted: int) -> None:
+    def __init__(self, prior: Adaptive, n_pairs_wanted: int, method: str) -> None:
+        # Nothing asks a chain's pilots for intervals.
+        self._most_joint = _MOST_JOINT_COLUMNS if method == "mfvb" else 1
         self._prior, self._n_pairs_wanted = prior, n_pairs_wanted
         self._source: tuple[Design, Dataset] | None = None
         self._problem: Problem | None = None
@@ -61,7 +65,7 @@ class _Refitter:
             tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)
         if options.method == "mcmc":
             return sample(self._problem, tables, options)
-        return approximate(self._problem, tables, options, _joint_slab)
+        return approximate(self._problem, tables, options, partial(_joint_slab, self._most_joint))
 
 
 def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Problem:
@@ -76,14 +80,14 @@ def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -
     )
 
 
-def _joint_slab(q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:
+def _joint_slab(most_columns: int, q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:
     """Restore the correlations between blocks, without which intervals are too narrow.
 
     The slabs get the covariance of the Gaussian posterior given their typical prior variances. Two
     blocks interact to the extent that both are in.
     """
     probabilities = q.probabilities[column_blocks]
-    likeliest = np.argsort(-probabilities, kind="stable")[:_MOST_JOINT_COLUMNS]
+    likeliest = np.argsort(-probabilities, kind="stable")[:most_columns]
     columns = np.sort(likeliest[probabilities[likeliest] > _LEAST_JOINT_PROBABILITY])
     roots = np.sqrt(q.precision * probabilities[columns])
     precision = read_gram(q.gram, columns, columns)

@@ -7,10 +7,11 @@ enum { LEADING_COLUMNS = 3 }; /* a smooth block's later ones are shrunk too hard
 static const double PARTNER_CORRELATION = 0.6;
 static const double CARRIED_SHARE = 0.25; /* of a column's information that the groups can absorb */
 
+/* A wide design takes one fewer, which halves the search for partners. */
 static int n_leading(const gb_model *model, int block)
 {
     const int size = model->blocks[block].size;
-    return gb_is_smooth(model, block) ? GB_MIN(size, LEADING_COLUMNS) : size;
+    return gb_is_smooth(model, block) ? GB_MIN(size, LEADING_COLUMNS - gb_is_wide(model)) : size;
 }
 
 /* The search for partners reads the cross-products of the blocks' leading columns, a batch of rows

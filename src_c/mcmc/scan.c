@@ -6,7 +6,7 @@
 
 /* These were chosen by trial. They change how fast a chain mixes, and never its target. A block's
    probability varies between sweeps, and the more so the smaller it is: hence the root. */
-static const double RATE_OVER_ROOT = 2, LEAST_RATE = 1.0 / 32;
+static const double RATE_OVER_ROOT = 1.75, LEAST_RATE = 1.0 / 32;
 static const double WARM_UP_SHARE = 0.3; /* of those rates, while the draws are not kept */
 static const double FULL_SWEEPS = 8;     /* after them the least rate falls as 1 / count */
 /* In rows: about a millisecond, which any sweep can spare, and a visit's cost beside its pass. */
