@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gamselbayes._caching import cached_property
 from gamselbayes._design.series import Series, from_array, from_objects, is_plain_and_finite
 from gamselbayes._typing import Values
 
@@ -24,12 +25,19 @@ class Table:
 
     def position(self, name: str, role: str) -> int:
         """Find the one column of this name; `role` says what it is needed for."""
-        count = self.names.count(name)
-        if count == 0:
+        found = self._positions.get(name, [])
+        if not found:
             raise ValueError(f"X has no column {name!r} for {role}; {suggest(name, self.names)}")
-        if count > 1:
+        if len(found) > 1:
             raise ValueError(f"X has duplicate columns named {name!r}; rename or drop one")
-        return self.names.index(name)
+        return found[0]
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            positions.setdefault(name, []).append(position)
+        return positions
 
     def argument(self, role: str, values: Any) -> tuple[Series, str | None]:
         """Read y, groups or offset, given as values or a column's name. Return that name too."""

@@ -11,15 +11,17 @@ from gamselbayes._design.statistics import Statistics
 from gamselbayes._typing import Floats, Values
 
 # Moving a block costs its size times the columns through the cross-products, and a few times the
-# rows without them. Past the last size, forming them takes longer than a whole chain on the rows.
-FEWEST_PREDICTORS, _FEWEST_COLUMNS, _ALWAYS_WIDE = 100, 3000, 20_000
+# rows without them. Chains were measured to break even at about 3,000 of each. Past the last size,
+# forming the cross-products takes longer than a whole chain on the rows.
+FEWEST_PREDICTORS = 100
+_FEWEST_COLUMNS, _EXCESS_OVER_ROWS, _ALWAYS_WIDE = 3000, 1000, 20_000
 
 
 def is_wide(data: Dataset, n_columns: int) -> bool:
     """Groups and AR(1) errors transform the whole matrix, so they need it at any size."""
     if data.n_groups or data.previous is not None or len(data.columns) < FEWEST_PREDICTORS:
         return False
-    return n_columns >= max(_FEWEST_COLUMNS, min(data.n_rows, _ALWAYS_WIDE))
+    return n_columns >= max(_FEWEST_COLUMNS, min(data.n_rows + _EXCESS_OVER_ROWS, _ALWAYS_WIDE))
 
 
 @dataclass(frozen=True)

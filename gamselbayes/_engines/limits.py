@@ -16,7 +16,7 @@ from gamselbayes.priors import Adaptive, Horseshoe, LaplaceZero
 
 _USABLE_SHARE = 0.8
 _MOST_COLUMNS = 46_000  # the cross-products must have fewer entries than a 32-bit BLAS can index
-_NUMBERS_A_WIDE_COLUMN = 500  # measured: mostly its cubics, in the basis and in the encoded rows
+_NUMBERS_A_WIDE_COLUMN = 600  # measured: mostly its cubics, in the basis and in the encoded rows
 _WITHOUT_THE_MATRIX = (
     ". The adaptive prior needs far less without groups and autoregressive errors, if the family "
     'is "gaussian" or the method "mfvb"'
@@ -101,7 +101,7 @@ def _shortage(
     n_gram_entries = n_copies * n_columns**2
     if wide := keeps_rows(data, n_columns, options.method, prior):
         n_gram_entries = n_chains * _NUMBERS_A_WIDE_COLUMN * n_columns
-        n_row_arrays = 8 * n_chains + 1.5 * len(widths)
+        n_row_arrays = 8 * n_chains + (1.25 + n_chains) * len(widths)
 
     # A variational fit, or a chain's pilot, factorises the groupings beside the largest densely.
     sizes = list(data.group_sizes.values())
