@@ -102,7 +102,7 @@ def test_only_constant_columns(prior, method):
 @pytest.mark.parametrize(
     ("table", "options", "remedy"),
     [
-        (RNG.standard_normal((50, 1200)), {}, "fewer predictors"),
+        (RNG.standard_normal((50, 1200)), {"autoregressive": True}, "fewer predictors"),
         (X[:50], {"n_draws": 10**7}, "lower n_draws"),
         ({"shop": [f"s{row % 6000}" for row in range(60_000)]}, {}, "levels of column 'shop'"),
     ],
