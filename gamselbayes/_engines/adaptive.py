@@ -1,15 +1,18 @@
 """The adaptive prior, by collapsed MCMC or structured variational Bayes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
+from gamselbayes._design.wide import read_gram
 from gamselbayes._engines.adaptive_tables import adaptive_tables, with_pairs
 from gamselbayes._engines.fitted import Fitted
 from gamselbayes._engines.growth import fit_growing
+from gamselbayes._engines.limits import keeps_rows
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.problem import Problem, build_problem
@@ -24,7 +27,7 @@ _MOST_JOINT_COLUMNS = 3000
 
 
 def fit(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Posterior:
-    return _Refitter(prior, 0)(design, data, options)
+    return _Refitter(prior, 0, options.method)(design, data, options)
 
 
 def fit_and_grow(
@@ -35,14 +38,16 @@ def fit_and_grow(
     bases: bool,
     pairs: Wanted | None,
 ) -> Fitted:
-    refit = _Refitter(prior, pairs.total if pairs else 0)
+    refit = _Refitter(prior, pairs.total if pairs else 0, options.method)
     return fit_growing(design, data, options, refit, bases, pairs)
 
 
 class _Refitter:
     """Fits one design after another. A chain can take over the last pilot's cross-products."""
 
-    def __init__(self, prior: Adaptive, n_pairs_wanted: int) -> None:
+    def __init__(self, prior: Adaptive, n_pairs_wanted: int, method: str) -> None:
+        # Nothing asks a chain's pilots for intervals.
+        self._most_joint = _MOST_JOINT_COLUMNS if method == "mfvb" else 1
         self._prior, self._n_pairs_wanted = prior, n_pairs_wanted
         self._source: tuple[Design, Dataset] | None = None
         self._problem: Problem | None = None
@@ -69,7 +74,7 @@ class _Refitter:
             tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)
         if options.method == "mcmc":
             return sample(self._problem, tables, options)
-        return approximate(self._problem, tables, options, _joint_slab)
+        return approximate(self._problem, tables, options, partial(_joint_slab, self._most_joint))
 
 
 def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Problem:
@@ -79,22 +84,25 @@ def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -
         noise_scale=prior.noise_scale,
         group_scale=prior.group_scale,
         latent=options.method == "mcmc",
+        wide=keeps_rows(data, design.n_columns, options.method, prior),
         n_threads=options.n_threads,
     )
 
 
-def _joint_slab(q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:
+def _joint_slab(most_columns: int, q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:
     """Restore the correlations between blocks, without which intervals are too narrow.
 
     The slabs get the covariance of the Gaussian posterior given their typical prior variances. Two
     blocks interact to the extent that both are in.
     """
     probabilities = q.probabilities[column_blocks]
-    likeliest = np.argsort(-probabilities, kind="stable")[:_MOST_JOINT_COLUMNS]
+    likeliest = np.argsort(-probabilities, kind="stable")[:most_columns]
     columns = np.sort(likeliest[probabilities[likeliest] > _LEAST_JOINT_PROBABILITY])
     roots = np.sqrt(q.precision * probabilities[columns])
-    precision = q.gram[np.ix_(columns, columns)] * np.outer(roots, roots)
-    information = q.precision * np.abs(np.diagonal(q.gram)[columns])
+    precision = read_gram(q.gram, columns, columns)
+    information = q.precision * np.abs(np.diagonal(precision))
+    precision *= roots
+    precision *= roots[:, np.newaxis]
     ridge = q.slab_precisions[column_blocks[columns]]
     for jitter in (1e-12, 1e-8, 1e-4, 1.0):  # more is needed only where rounding swamps the prior
         np.fill_diagonal(precision, (1 + jitter) * information + ridge)

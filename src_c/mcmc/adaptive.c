@@ -40,6 +40,19 @@ static gb_choice at_level(const adaptive_prior *prior, int block, int level)
     return (gb_choice){.variance = level == OUT ? 0 : grid[level], .level = level};
 }
 
+/* The chance of being in after a visit: that of a Gibbs step, unless blocks are skipped. Then it is
+   Metropolis's rule for a switch, so while the visit rate exceeds the odds, a block comes in at
+   least as often as under Gibbs steps in every sweep. */
+static double chance_after_visit(const adaptive_prior *prior, int block, double probability)
+{
+    if (prior->base.visit_rate == 0)
+        return probability;
+    const double in = probability, out = (1 - probability) * prior->base.visit_rate;
+    if (prior->base.levels[block] != OUT)
+        return in > out ? 1 - out / in : 0;
+    return in < out ? in / out : 1;
+}
+
 static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *local,
                         double *coefficients)
 {
@@ -47,7 +60,7 @@ static gb_choice choose(gb_prior *base, gb_rng *rng, int block, const gb_local *
     const double evidence = log_evidence(base, block, local);
     const double probability = gb_expit(prior->log_odds + prior->push[block]);
     prior->push[block] = 0;
-    const bool in = gb_uniform(rng) < probability;
+    const bool in = gb_uniform(rng) < chance_after_visit(prior, block, probability);
     gb_choice choice = at_level(
         prior, block, in ? gb_categorical(rng, GB_GRID, prior->weights, prior->total) : OUT);
     choice.probability = probability;
@@ -151,6 +164,7 @@ gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model, const gb
         return NULL;
     for (int b = 0; b < model->n_blocks; b++)
         prior->base.levels[b] = OUT;
+    prior->base.visit_rate = gb_is_wide(model);
     gb_start_adaptive(settings, prior->log_probabilities);
     return &prior->base;
 }

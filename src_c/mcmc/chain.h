@@ -7,7 +7,7 @@
        sample, warm_up, sweep                the life of a chain
        transition                            sweeps that are tested as a whole
        coefficients, groups, response        its updates
-       block, joint                          moves of the coefficients
+       scan, block, joint                    moves of the coefficients
        surrogate, exact, metropolis          the back ends
        geometry, measure, move, chain        what they all build on */
 #ifndef GB_CHAIN_H
@@ -108,6 +108,7 @@ struct gb_chain {
     gb_statistics whitened; /* the memory for their statistics */
     double *inclusion;
     double *controls; /* each tested block's probability, less the indicator drawn from it */
+    double *mean_inclusion, *skip_rates; /* from a wide design's warm-up; see scan.h */
 
     double *group_effects, *group_variances; /* the second by group, and equal within a grouping */
     /* The groups of one grouping move at a time. The rest have a conditional variance of 0. */
@@ -132,11 +133,27 @@ struct gb_chain {
 
     gb_frame *frames;
     bool *carried;
-    int (*partners)[GB_MOST_PARTNERS]; /* the blocks most correlated with each, ended by 0 */
-    int joint_capacity;                /* in columns */
+    int (*partners)[GB_MOST_PARTNERS];        /* the blocks most correlated with each, ended by 0 */
+    struct gb_partner_search *partner_search; /* NULL until it is first used */
+    int joint_capacity;                       /* in columns */
     gb_move move;
     gb_chain_scratch scratch;
 };
+
+/* A wide design spends its dearer moves only on blocks that the warm-up often had in. */
+static inline bool gb_is_likely(const gb_chain *chain, int block)
+{
+    return !gb_is_wide(chain->model) || chain->mean_inclusion[block] > 0.1;
+}
+
+/* Nor does its warm-up, once under way, learn much from a block that is always in and has no rival.
+   So that moves in every fourth sweep only. */
+static inline bool gb_is_resting(const gb_chain *chain, int block)
+{
+    const int64_t count = chain->context->steps_done;
+    return chain->mean_inclusion[block] > 0.99 && !chain->partners[block][0]
+           && chain->tuning.adapting && count > 128 && count % 4;
+}
 
 /* It has no back end yet. NULL if memory is short. */
 gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *prior,

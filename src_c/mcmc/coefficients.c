@@ -1,7 +1,7 @@
 #include "coefficients.h"
 
-#include "block.h"
 #include "joint.h"
+#include "scan.h"
 
 void gb_update_coefficients(gb_chain *chain, gb_order order)
 {
@@ -13,7 +13,7 @@ void gb_update_coefficients(gb_chain *chain, gb_order order)
          k++) {
         const int move = order == GB_BACKWARD ? n_moves - 1 - k : k;
         if (move < n)
-            gb_update_block(chain, 1 + move);
+            gb_visit_block(chain, 1 + move);
         else if (move < 2 * n)
             gb_update_partner(chain, 1 + move - n);
         else if (move == 2 * n)

@@ -39,6 +39,9 @@ struct gb_prior {
     double *variances;             /* of each block, the intercept included */
     int *levels;                   /* and their names, if the prior has any */
     const double *noise_precision; /* the chain's */
+    /* The chance that the next block would be visited if it were out, for `choose` to allow for.
+       It is 0, and no block is ever skipped, unless the design is wide and the prior can do so. */
+    double visit_rate;
 };
 
 /* Allocate a prior whose struct has `size` bytes and begins with a gb_prior. */

@@ -8,6 +8,7 @@
 #include "measure.h"
 #include "metropolis.h"
 #include "response.h"
+#include "scan.h"
 #include "surrogate.h"
 #include "sweep.h"
 #include "transition.h"
@@ -73,7 +74,7 @@ static void renew_surrogate(gb_chain *chain)
 void gb_start(gb_chain *chain, int n_warmup)
 {
     const bool surrogate = suits_surrogate(chain, n_warmup);
-    if (chain->model->statistics.gram && !surrogate) {
+    if (chain->model->statistics.cross && !surrogate) {
         gb_use_exact(chain);
         if (gb_is_serial(chain->model)) /* or slow noise would first come in to explain it */
             gb_update_correlation(chain);
@@ -140,6 +141,10 @@ static void adapt(gb_chain *chain, int count, int n_warmup)
     const bool measuring =
         n_warmup / 8 < count && count < n_warmup / 2 && count % SWEEPS_BETWEEN_MEASUREMENTS == 0;
     const bool was_exact = chain->backend->exact;
+    if (gb_is_wide(chain->model))
+        gb_adapt_scan(chain, count, n_warmup);
+    if (milestone && gb_is_wide(chain->model))
+        gb_find_partners(chain);
     if (milestone && was_exact)
         gb_choose_carried(chain);
     if (!(milestone || measuring) || !chain->model->rows || !chain->prior->methods->log_evidence

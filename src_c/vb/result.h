@@ -15,6 +15,7 @@ typedef struct {
     double *residual_cross;    /* of each column with the last residual, to go with `gram` */
     double *centres;           /* taken from the columns; the intercept allows for it */
     double *gram, *group_sums; /* the final cross-products; `gram` has the groups integrated out */
+    double *weights;           /* in place of `gram` for a wide design: those of the final sites */
     /* With M as in group_system.h: the effects' means; M^-1 on its diagonal and at the crossings;
        and for each column, M^-1 times its sums by group. */
     double *group_means, *group_variances, *group_covariances, *group_loadings;
