@@ -46,7 +46,7 @@ def compare(name):
         fit_once = partial(gb.select, sample.X, sample.y, **options)
         ours, fit = median_seconds(fit_once, 3, time.process_time)
         beside = (f"{theirs:.3g}", f"{theirs / ours:.1f}") if theirs else ("not installed", "")
-        least = f"{min(row.ess for row in fit.diagnostics()):.0f}" if method == "mcmc" else ""
+        least = f"{min(fit.diagnostics().ess.values()):.0f}" if method == "mcmc" else ""
         print_row(name, method, f"{ours:.3g}", *beside, least)
 
 

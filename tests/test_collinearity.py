@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gamselbayes as gb
-from gamselbayes._engines import variational
+from gamselbayes._engines import limits, variational
 from gamselbayes._engines.rivalry import find_rivalry
 
 
@@ -89,3 +89,19 @@ def test_only_the_rows_of_likely_blocks_and_the_diagonal_blocks_are_read(monkeyp
     monkeypatch.setattr(variational, "find_rivalry", without_the_rest)
     X, noise = table(0.99, addends=3)
     assert named(X, 0.3 * (X["a"] + X["b"] + X["c"]) + noise) == "abcz"
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_wide_fits_find_the_same_rivals(family, monkeypatch):
+    found = []
+    monkeypatch.setattr(variational, "find_rivalry", lambda *a: found.append(find_rivalry(*a)))
+    X, noise = table(0.99)
+    y = 0.4 * (X["a"] + X["z"]) + X["b"] + noise
+    y = y > 0 if family == "binomial" else y
+    for is_wide in (lambda *_: False, lambda *_: True):
+        monkeypatch.setattr(limits, "is_wide", is_wide)
+        gb.select(X, y, family=family, method="mfvb", basis="published", checks=False)
+    full, wide = found
+    np.testing.assert_array_equal(wide.blocks, full.blocks)
+    for name in "scores", "information", "rival_information":
+        np.testing.assert_allclose(getattr(wide, name), getattr(full, name), rtol=1e-3, atol=1e-2)

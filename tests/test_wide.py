@@ -38,6 +38,14 @@ def test_entries_match_the_dense_matrix():
     for other in left, right:
         expected = (matrix[:, left].T * weights) @ matrix[:, other]
         np.testing.assert_allclose(wide.read_gram(gram, left, other), expected, atol=1e-9)
+    full, coefficients = (matrix.T * weights) @ matrix, rng.normal(size=design.n_columns)
+    np.testing.assert_allclose(gram.diagonal(), full.diagonal())
+    runs = [slice(0, 1), slice(3, 4), slice(40, 52)]
+    np.testing.assert_allclose(
+        wide.effect_crosses(gram, runs, coefficients),
+        [coefficients[run] @ full[run] for run in runs],
+        atol=1e-9,
+    )
 
 
 @pytest.mark.parametrize(

@@ -18,3 +18,11 @@ def submatrix(
     rows: Rows, weights: Floats | None, centres: Floats, left: Ints, right: Ints
 ) -> Floats:
     """Return the weighted products of the `left` columns with the `right` ones, both centred."""
+
+def diagonal(rows: Rows, weights: Floats | None, centres: Floats) -> Floats:
+    """Return the weighted sum of squares of each centred column."""
+
+def products_with_runs(
+    rows: Rows, weights: Floats | None, centres: Floats, runs: list[slice], coefficients: Floats
+) -> Floats:
+    """Return C'W C[:, run] coefficients[run] for each run, with the columns centred."""

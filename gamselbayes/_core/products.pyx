@@ -6,8 +6,17 @@ include "rows.pxi"
 cdef extern from "src_c/rows.h" nogil:
     ctypedef struct gb_products:
         double *centres
+    ctypedef struct gb_tile:
+        ptrdiff_t start
+        int n
+        double *values
     ctypedef struct gb_pass:
         const double *base
+        int n_in
+        const int *columns_in
+        const double *coefficients
+        void (*transform)(void *, const gb_tile *) noexcept nogil
+        void *data
         int n_out
         double *cross
         double *group_cross
@@ -49,6 +58,13 @@ def add_cross_products(rows, values, weights, gram, group_sums, int n_threads):
     return cross, group_cross
 
 
+cdef int _open_centred(_Run run, rows, centres, gb_rows *view, gb_products *products) except -1:
+    _view_rows(run, rows, view)
+    gb_products_open(products, &run.context, view)
+    products.centres = _data(centres)
+    return 0
+
+
 def submatrix(rows, weights, centres, left, right):
     out = np.empty((len(left), len(right)))
     if not out.size:
@@ -62,10 +78,56 @@ def submatrix(rows, weights, centres, left, right):
     cdef gb_products products
     cdef _Run run = _Run(1)
     with run:
-        _view_rows(run, rows, &view)
-        gb_products_open(&products, &run.context, &view)
-        products.centres, tiles = _data(centres), gb_new_submatrix_tiles(&run.context)
+        _open_centred(run, rows, centres, &view, &products)
+        tiles = gb_new_submatrix_tiles(&run.context)
         with nogil:
             if run.context.status == GB_OK:
                 gb_find_submatrix(&products, weight_data, lefts, rights, tiles, out_data)
+    return out
+
+
+def diagonal(rows, weights, centres):
+    out = np.empty(rows.n_columns)
+    cdef double *weight_data = _data(weights)
+    cdef double *out_data = _data(out)
+    cdef double *tiles
+    cdef int column = 0
+    cdef gb_selection own = gb_selection(1, &column)
+    cdef gb_rows view
+    cdef gb_products products
+    cdef _Run run = _Run(1)
+    with run:
+        _open_centred(run, rows, centres, &view, &products)
+        tiles = gb_new_submatrix_tiles(&run.context)
+        with nogil:
+            while column < view.n_columns and run.context.status == GB_OK:
+                gb_find_submatrix(&products, weight_data, own, own, tiles, out_data + column)
+                column += 1
+    return out
+
+
+cdef void _weigh(void *weights, const gb_tile *tile) noexcept nogil:
+    cdef int i
+    for i in range(tile.n):
+        tile.values[i] *= (<const double *>weights)[tile.start + i]
+
+
+def products_with_runs(rows, weights, centres, runs, coefficients):
+    out, columns = np.empty((len(runs), rows.n_columns)), np.arange(rows.n_columns, dtype=np.int32)
+    cdef gb_pass visit
+    memset(&visit, 0, sizeof(visit))
+    visit.n_out, visit.data = rows.n_columns, _data(weights)
+    if visit.data:
+        visit.transform = _weigh
+    cdef gb_rows view
+    cdef gb_products products
+    cdef _Run run = _Run(1)
+    with run:
+        _open_centred(run, rows, centres, &view, &products)
+        for cross, own in zip(out, runs):
+            visit.n_in, visit.columns_in = own.stop - own.start, <const int *>_ints(columns[own])
+            visit.coefficients, visit.cross = _data(coefficients[own]), _data(cross)
+            with nogil:
+                if run.context.status == GB_OK:
+                    gb_run_pass(&products, &visit)
     return out

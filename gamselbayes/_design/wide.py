@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gamselbayes._core.products import add_cross_products, submatrix
+from gamselbayes._core.products import add_cross_products, diagonal, products_with_runs, submatrix
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.rows import Rows
 from gamselbayes._design.statistics import Statistics
@@ -39,6 +39,9 @@ class WideGram:
         cross, _ = add_cross_products(self.rows, weighted, None, None, None, 1)
         return cross - self.centres * cross[0]
 
+    def diagonal(self) -> Floats:
+        return diagonal(self.rows, self.weights, self.centres)
+
     def statistics(self, response: Floats) -> Statistics:
         """Return the other statistics, with an empty `gram`."""
         statistics = Statistics.zeros(0, None)
@@ -56,3 +59,10 @@ def read_gram(gram: Floats | WideGram, left: Values, right: Values) -> Floats:
     lefts = np.ascontiguousarray(left, np.int32)
     rights = lefts if right is left else np.ascontiguousarray(right, np.int32)
     return submatrix(gram.rows, gram.weights, gram.centres, lefts, rights)
+
+
+def effect_crosses(gram: Floats | WideGram, runs: list[slice], coefficients: Floats) -> Floats:
+    """Return the products of all columns with the effect of each run of `coefficients`."""
+    if isinstance(gram, WideGram):
+        return products_with_runs(gram.rows, gram.weights, gram.centres, runs, coefficients)
+    return np.array([coefficients[run].dot(gram[run]) for run in runs])

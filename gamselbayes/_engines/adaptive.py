@@ -27,7 +27,7 @@ _MOST_JOINT_COLUMNS = 3000
 
 
 def fit(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Posterior:
-    return _Refitter(prior, 0, options.method)(design, data, options)
+    return _Refitter(prior, 0)(design, data, options)
 
 
 def fit_and_grow(
@@ -38,16 +38,14 @@ def fit_and_grow(
     bases: bool,
     pairs: Wanted | None,
 ) -> Fitted:
-    refit = _Refitter(prior, pairs.total if pairs else 0, options.method)
+    refit = _Refitter(prior, pairs.total if pairs else 0)
     return fit_growing(design, data, options, refit, bases, pairs)
 
 
 class _Refitter:
     """Fits one design after another. A chain can take over the last pilot's cross-products."""
 
-    def __init__(self, prior: Adaptive, n_pairs_wanted: int, method: str) -> None:
-        # Nothing asks a chain's pilots for intervals.
-        self._most_joint = _MOST_JOINT_COLUMNS if method == "mfvb" else 1
+    def __init__(self, prior: Adaptive, n_pairs_wanted: int) -> None:
         self._prior, self._n_pairs_wanted = prior, n_pairs_wanted
         self._source: tuple[Design, Dataset] | None = None
         self._problem: Problem | None = None
@@ -74,7 +72,8 @@ class _Refitter:
             tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)
         if options.method == "mcmc":
             return sample(self._problem, tables, options)
-        return approximate(self._problem, tables, options, partial(_joint_slab, self._most_joint))
+        most_joint = 1 if options.is_pilot else _MOST_JOINT_COLUMNS
+        return approximate(self._problem, tables, options, partial(_joint_slab, most_joint))
 
 
 def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Problem:

@@ -67,7 +67,7 @@ def fit_growing(
     pilot = _pilot_rows(data)
     pilot_is_final = options.method == "mfvb" and pilot is data
     quick = replace(options, method="mfvb", tol=_PILOT_TOL, max_iter=_PILOT_ITERATIONS)
-    quick = options if pilot_is_final else replace(quick, progress=None)
+    quick = options if pilot_is_final else replace(quick, progress=None, is_pilot=True)
     most_columns = max(_AMPLE_COLUMNS, int(_MOST_GROWTH * design.n_columns))
     search = pairs and PairSearch(pairs, design, pilot, data.size)
     for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):

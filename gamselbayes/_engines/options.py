@@ -16,6 +16,7 @@ class Options:
     tol: float = 1e-8
     max_iter: int = 1000
     n_threads: int = 1
+    is_pilot: bool = False  # which nothing will ask for intervals or warnings
     seed: np.random.SeedSequence = field(default_factory=np.random.SeedSequence)
     # Called a few times a second, from the calling thread, with (steps done, steps in all).
     progress: Callable[[int, int], None] | None = None

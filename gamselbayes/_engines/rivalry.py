@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamselbayes._design.wide import WideGram, effect_crosses, read_gram
 from gamselbayes._typing import Floats, Ints, Values
 
 MOST_RIVALS = 12
@@ -46,7 +47,7 @@ class MeanField(NamedTuple):
     probabilities: Floats
     slab_means: Floats
     residual_cross: Floats
-    gram: Floats
+    gram: Floats | WideGram
     precision: float
 
 
@@ -56,18 +57,19 @@ class _CrossProducts:
     def __init__(self, q: MeanField) -> None:
         self._gram, self.starts = q.gram, q.blocks[:, 0]
         self.runs = [slice(start, start + size) for start, size in q.blocks[:, :2].tolist()]
-        self.squares = np.where(q.gram.diagonal() > 0, q.gram.diagonal(), np.inf)
+        diagonal = q.gram.diagonal()
+        self.squares = np.where(diagonal > 0, diagonal, np.inf)
 
     def of_likely(self, blocks: Values, coefficients: Floats) -> Iterator[Floats]:
         """Yield those of the blocks' effects with all columns, for a few blocks at a time."""
         step = max(_MOST_ENTRIES // len(coefficients), 1)
         for start in range(0, len(blocks), step):
             runs = [self.runs[b] for b in blocks[start : start + step].tolist()]
-            yield np.array([coefficients[run].dot(self._gram[run]) for run in runs])
+            yield effect_crosses(self._gram, runs, coefficients)
 
     def square(self, block: int, coefficients: Floats) -> float:
-        run = self.runs[block]
-        return float(coefficients[run] @ self._gram[run, run] @ coefficients[run])
+        own = np.r_[self.runs[block]]
+        return float(coefficients[own] @ read_gram(self._gram, own, own) @ coefficients[own])
 
 
 def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:

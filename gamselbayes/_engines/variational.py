@@ -71,6 +71,9 @@ def approximate(
     factor[0] -= shifts[columns] @ factor
     slab_sd = np.sqrt(q.slab_variances)
     slab_sd[columns] = np.sqrt(np.einsum("ij,ij->i", factor, factor))
+    mean_field = MeanField(
+        problem.blocks, q.probabilities, q.slab_means, q.residual_cross, q.gram, q.precision
+    )
     posterior = VariationalPosterior(
         column_blocks=column_blocks,
         block_probability=q.probabilities,
@@ -82,12 +85,7 @@ def approximate(
         converged=q.converged,
         scalars=_scalars(problem, q),
         ranges={each.name: (each.low, each.high) for each in problem.parameters},
-        rivalry=find_rivalry(
-            MeanField(
-                problem.blocks, q.probabilities, q.slab_means, q.residual_cross, q.gram, q.precision
-            ),
-            problem.n_rows,
-        ),
+        rivalry=None if options.is_pilot else find_rivalry(mean_field, problem.n_rows),
     )
     if problem.groupings is None:
         return posterior

@@ -87,8 +87,12 @@ void gb_report_factors(gb_ascent *ascent)
     gb_approximation *result = ascent->result;
     memcpy(result->probabilities, ascent->factors->probabilities,
            ascent->model->n_blocks * sizeof(double));
-    memcpy(result->residual_cross, ascent->quadratic.residual_cross,
-           ascent->model->n_columns * sizeof(double));
+    for (int b = 0; b < ascent->model->n_blocks; b++) {
+        const gb_block *block = &ascent->model->blocks[b];
+        memcpy(result->residual_cross + block->start,
+               gb_residual_cross(&ascent->quadratic, block->start, block->size),
+               (size_t)block->size * sizeof(double));
+    }
     result->probabilities[0] = 1;
     result->slab_precisions[0] = 1 / pow(ascent->model->intercept_sd, 2);
     result->slab_means[0] = ascent->quadratic.coefficients[0];
