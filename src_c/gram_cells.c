@@ -110,30 +110,69 @@ static void add_entry(const cell_job *job, int first_place, int second_place, do
     job->gram[(size_t)GB_MIN(a, b) * job->products->rows->n_columns + GB_MAX(a, b)] += value;
 }
 
-/* `moments` has eight numbers a cell: the sums of the weights times each power. */
+/* Both set `out` to a centred column's weighted sums by cell and power. `moments` has eight numbers
+   a cell: the sums of the weights times each power. */
+static void weigh_by_moments(const gb_products *products, int index, const double *moments,
+                             double *out)
+{
+    const gb_column *column = &products->rows->columns[index];
+    const gb_encoding *encoding = &products->rows->encodings[column->encoding];
+    const int order = encoding->t ? 4 : 1;
+    for (int cell = 0; cell < encoding->length; cell += order, moments += GB_MOMENTS) {
+        const double *c = column->table + cell, *m = moments;
+        for (int p = 0; p < order; p++)
+            out[cell + p] = (c[0] - products->centres[index]) * m[p]
+                            + (order > 1 ? c[1] * m[p + 1] + c[2] * m[p + 2] + c[3] * m[p + 3] : 0);
+    }
+}
+
+static void weigh_by_rows(const cell_job *job, const gb_encoding *encoding, int index, double *out)
+{
+    double values[GB_BATCH];
+    memset(out, 0, (size_t)encoding->length * sizeof *out);
+    for (ptrdiff_t start = job->start; start < job->stop; start += GB_BATCH) {
+        const int n = (int)GB_MIN(GB_BATCH, job->stop - start);
+        gb_evaluate_column(job->products, index, start, n, values);
+        for (int i = 0; job->weights && i < n; i++)
+            values[i] *= job->weights[start + i];
+        gb_kernel->sum_powers(n, encoding->cells + start, encoding->t + start, values, out);
+    }
+}
+
+static double times_column(const gb_products *products, const gb_encoding *encoding, int index,
+                           const double *weighted)
+{
+    double total = 0;
+    for (int cell = 0; cell < encoding->length; cell += encoding->t ? 4 : 1)
+        total += weighted[cell];
+    return gb_kernel->dot(encoding->length, weighted, products->rows->columns[index].table)
+           - products->centres[index] * total;
+}
+
+/* A cubic's terms can all but cancel at its rows, as in a cell that an outlier has stretched.
+   Moments then lose twice as many digits as values would. */
+static bool cancels(const gb_products *products, const gb_encoding *encoding, int index,
+                    const double *moments, const double *weighted)
+{
+    const double most_loss = 1e6, *table = products->rows->columns[index].table;
+    double terms = 0;
+    for (int k = 0; k < encoding->length; k++)
+        terms += table[k] * table[k] * moments[2 * k];
+    return terms > most_loss * times_column(products, encoding, index, weighted);
+}
+
 static void add_own_products(const cell_job *job, const gb_span *span, const double *moments,
                              double *weighted)
 {
     const gb_products *products = job->products;
     const gb_encoding *encoding = encoding_of(products, span);
-    const int order = encoding->t ? 4 : 1, *columns = products->panels->order;
+    const int *columns = products->panels->order;
     for (int a = span->first; a < span->stop; a++) {
-        const double *table = products->rows->columns[columns[a]].table;
-        double total = 0;
-        for (int cell = 0; cell < encoding->length; cell += order) {
-            const double *sums = moments + cell / order * GB_MOMENTS, *c = table + cell;
-            for (int p = 0; p < order; p++)
-                weighted[cell + p] =
-                    (c[0] - products->centres[columns[a]]) * sums[p]
-                    + (order == 1 ? 0
-                                  : c[1] * sums[p + 1] + c[2] * sums[p + 2] + c[3] * sums[p + 3]);
-            total += weighted[cell];
-        }
+        weigh_by_moments(products, columns[a], moments, weighted);
+        if (encoding->t && cancels(products, encoding, columns[a], moments, weighted))
+            weigh_by_rows(job, encoding, columns[a], weighted);
         for (int b = a; b < span->stop; b++)
-            add_entry(job, a, b,
-                      gb_kernel->dot(encoding->length, weighted,
-                                     products->rows->columns[columns[b]].table)
-                          - products->centres[columns[b]] * total);
+            add_entry(job, a, b, times_column(products, encoding, columns[b], weighted));
     }
 }
 
