@@ -10,6 +10,17 @@ from gamselbayes._design.training import read_training
 from gamselbayes._families import FAMILIES
 
 
+def assert_they_match(table, y, tolerance, linear=(), published=False):
+    data = read_training(table, y, FAMILIES["gaussian"], linear=list(linear)).data
+    design = build_design(data, BasisRule(published=published))
+    matrix = design.matrix([column.values for column in data.columns])
+    norms = np.linalg.norm(matrix, axis=0)
+    one, two = (gaussian_statistics(design, data, n_threads).gram for n_threads in (1, 2))
+    errors = (one - matrix.T @ matrix) / np.outer(norms, norms)
+    np.testing.assert_allclose(errors, 0, atol=tolerance)
+    np.testing.assert_array_equal(one, two)
+
+
 @pytest.mark.parametrize("n", [30, 5000, 40_000])
 @pytest.mark.parametrize("linear", [["straight"], ["straight", "normal", "skewed", "few"]])
 def test_they_match_the_dense_design(linear, n):
@@ -22,10 +33,13 @@ def test_they_match_the_dense_design(linear, n):
         "factor": rng.choice(list("abcd" if len(linear) > 1 else "abcdefghijklmnopqrst"), n),
         **{f"flag{j}": rng.random(n) < 0.3 for j in range(3)},
     }
-    data = read_training(table, rng.normal(size=n), FAMILIES["gaussian"], linear=linear).data
-    design = build_design(data, BasisRule(published=False))
-    matrix = design.matrix([column.values for column in data.columns])
-    norms = np.linalg.norm(matrix, axis=0)
-    one, two = (gaussian_statistics(design, data, n_threads).gram for n_threads in (1, 2))
-    np.testing.assert_allclose((one - matrix.T @ matrix) / np.outer(norms, norms), 0, atol=1e-10)
-    np.testing.assert_array_equal(one, two)
+    assert_they_match(table, rng.normal(size=n), 1e-10, linear)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_cells_that_outliers_have_stretched_keep_their_digits(seed):
+    rng = np.random.default_rng(seed)
+    stretched = np.zeros(60)
+    stretched[:20] = rng.choice([-1, 1], 20) * 10.0 ** rng.uniform(-3, 9, 20)
+    table = {"stretched": stretched, "normal": rng.normal(size=60)}
+    assert_they_match(table, rng.normal(size=60), 1e-6, published=True)
