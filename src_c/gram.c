@@ -20,7 +20,7 @@ typedef struct {
     gb_products *products;
     const double *weights;
     double *gram, *group_sums;
-    int n_parts, first_panel;
+    int n_parts;
     ptrdiff_t first_row, n_round_rows; /* within each part */
 } gram_job;
 
@@ -66,12 +66,12 @@ static void add_part(void *data, int part)
 }
 
 /* A panel's sums are held group by group, so that a row adds to adjacent numbers. */
-static void add_group_sums(void *data, int task)
+static void add_group_sums(void *data, int task, int panel)
 {
     const gram_job *job = data;
     const gb_products *products = job->products;
     const gb_rows *rows = products->rows;
-    const int panel = job->first_panel + task, width = gb_panel_width(products->panels, panel);
+    const int width = gb_panel_width(products->panels, panel);
     const int *columns = products->panels->order + products->panels->starts[panel];
     const size_t n_groups = (size_t)rows->n_groups;
     double *sums = products->panel_by_group + task * n_groups * GB_PANEL, totals[GB_PANEL] = {0};
@@ -127,22 +127,24 @@ void gb_add_gram(gb_products *products, const double *weights, double *gram, dou
 {
     gb_context *context = products->context;
     const gb_rows *rows = products->rows;
-    if (gb_kernel->sum_panel && rows->n_encodings > 0
-        && rows->n_columns > LEAST_WIDTH_FOR_CELLS * rows->n_encodings)
-        gb_add_gram_by_cells(products, weights, gram);
-    else
+    if (!gb_kernel->sum_panel || rows->n_encodings == 0
+        || rows->n_columns <= LEAST_WIDTH_FOR_CELLS * rows->n_encodings)
         gb_add_gram_by_tiles(products, weights, gram);
+    else if (!gb_panels_of(products))
+        return;
+    else if (gb_add_own_products(products, weights, gram) && gb_pairs_are_quicker(products))
+        gb_add_gram_by_pairs(products, weights, gram);
+    else
+        gb_add_gram_by_cells(products, weights, gram);
     gb_symmetrise(rows->n_columns, gram);
 
     if (!rows->groups || !gb_panels_of(products))
         return;
-    const int batch = gb_n_tasks(products), n_panels = products->panels->n_panels;
     if (!products->panel_by_group)
         products->panel_by_group =
-            GB_NEW(context, double, (size_t)batch * rows->n_groups * GB_PANEL);
+            GB_NEW(context, double, (size_t)gb_n_tasks(products) * rows->n_groups * GB_PANEL);
     gram_job job = {.products = products, .weights = weights, .group_sums = group_sums};
-    for (; job.first_panel < n_panels && gb_proceed(context); job.first_panel += batch)
-        gb_parallel(context, GB_MIN(batch, n_panels - job.first_panel), add_group_sums, &job);
+    gb_share_out(products, products->panels->n_panels, add_group_sums, &job);
 }
 
 void gb_centre(gb_products *products, const double *weights, double *coefficients, double *work)

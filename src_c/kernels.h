@@ -14,7 +14,6 @@ enum {
     GB_GRID = 48,         /* points on the grid of a block's prior variance */
     GB_LOOKUP_COPIES = 4, /* of the sums of a lookup table, so that equal cells do not queue */
     GB_PANEL = 16,        /* columns in a row of a panel */
-    GB_MOMENTS = 8,       /* powers of a position, of which the product of two cubics has seven */
     GB_STRIP = 32,        /* posterior draws that are stored together */
     GB_PACKED_ROWS = 48,  /* the most rows that are multiplied by them at a time */
 };
@@ -32,7 +31,7 @@ typedef struct {
    to starts[cell + 1]. Their positions are in the same order, or NULL. */
 typedef struct {
     int length;
-    uint16_t *starts, *rows;
+    int *starts, *rows;
     double *t;
 } gb_sorted;
 
@@ -48,6 +47,22 @@ typedef struct {
     bool adds;                         /* to what the panel holds */
     const double *constants, *weights; /* the second may be NULL */
 } gb_filling;
+
+/* One row of several encodings, in a cache line. */
+enum { GB_RECORD = 6, GB_RECORDS_AHEAD = 12 };
+typedef struct {
+    double t[GB_RECORD];
+    uint16_t cells[8];
+} gb_record;
+
+/* One encoding against some in a record. Their sums have four numbers for each entry of a table. */
+typedef struct {
+    const gb_record *records;
+    const double *t, *weights; /* either may be NULL */
+    int n_slots;
+    bool is_cubic[GB_RECORD];
+    double *sums[GB_RECORD];
+} gb_pairing;
 
 /* Some rows as a log likelihood sees them. */
 typedef struct {
@@ -158,8 +173,6 @@ typedef struct {
     /* Sum a panel's rows by cell: times 1, t, t^2 and t^3, unless t is NULL. It is NULL itself
        without wide vectors, where BLAS is quicker. */
     void (*sum_panel)(gb_sorted sorted, const double *panel, bool adds, double *sums);
-    /* Add each cell's weights, times GB_MOMENTS powers of t. NULL weights are all 1. */
-    void (*sum_moments)(gb_sorted sorted, const double *weights, double *moments);
     /* out = weights' panel */
     void (*weigh_panel)(int n, const double *weights, const double *panel, double *out);
     /* Add each of a panel's rows to that of its group. */
@@ -168,6 +181,14 @@ typedef struct {
        out += a'(b - 2 c). `stride` is between groupings. */
     void (*add_group_terms)(int n, int n_groupings, const int32_t *groups, ptrdiff_t stride,
                             const double *by_group, const double *panel, double *out);
+
+    /* pairs.h: NULL where sum_panel is. Add the weighted products of these rows' powers. It looks
+       at GB_RECORDS_AHEAD further entries of `rows`. */
+    void (*sum_pairs)(const gb_pairing *pairing, int n, const int *rows);
+    /* Multiply one slot's sums by its tables. Each gives `order` numbers, `stride` from the last.
+     */
+    void (*weigh_pairs)(int width, int length, const double *tables, const double *sums, int order,
+                        size_t stride, double *out);
 
     /* surfaces.h: for n rows from `start`. The last writes every product at a strip of them. */
     void (*add_surface)(const gb_surface *surface, ptrdiff_t start, int n, const double *table,

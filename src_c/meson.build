@@ -40,6 +40,8 @@ core_library = static_library(
   'families.c',
   'gram.c',
   'gram_cells.c',
+  'gram_own.c',
+  'gram_pairs.c',
   'hyper_g/candidate.c',
   'hyper_g/evidence.c',
   'hyper_g/gaussian.c',

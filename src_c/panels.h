@@ -33,6 +33,19 @@ static inline int gb_panel_width(const struct gb_panels *panels, int panel)
     return panels->starts[panel + 1] - panels->starts[panel];
 }
 
+static inline const gb_encoding *gb_encoding_of(const gb_products *products, const gb_span *span)
+{
+    return &products->rows->encodings[span->encoding];
+}
+
+/* Add to the upper triangle of `gram`, at two places in the panels' order. */
+static inline void gb_add_entry(const gb_products *products, int first_place, int second_place,
+                                double value, double *gram)
+{
+    const int a = products->panels->order[first_place], b = products->panels->order[second_place];
+    gram[(size_t)GB_MIN(a, b) * products->rows->n_columns + GB_MAX(a, b)] += value;
+}
+
 /* Ready a task's memory for one panel, at the present centres. */
 void gb_load_panel(const gb_products *products, int task, int panel);
 

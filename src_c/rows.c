@@ -35,6 +35,47 @@ void gb_products_open(gb_products *products, gb_context *context, const gb_rows 
     products->sums = GB_NEW(context, double, size *n_segments);
 }
 
+typedef struct {
+    gb_item_work *work;
+    void *data;
+    int first;
+} batch_job;
+
+static void run_item(void *data, int task)
+{
+    const batch_job *job = data;
+    job->work(job->data, task, job->first + task);
+}
+
+void gb_share_out(const gb_products *products, int n, gb_item_work *work, void *data)
+{
+    const int batch = gb_n_tasks(products);
+    for (batch_job job = {work, data, 0}; job.first < n && gb_proceed(products->context);
+         job.first += batch)
+        gb_parallel(products->context, GB_MIN(batch, n - job.first), run_item, &job);
+}
+
+int gb_longest_table(const gb_rows *rows)
+{
+    int longest = 0;
+    for (int j = 0; j < rows->n_encodings; j++)
+        longest = GB_MAX(longest, rows->encodings[j].length);
+    return longest;
+}
+
+void gb_sort_by_cell(const gb_encoding *encoding, ptrdiff_t start, int n, int *restrict starts,
+                     int *restrict rows)
+{
+    const uint16_t *cells = encoding->cells + start;
+    memset(starts, 0, (size_t)(encoding->length + 1) * sizeof *starts);
+    for (int i = 0; i < n; i++)
+        starts[cells[i]]++;
+    for (int cell = 0; cell < encoding->length; cell++)
+        starts[cell + 1] += starts[cell];
+    for (int i = n - 1; i >= 0; i--)
+        rows[--starts[cells[i]]] = i;
+}
+
 void gb_add_table(const gb_encoding *encoding, const double *table, ptrdiff_t start, int n,
                   double *out)
 {

@@ -45,10 +45,12 @@ typedef struct {
     double *folded, *sums, *group_sums;
     int *encodings_in, *encodings_out;
     bool *listed;
-    double *gram_tiles, *gram_parts, *panel_by_group, *high_powers,
-        *mixed_tables; /* allocated on first use, as are the next two */
+    double *gram_tiles, *gram_parts, *panel_by_group, *high_powers, *mixed_tables,
+        *column_sums; /* allocated on first use, as are the rest */
     struct gb_panels *panels;
+    struct gb_own_sums *own_sums;
     struct gb_cell_sums *cell_sums;
+    struct gb_pair_sums *pair_sums;
 } gb_products;
 
 void gb_products_open(gb_products *products, gb_context *context, const gb_rows *rows);
@@ -58,6 +60,15 @@ static inline int gb_n_tasks(const gb_products *products)
 {
     return GB_MAX(GB_MIN(products->n_segments, products->context->n_threads), 1);
 }
+
+/* Run `work` on n items, each as one of those tasks, unless the run is stopped. */
+typedef void gb_item_work(void *data, int task, int item);
+void gb_share_out(const gb_products *products, int n, gb_item_work *work, void *data);
+
+int gb_longest_table(const gb_rows *rows);
+
+/* List n rows from `start` by cell: those of a cell go from starts[cell] to starts[cell + 1]. */
+void gb_sort_by_cell(const gb_encoding *encoding, ptrdiff_t start, int n, int *starts, int *rows);
 
 static inline ptrdiff_t gb_segment_start(ptrdiff_t n_rows, int segment, int n_segments)
 {
@@ -98,6 +109,7 @@ typedef struct {
     double totals[GB_TOTALS];
 } gb_pass;
 
+/* It leaves the values' sums by cell and power in the first segment's `sums`. */
 void gb_run_pass(gb_products *products, gb_pass *pass);
 
 /* gram += C'WC, and group_sums[column][group] += the sums of WC. NULL weights are all 1. */

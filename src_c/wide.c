@@ -19,11 +19,9 @@ gb_fitted *gb_new_fitted(gb_context *context, const gb_model *model)
     const gb_rows *rows = model->wide.rows;
     const gb_block *const end = model->blocks + model->n_blocks;
     const size_t stride = (size_t)(rows->n_rows + 7) / 8 * 8; /* each line starts a cache line */
-    int n_lines = 0, longest = 0;
+    int n_lines = 0;
     for (const gb_block *block = model->blocks; block < end; block++)
         n_lines += is_line(rows, block);
-    for (int j = 0; j < rows->n_encodings; j++)
-        longest = GB_MAX(longest, rows->encodings[j].length);
     gb_fitted *fitted = GB_NEW(context, gb_fitted, 1);
     double *line = GB_NEW(context, double, stride *n_lines);
     if (context->status)
@@ -32,7 +30,7 @@ gb_fitted *gb_new_fitted(gb_context *context, const gb_model *model)
         .weights = model->wide.weights,
         .values = GB_NEW(context, double, rows->n_rows),
         .lines = GB_NEW(context, const double *, rows->n_columns),
-        .table = GB_NEW(context, double, longest),
+        .table = GB_NEW(context, double, gb_longest_table(rows)),
         .change = GB_NEW(context, double, rows->n_rows),
         .tiles = gb_new_submatrix_tiles(context),
     };

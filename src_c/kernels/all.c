@@ -6,11 +6,18 @@
 #include "evidence.h"
 #include "likelihoods.h"
 #include "normal_cdf.h"
+#include "pairs.h"
 #include "panels.h"
 #include "pieces.h"
 #include "random.h"
 #include "samples.h"
 #include "surfaces.h"
+
+#ifdef __AVX2__
+#define IF_WIDE(kernel) kernel
+#else
+#define IF_WIDE(kernel) NULL
+#endif
 
 #define DEFINE_KERNELS(isa)                         \
     const gb_kernels gb_kernels_##isa = {           \
@@ -33,10 +40,11 @@
         .add_lookups = add_lookups,                 \
         .sum_by_cell = sum_by_cell,                 \
         .fill_panel = fill_panel,                   \
-        .sum_moments = sum_moments,                 \
+        .sum_pairs = IF_WIDE(sum_pairs),            \
+        .weigh_pairs = IF_WIDE(weigh_pairs),        \
         .add_group_terms = add_group_terms,         \
         .sum_by_group = sum_by_group,               \
-        .sum_panel = SUM_PANEL,                     \
+        .sum_panel = IF_WIDE(sum_panel),            \
         .weigh_panel = weigh_panel,                 \
         .polynomial_norms = polynomial_norms,       \
         .add_surface = add_surface,                 \

@@ -53,7 +53,7 @@ static void fill_panel(const gb_filling *filling, int n, double *panel, double *
 INLINE vector times(vector a, vector b) { return OP(fmadd)(a, b, OP(set1)(0.0)); }
 
 /* Two vectors of a panel's columns, whose sums stay in registers. */
-INLINE void sum_strip(int n, const uint16_t *rows, const double *t, const double *panel, bool adds,
+INLINE void sum_strip(int n, const int *rows, const double *t, const double *panel, bool adds,
                       double *sums)
 {
     const vector zero = OP(set1)(0.0);
@@ -78,7 +78,7 @@ INLINE void sum_strip(int n, const uint16_t *rows, const double *t, const double
 
 static void sum_panel(gb_sorted sorted, const double *panel, bool adds, double *sums)
 {
-    const uint16_t *starts = sorted.starts, *rows = sorted.rows;
+    const int *starts = sorted.starts, *rows = sorted.rows;
     const double *t = sorted.t;
     for (int cell = 0; cell < sorted.length; cell += t ? 4 : 1)
         for (int k = 0; k < GB_PANEL; k += 2 * ROWS) {
@@ -90,46 +90,7 @@ static void sum_panel(gb_sorted sorted, const double *panel, bool adds, double *
         }
 }
 
-#define SUM_PANEL sum_panel
-#else
-#define SUM_PANEL NULL
 #endif
-
-INLINE void add_moments(double weight, double t, double *sums)
-{
-#ifdef __AVX512F__ /* each power is the product of those of its binary digits */
-    const __m512d x = _mm512_set1_pd(t), x2 = times(x, x);
-    __m512d powers = _mm512_set1_pd(weight);
-    powers = _mm512_mask_mul_pd(powers, 0xaa, powers, x);
-    powers = _mm512_mask_mul_pd(powers, 0xcc, powers, x2);
-    powers = _mm512_mask_mul_pd(powers, 0xf0, powers, times(x2, x2));
-    _mm512_storeu_pd(sums, _mm512_add_pd(_mm512_loadu_pd(sums), powers));
-#else
-    for (int k = 0; k < GB_MOMENTS - 1; k++, weight *= t)
-        sums[k] += weight;
-#endif
-}
-
-static void sum_moments(gb_sorted sorted, const double *weights, double *moments)
-{
-    for (int cell = 0; cell < sorted.length; cell += sorted.t ? 4 : 1, moments += GB_MOMENTS) {
-        const int first = sorted.starts[cell], n = sorted.starts[cell + 1] - first;
-        const uint16_t *rows = sorted.rows + first;
-        if (!sorted.t) {
-            double total = weights ? 0 : n;
-            for (int i = 0; weights && i < n; i++)
-                total += weights[rows[i]];
-            moments[0] += total;
-            continue;
-        }
-        const double *t = sorted.t + first;
-        double sums[GB_MOMENTS] = {0};
-        for (int i = 0; i < n; i++)
-            add_moments(weights ? weights[rows[i]] : 1, t[i], sums);
-        for (int k = 0; k < GB_MOMENTS; k++)
-            moments[k] += sums[k];
-    }
-}
 
 static void weigh_panel(int n, const double *restrict weights, const double *restrict panel,
                         double *restrict out)
@@ -153,16 +114,7 @@ static void weigh_panel(int n, const double *restrict weights, const double *res
 }
 
 /* With many groups their numbers are far off in memory, so they are sent for early. */
-enum { ROWS_AHEAD = 8, LINE = 8 };
-INLINE void prefetch(const double *values, int n)
-{
-#ifdef __AVX2__
-    for (int k = 0; k < n; k += LINE)
-        _mm_prefetch((const char *)(values + k), _MM_HINT_T0);
-#else
-    (void)values, (void)n;
-#endif
-}
+enum { ROWS_AHEAD = 8 };
 
 static void sum_by_group(int n, const int32_t *restrict groups, const double *restrict panel,
                          double *restrict sums)

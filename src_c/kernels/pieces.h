@@ -9,6 +9,16 @@
 #include <immintrin.h>
 #endif
 
+INLINE void prefetch(const double *values, int n)
+{
+#ifdef __AVX2__
+    for (int k = 0; k < n; k += 8)
+        _mm_prefetch((const char *)(values + k), _MM_HINT_T0);
+#else
+    (void)values, (void)n;
+#endif
+}
+
 static void locate(ptrdiff_t n, const double *restrict x, int n_knots, const double *knots,
                    const double *origins, const double *inverse_widths, uint16_t *restrict cells,
                    double *restrict t)
