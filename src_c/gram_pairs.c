@@ -61,9 +61,9 @@ bool gb_pairs_are_quicker(const gb_products *products)
         const double length = encoding->length, width = span->stop - span->first;
         const double table_work = length * width * span->first / n_rows;
         by_pairs += a_row + a_cell * length / order_of(encoding) / n_rows + table_work / 8;
-        by_panels += span->first * (encoding->t ? 1.8 : 0.8) + table_work / 4;
-        a_row += encoding->t ? 7 : 3;
-        a_cell += length * (width / 2 + 2);
+        by_panels += span->first * (encoding->t ? 1.1 : 0.5) + width + table_work / 2;
+        a_row += encoding->t ? 8 : 5;
+        a_cell += length * (width + 2);
     }
     return rows->n_encodings > 1 && by_pairs < by_panels;
 }
@@ -91,7 +91,7 @@ static struct gb_pair_sums *new_pair_sums(const gb_products *products)
                    (size_t)(span->stop - span->first) * gb_encoding_of(products, span)->length);
     for (int task = 0; task < gb_n_tasks(products) && !context->status; task++)
         self->memories[task] = (task_memory){
-            .starts = GB_NEW(context, int, longest + 1),
+            .starts = GB_NEW(context, int, 4 * longest + 1),
             .rows = GB_NEW(context, int, n_rows + GB_RECORDS_AHEAD),
             .sums = GB_NEW(context, double, 4 * GB_RECORD * longest),
             .weighted = GB_NEW(context, double, width *longest),
@@ -168,10 +168,10 @@ static void meet_record(const pair_job *job, const task_memory *memory, int posi
         pairing.is_cubic[slot] = other->t != NULL;
         size += 4 * (size_t)other->length;
     }
-    for (int cell = 0; cell < own->length; cell += order_of(own)) {
-        const int first = memory->starts[cell];
+    const int *starts = memory->starts;
+    for (int cell = 0; cell < own->length; cell += order_of(own), starts += 4) {
         memset(memory->sums, 0, size * sizeof(double));
-        gb_kernel->sum_pairs(&pairing, memory->starts[cell + 1] - first, memory->rows + first);
+        gb_kernel->sum_pairs(&pairing, starts[4] - starts[0], memory->rows + starts[0]);
         for (int slot = 0; slot < pairing.n_slots; slot++)
             gb_kernel->weigh_pairs(
                 spans[slot].stop - spans[slot].first,

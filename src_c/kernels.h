@@ -27,8 +27,8 @@ typedef struct {
     const uint16_t *present;
 } gb_surface;
 
-/* A tile's rows in the order of their cells in one encoding: those of a cell go from starts[cell]
-   to starts[cell + 1]. Their positions are in the same order, or NULL. */
+/* A tile's rows in the order of their cells in one encoding: those of the c-th go from starts[4 c]
+   to starts[4 c + 4]. Their positions are in the same order, or NULL. */
 typedef struct {
     int length;
     int *starts, *rows;
@@ -153,9 +153,11 @@ typedef struct {
     /* eigen.h: as gb_eigen, but it reads both triangles. False if it does not converge. */
     bool (*eigen)(int n, double *matrix, double *values);
 
-    /* pieces.h: a cell is an offset into a table, which has four entries a cubic. */
+    /* locate.h: a cell is an offset into a table, which has four entries a cubic. */
     void (*locate)(ptrdiff_t n, const double *x, int n_knots, const double *knots,
                    const double *origins, const double *inverse_widths, uint16_t *cells, double *t);
+
+    /* pieces.h */
     void (*add_cubics)(ptrdiff_t n, const uint16_t *cells, const double *t, const double *table,
                        double *out);
     void (*sum_powers)(int n, const uint16_t *cells, const double *t, const double *values,

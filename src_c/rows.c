@@ -63,17 +63,25 @@ int gb_longest_table(const gb_rows *rows)
     return longest;
 }
 
+/* Each quarter of the rows has counters of its own, so that equal cells do not queue. */
 void gb_sort_by_cell(const gb_encoding *encoding, ptrdiff_t start, int n, int *restrict starts,
                      int *restrict rows)
 {
     const uint16_t *cells = encoding->cells + start;
-    memset(starts, 0, (size_t)(encoding->length + 1) * sizeof *starts);
-    for (int i = 0; i < n; i++)
-        starts[cells[i]]++;
-    for (int cell = 0; cell < encoding->length; cell++)
-        starts[cell + 1] += starts[cell];
-    for (int i = n - 1; i >= 0; i--)
-        rows[--starts[cells[i]]] = i;
+    const int quarter = n / 4, stride = encoding->t ? 1 : 4, length = stride * encoding->length;
+    memset(starts, 0, (size_t)(length + 1) * sizeof *starts);
+    for (int i = 0; i < quarter; i++)
+        for (int k = 0; k < 4; k++)
+            starts[stride * cells[k * quarter + i] + k]++;
+    for (int i = 4 * quarter; i < n; i++)
+        starts[stride * cells[i] + 3]++;
+    for (int k = 0; k < length; k++)
+        starts[k + 1] += starts[k];
+    for (int i = n - 1; i >= 4 * quarter; i--)
+        rows[--starts[stride * cells[i] + 3]] = i;
+    for (int i = quarter - 1; i >= 0; i--)
+        for (int k = 0; k < 4; k++)
+            rows[--starts[stride * cells[k * quarter + i] + k]] = k * quarter + i;
 }
 
 void gb_add_table(const gb_encoding *encoding, const double *table, ptrdiff_t start, int n,

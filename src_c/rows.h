@@ -67,7 +67,7 @@ void gb_share_out(const gb_products *products, int n, gb_item_work *work, void *
 
 int gb_longest_table(const gb_rows *rows);
 
-/* List n rows from `start` by cell: those of a cell go from starts[cell] to starts[cell + 1]. */
+/* List n rows from `start` by cell: those of the c-th go from starts[4 c] to starts[4 c + 4]. */
 void gb_sort_by_cell(const gb_encoding *encoding, ptrdiff_t start, int n, int *starts, int *rows);
 
 static inline ptrdiff_t gb_segment_start(ptrdiff_t n_rows, int segment, int n_segments)

@@ -6,11 +6,10 @@ import numpy as np
 
 from gamselbayes._design import spline
 from gamselbayes._design.nodes import FEWEST_NODES, place_nodes
+from gamselbayes._design.ordering import is_skewed
 from gamselbayes._design.shapes import bends, closed_bends, principal_basis
 from gamselbayes._design.spline import SplineBasis
 from gamselbayes._typing import Floats
-
-_LONGEST_TAIL = 2.5  # from the median, as a multiple of the span of the middle 80% of the rows
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class BasisRule:
         if self.published:
             n_knots = self.n_knots or spline.DEFAULT_N_KNOTS
             return spline.published_basis(ordered, n_distinct, n_knots, self.n_basis, self.margin)
-        if self.grows and ((skewed := _is_skewed(ordered)) or n_distinct <= FEWEST_NODES):
+        if self.grows and ((skewed := is_skewed(ordered)) or n_distinct <= FEWEST_NODES):
             nodes = place_nodes(ordered, FEWEST_NODES)
             if len(nodes.values) < self.fewest_distinct:
                 return None
@@ -62,9 +61,3 @@ class BasisRule:
         most = max(FEWEST_NODES, 2 * count) if self.n_knots is None else self.n_knots + 3
         nodes = place_nodes(ordered, most, period)
         return principal_basis(nodes, ordered, closed_bends(nodes.straight), count=count)
-
-
-def _is_skewed(ordered: Floats) -> bool:
-    tenth = len(ordered) // 10
-    median, bulk = ordered[len(ordered) // 2], ordered[-1 - tenth] - ordered[tenth]
-    return bool(max(ordered[-1] - median, median - ordered[0]) > _LONGEST_TAIL * bulk)

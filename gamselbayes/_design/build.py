@@ -11,6 +11,7 @@ from gamselbayes._design.bases import BasisRule
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.gaps import NumericWithGaps
+from gamselbayes._design.ordering import order_column
 from gamselbayes._design.predictors import N_QUANTILES, Factor, Numeric
 from gamselbayes._design.terms import Term, lay_out
 from gamselbayes._threads import map_in_threads
@@ -43,8 +44,8 @@ def with_bases(design: Design, bases: dict[int, spline.SplineBasis]) -> Design:
 
 def _numeric(j: int, data: Dataset, rule: BasisRule) -> Numeric:
     column = data.columns[j]
-    values, counts = data.distribution(j)
-    ordered = data.ordered(f"column {column.name!r}", values, counts)
+    ordering = order_column(data, j, may_sample=rule.grows)
+    ordered = ordering.values
     n = len(ordered)
     median = float(ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2)
     center, scale, basis = median, 1.0, None
@@ -54,18 +55,14 @@ def _numeric(j: int, data: Dataset, rule: BasisRule) -> Numeric:
             basis = rule.build_cyclic(ordered, column.period)
         elif not column.linear_only:
             basis = rule.build(ordered, n_distinct)
-    basis = for_all_rows(basis, data) if basis is not None and len(basis.weights) else None
+    basis = ordering.for_all_rows(basis) if basis is not None and len(basis.weights) else None
     parts = column.name, (j,), median, ordered[_quantile_ranks(n)], center, scale, basis
     if not column.has_gaps:
         return Numeric(*parts, column.period)
+    values, counts = data.distribution(j)
     share = np.average(np.isnan(values), weights=counts)
     share = float(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE))
     return NumericWithGaps(*parts, column.period, gap_share=share)
-
-
-def for_all_rows(basis: spline.SplineBasis, data: Dataset) -> spline.SplineBasis:
-    """Give a basis that was built on `data.ordered` the same norms under the rows' counts."""
-    return basis._scaled(np.sqrt(data.n_ordered / data.size))
 
 
 @lru_cache(maxsize=1)

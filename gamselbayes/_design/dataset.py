@@ -15,6 +15,7 @@ _MOST_ORDERED, _ORDERED_A_ROW = 2**18, 4
 _MOST_ORDERED_OF_WHOLE = 2**20
 _GATHERED_BYTES = range(2**20, 2**25)
 _GATHERED_STRIP_BYTES = 2**19
+_STRIP_ROWS = 2**14
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,16 @@ class Dataset:
         if counts is None or (self.size <= most and are_whole(counts)):
             return round(self.size)
         return min(_ORDERED_A_ROW * n_rows, most)
+
+    @cached_property
+    def ends(self) -> Floats:
+        """Each column's least and greatest value."""
+        ends = np.full((len(self.columns), 2), np.nan)
+        for start in range(0, self.n_rows, _STRIP_ROWS):  # which stay in the cache for all columns
+            for own, column in zip(ends, self.columns, strict=True):
+                strip = np.append(column.values[start : start + _STRIP_ROWS], own)
+                own[:] = np.fmin.reduce(strip), np.fmax.reduce(strip)
+        return ends
 
     def distribution(self, j: int) -> Distribution:
         if self.whole is not None:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from gamselbayes._design.build import for_all_rows, with_bases
+from gamselbayes._design.build import with_bases
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.nodes import FEWEST_NODES, MOST_NODES, place_nodes
+from gamselbayes._design.ordering import order_column
 from gamselbayes._design.ranks import N_BINS, normal_score
 from gamselbayes._design.resampling import n_repeats, thinned
 from gamselbayes._design.shapes import Evidence, principal_basis
@@ -39,6 +40,9 @@ _LEAST_EVIDENCE = 4.0
 # Gains in evidence over the old basis, after a charge for each further column.
 _COLUMN_COST = 0.02
 _WORTH_TAKING, _WORTH_A_REFIT, _WORTH_A_ROUND = 0.5, 3.0, 15.0
+# With so many times the pilot's rows, a misfit that it cannot see would dwarf the intervals. So a
+# basis with more columns is taken unless the pilot loses this much by it.
+_FAR_MORE_ROWS, _BEARABLE_LOSS, _FEWEST_MORE_COLUMNS = 16, 5.0, 3
 # The design may grow to this many columns, or by this factor, which the memory check leaves free.
 _AMPLE_COLUMNS, _MOST_GROWTH = 2000, 1.1
 
@@ -111,6 +115,7 @@ class _Search:
 
     def __init__(self, trial: Fitted, data: Dataset) -> None:
         self._trial, self._data = trial, data
+        self._is_glimpse = data.size >= _FAR_MORE_ROWS * trial.data.size
         self._scores = trial.residuals.scores / trial.residuals.dispersion
         self._weights = trial.residuals.variances / trial.residuals.dispersion**2
 
@@ -137,7 +142,7 @@ class _Search:
             return [change for change in found if change is not None]
 
         changes = among(suspect)
-        if all(change.gain < _WORTH_A_REFIT for change in changes):
+        if not self._is_glimpse and all(change.gain < _WORTH_A_REFIT for change in changes):
             return []
         changes += among((inclusion[:, 1] > 0.5) & ~suspect)
         return sorted(changes, key=lambda change: -change.gain)
@@ -146,9 +151,9 @@ class _Search:
         """`n_nodes` is what the fine detail in the residuals asks for, or 0 if there is none."""
         predictor, x = self._trial.design.numeric[j], self._trial.data.columns[j].values
         assert predictor.basis is not None
-        ordered = self._data.ordered(predictor.name, *self._data.distribution(j))
+        ordered = order_column(self._data, j, may_sample=True)
         most = min(max(n_nodes, len(predictor.basis.knots), FEWEST_NODES), MOST_NODES)
-        nodes = place_nodes(ordered, most, predictor.period)
+        nodes = place_nodes(ordered.values, most, predictor.period)
         if len(nodes.values) <= 3:  # one bend has one shape
             return None
         scores, weights = self._evidence_on(j)
@@ -159,11 +164,17 @@ class _Search:
         evidence = Evidence(nodes, gram, nodes.cross(x, scores) + gram @ curve)
         old, new = evidence.of(columns), evidence.best(with_waves=n_nodes > 0)
         gain = new.log_evidence - old.log_evidence
-        if new.log_evidence < _LEAST_EVIDENCE or gain < _WORTH_TAKING:
+        least = -_BEARABLE_LOSS if self._is_glimpse else _WORTH_TAKING
+        if new.log_evidence < _LEAST_EVIDENCE or gain < least:
             return None
         information = gram * (self._data.size / self._trial.data.size)
-        basis = for_all_rows(principal_basis(nodes, ordered, new.factor, information), self._data)
-        gain -= _COLUMN_COST * max(len(basis.weights) - len(predictor.spline), 0)
+        basis = ordered.for_all_rows(
+            principal_basis(nodes, ordered.values, new.factor, information)
+        )
+        n_more = len(basis.weights) - len(predictor.spline)
+        if self._is_glimpse and n_more > _FEWEST_MORE_COLUMNS:
+            return _Change(gain, j, basis)
+        gain -= _COLUMN_COST * max(n_more, 0)
         return _Change(gain, j, basis) if gain >= _WORTH_TAKING else None
 
     def _evidence_on(self, j: int) -> tuple[Floats, Floats]:

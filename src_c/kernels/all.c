@@ -5,6 +5,7 @@
 #include "eigen.h"
 #include "evidence.h"
 #include "likelihoods.h"
+#include "locate.h"
 #include "normal_cdf.h"
 #include "pairs.h"
 #include "panels.h"

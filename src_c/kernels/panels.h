@@ -80,9 +80,9 @@ static void sum_panel(gb_sorted sorted, const double *panel, bool adds, double *
 {
     const int *starts = sorted.starts, *rows = sorted.rows;
     const double *t = sorted.t;
-    for (int cell = 0; cell < sorted.length; cell += t ? 4 : 1)
+    for (int cell = 0; cell < sorted.length; cell += t ? 4 : 1, starts += 4)
         for (int k = 0; k < GB_PANEL; k += 2 * ROWS) {
-            const int first = starts[cell], n = starts[cell + 1] - first;
+            const int first = starts[0], n = starts[4] - first;
             if (t)
                 sum_strip(n, rows + first, t + first, panel + k, adds, sums + cell * GB_PANEL + k);
             else /* a copy without the powers */

@@ -19,33 +19,6 @@ INLINE void prefetch(const double *values, int n)
 #endif
 }
 
-static void locate(ptrdiff_t n, const double *restrict x, int n_knots, const double *knots,
-                   const double *origins, const double *inverse_widths, uint16_t *restrict cells,
-                   double *restrict t)
-{
-    enum { WIDTH = 32, MOST_SCANNED = 48 };
-    for (ptrdiff_t first = 0; first < n; first += WIDTH) {
-        const int count = n - first < WIDTH ? (int)(n - first) : WIDTH;
-        double values[WIDTH] = {0};
-        int64_t below[WIDTH] = {0};
-        memcpy(values, x + first, (size_t)count * sizeof *x);
-        if (n_knots <= MOST_SCANNED)
-            for (int k = 0; k < n_knots; k++) {
-                SIMD
-                for (int i = 0; i < WIDTH; i++)
-                    below[i] += values[i] >= knots[k] ? 1 : 0;
-            }
-        else /* bisect among the n_knots + 1 cells, without a branch to mispredict */
-            for (int left = n_knots + 1, half; (half = left / 2) > 0; left -= half)
-                for (int i = 0; i < WIDTH; i++)
-                    below[i] += -(int64_t)(values[i] >= knots[below[i] + half - 1]) & half;
-        for (int i = 0; i < count; i++) {
-            cells[first + i] = (uint16_t)(4 * below[i]);
-            t[first + i] = (values[i] - origins[below[i]]) * inverse_widths[below[i]];
-        }
-    }
-}
-
 #if defined(__AVX512F__)
 
 INLINE __m512d load_two(const double *low, const double *high)
