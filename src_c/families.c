@@ -107,9 +107,15 @@ static double tweedie_terms(const gb_model *model, const double *parameters)
 
 static const gb_family FAMILIES[] = {
     {.name = "gaussian"},
-    {.name = "probit", .draw_latent_noise = draw_probit_noise},
-    {.name = "logit", .find_curvatures = find_logit_curvatures, .variance_per_squared_mean = -1},
-    {.name = "poisson", .first_eta = start_at_response, .find_curvatures = find_poisson_curvatures},
+    {.name = "probit", .is_binary = true, .draw_latent_noise = draw_probit_noise},
+    {.name = "logit",
+     .is_binary = true,
+     .find_curvatures = find_logit_curvatures,
+     .variance_per_squared_mean = -1},
+    {.name = "poisson",
+     .takes_log_counts = true,
+     .first_eta = start_at_response,
+     .find_curvatures = find_poisson_curvatures},
     {.name = "negative_binomial",
      .parameter_terms = negative_binomial_terms,
      .first_eta = start_at_response},

@@ -9,6 +9,11 @@
 typedef struct gb_family {
     const char *name;
 
+    /* Whether the log likelihood depends only on the margin: eta for an event, and otherwise -eta.
+     */
+    bool is_binary;
+    bool takes_log_counts; /* see gb_observations */
+
     /* The log prior density of its parameters, plus the terms of the log likelihood that hold them
        and that the kernel leaves out. */
     double (*parameter_terms)(const gb_model *model, const double *parameters);

@@ -69,9 +69,12 @@ typedef struct {
     int n;
     const double *y, *eta;
     const double *precisions; /* NULL if all are 1; for a family in which they are no mere factor */
+    const double *log_counts; /* optional: log max(y, 1) */
     const double *parameters; /* the family's own */
     double ceiling;           /* beyond which an exponential goes on as a parabola */
 } gb_observations;
+
+enum { GB_WIDEST_MARGIN = 32, GB_CELLS_A_MARGIN = 64 };
 
 /* Fills in each row's log likelihood, less what is free of eta, and its derivative in eta. */
 typedef void gb_likelihood_kernel(const gb_observations *rows, double *log_likelihood,
@@ -86,8 +89,6 @@ typedef struct {
     const char *family;
     gb_likelihood_kernel *kernel;
     gb_expectation_kernel *expectation; /* NULL where quadrature must serve */
-    /* Optional: a quicker way to the sum of at most GB_BATCH log likelihoods. */
-    double (*total)(const gb_observations *rows);
 } gb_named_kernel;
 
 /* Posterior draws of coefficients, in strips of GB_STRIP. Strip s keeps the columns listed from
@@ -201,6 +202,9 @@ typedef struct {
 
     /* likelihoods.h: a list that ends with a NULL name. */
     const gb_named_kernel *likelihoods;
+    /* A binary response's log likelihoods from a table of cubics; see likelihood.c. False if
+       a margin lies below it. */
+    bool (*look_up_margins)(const gb_observations *rows, const double *table, double *out);
     /* Take score d - curvature d^2 / 2, with d = eta - centre, from each value and its slope. */
     void (*subtract_quadratics)(int n, const double *eta, const double *centres,
                                 const double *scores, const double *curvatures, double *values,

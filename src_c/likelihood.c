@@ -42,13 +42,14 @@ double gb_parameter_terms(const gb_likelihood *likelihood)
 static gb_observations observations_of(const gb_likelihood *likelihood, const gb_tile *tile)
 {
     const gb_model *model = likelihood->model;
-    return (gb_observations){.n = tile->n,
-                             .y = model->response + tile->start,
-                             .eta = tile->values,
-                             .precisions =
-                                 model->precisions ? model->precisions + tile->start : NULL,
-                             .parameters = likelihood->parameters,
-                             .ceiling = model->ceiling};
+    return (gb_observations){
+        .n = tile->n,
+        .y = model->response + tile->start,
+        .eta = tile->values,
+        .precisions = model->precisions ? model->precisions + tile->start : NULL,
+        .log_counts = likelihood->log_counts ? likelihood->log_counts + tile->start : NULL,
+        .parameters = likelihood->parameters,
+        .ceiling = model->ceiling};
 }
 
 static void weigh(const gb_model *model, const gb_tile *tile, double *restrict values)
@@ -67,14 +68,45 @@ void gb_evaluate(const gb_likelihood *likelihood, const gb_tile *tile, double *l
     weigh(likelihood->model, tile, scores);
 }
 
+/* Each cubic has the true values and slopes at its ends. The last serves all higher margins. */
+static const double *tabulate_margins(gb_context *context, const gb_likelihood *likelihood)
+{
+    enum { N_CELLS = 2 * GB_WIDEST_MARGIN * GB_CELLS_A_MARGIN + 1 };
+    const double events[2] = {1, 1}, width = 1.0 / GB_CELLS_A_MARGIN;
+    double *table = GB_NEW(context, double, 4 * N_CELLS);
+    for (int cell = 0; table && cell < N_CELLS; cell++) {
+        const double ends[2] = {cell * width - GB_WIDEST_MARGIN,
+                                (cell + 1) * width - GB_WIDEST_MARGIN};
+        double values[2], slopes[2], *c = table + 4 * cell;
+        likelihood->kernels->kernel(&(gb_observations){.n = 2, .y = events, .eta = ends}, values,
+                                    slopes);
+        const double rise = values[1] - values[0];
+        c[0] = values[0];
+        c[1] = width * slopes[0];
+        c[2] = 3 * rise - width * (2 * slopes[0] + slopes[1]);
+        c[3] = width * (slopes[0] + slopes[1]) - 2 * rise;
+    }
+    return table;
+}
+
+void gb_tabulate_likelihood(gb_context *context, gb_likelihood *likelihood)
+{
+    const gb_model *model = likelihood->model;
+    if (model->family->is_binary)
+        likelihood->margins = tabulate_margins(context, likelihood);
+    double *logs = model->family->takes_log_counts ? GB_NEW(context, double, model->n_rows) : NULL;
+    for (ptrdiff_t i = 0; logs && i < model->n_rows; i++)
+        logs[i] = log(fmax(model->response[i], 1));
+    likelihood->log_counts = logs;
+}
+
 double gb_log_likelihood(const gb_likelihood *likelihood, const gb_tile *tile)
 {
-    if (likelihood->kernels->total && !likelihood->model->masses) {
-        const gb_observations rows = observations_of(likelihood, tile);
-        return likelihood->kernels->total(&rows);
-    }
+    const gb_observations rows = observations_of(likelihood, tile);
     double values[GB_BATCH], scores[GB_BATCH];
-    gb_evaluate(likelihood, tile, values, scores);
+    if (!likelihood->margins || !gb_kernel->look_up_margins(&rows, likelihood->margins, values))
+        likelihood->kernels->kernel(&rows, values, scores);
+    weigh(likelihood->model, tile, values);
     return gb_kernel->sum(tile->n, values);
 }
 

@@ -12,6 +12,7 @@ typedef struct {
     const gb_model *model;
     const gb_named_kernel *kernels;
     double unbounded[GB_MOST_PARAMETERS], parameters[GB_MOST_PARAMETERS];
+    const double *margins, *log_counts; /* from gb_tabulate_likelihood, or NULL */
 } gb_likelihood;
 
 /* With the parameters at their starts. */
@@ -25,6 +26,10 @@ double gb_parameter_terms(const gb_likelihood *likelihood);
 /* For the rows of a tile, whose values are eta, times their masses. */
 void gb_evaluate(const gb_likelihood *likelihood, const gb_tile *tile, double *log_likelihoods,
                  double *scores);
+
+/* Prepare for many passes. For a binary family, gb_log_likelihood then uses cubics that are within
+   2e-11 of each row's. */
+void gb_tabulate_likelihood(gb_context *context, gb_likelihood *likelihood);
 
 /* The sum of those log likelihoods. */
 double gb_log_likelihood(const gb_likelihood *likelihood, const gb_tile *tile);

@@ -189,7 +189,8 @@ static void run_segment(void *data, int segment)
         for (int first = 0; pass->transform && first < n; first += GB_BATCH)
             pass->transform(pass->data, &(gb_tile){start + first, GB_MIN(GB_BATCH, n - first),
                                                    segment, values + first, totals});
-        totals[GB_TOTALS] += gb_kernel->sum(n, values);
+        if (pass->n_out)
+            totals[GB_TOTALS] += gb_kernel->sum(n, values);
         for (int j = 0; j < job->n_out; j++) {
             const gb_encoding *encoding = &rows->encodings[products->encodings_out[j]];
             double *table = sums + offsets[products->encodings_out[j]];

@@ -52,6 +52,7 @@
         .sum_surface = sum_surface,                 \
         .surface_products = surface_products,       \
         .likelihoods = LIKELIHOODS,                 \
+        .look_up_margins = look_up_margins,         \
         .subtract_quadratics = subtract_quadratics, \
         .samples = SAMPLES,                         \
         .log_normal_cdf = log_normal_cdf,           \

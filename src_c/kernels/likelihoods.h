@@ -1,61 +1,28 @@
 /* Log likelihoods and their derivatives in eta, finite for every finite eta. */
-#include "elementary.h"
-
-/* The sum of the logarithms of n values from 1e-70 to 1e70. Four share each logarithm. */
-INLINE double log_product(int n, const double *values)
-{
-    const int quarter = n / 4;
-    double sum = 0;
-    SIMD_REDUCE(+ : sum)
-    for (int i = 0; i < quarter; i++)
-        sum += logarithm(values[i] * values[quarter + i]
-                         * (values[2 * quarter + i] * values[3 * quarter + i]));
-    for (int i = 4 * quarter; i < n; i++)
-        sum += logarithm(values[i]);
-    return sum;
-}
+#include "pieces.h"
 
 /* Phi(margin) is mass * exp(-left^2 / 2), where left = min(margin, 0): in the left tail the bell
    stays outside the logarithm. The margin is eta for an event, and otherwise -eta. */
-INLINE void normal_masses(const gb_observations *rows, double *restrict masses,
-                          double *restrict bells)
-{
-    const double *y = rows->y, *eta = rows->eta;
-    const int n = rows->n;
-    /* Short loops let the processor overlap more rows than one long one would. */
-    for (int i = 0; i < n; i++)
-        masses[i] = scaled_normal_tail(fabs(eta[i]));
-    for (int i = 0; i < n; i++) {
-        bells[i] = exponential(-0.5 * eta[i] * eta[i]);
-        masses[i] = (2 * y[i] - 1) * eta[i] < 0 ? masses[i] : 1 - masses[i] * bells[i];
-    }
-}
-
 static void probit(const gb_observations *rows, double *restrict log_likelihood,
                    double *restrict score)
 {
     const double normal_constant = 0.3989422804014327; /* 1 / sqrt(2 pi) */
     const double *y = rows->y, *eta = rows->eta;
-    normal_masses(rows, log_likelihood, score);
-    for (int i = 0; i < rows->n; i++) {
-        const double sign = 2 * y[i] - 1, left = smaller(sign * eta[i], 0),
-                     mass = log_likelihood[i];
-        score[i] = sign * normal_constant * (left < 0 ? 1 : score[i]) / mass;
-        log_likelihood[i] = logarithm(mass) - 0.5 * left * left;
+    const int n = rows->n;
+    /* Short loops let the processor overlap more rows than one long one would. The first two leave
+       Phi(margin) over exp(-left^2 / 2), where left = min(margin, 0), so that nothing underflows.
+     */
+    for (int i = 0; i < n; i++)
+        log_likelihood[i] = scaled_normal_tail(fabs(eta[i]));
+    for (int i = 0; i < n; i++) {
+        const double sign = 2 * y[i] - 1, bell = exponential(-0.5 * eta[i] * eta[i]);
+        log_likelihood[i] = sign * eta[i] < 0 ? log_likelihood[i] : 1 - log_likelihood[i] * bell;
+        score[i] = sign * normal_constant * (sign * eta[i] < 0 ? 1 : bell) / log_likelihood[i];
     }
-}
-
-static double probit_total(const gb_observations *rows)
-{
-    const double *y = rows->y, *eta = rows->eta;
-    double masses[GB_BATCH], bells[GB_BATCH], squares = 0;
-    normal_masses(rows, masses, bells);
-    SIMD_REDUCE(+ : squares)
-    for (int i = 0; i < rows->n; i++) {
+    for (int i = 0; i < n; i++) {
         const double left = smaller((2 * y[i] - 1) * eta[i], 0);
-        squares += left * left;
+        log_likelihood[i] = logarithm(log_likelihood[i]) - 0.5 * left * left;
     }
-    return log_product(rows->n, masses) - squares / 2;
 }
 
 /* y log p + failures log(1 - p) with logit p = x, in a form that does not cancel. */
@@ -72,18 +39,6 @@ static void logit(const gb_observations *rows, double *restrict log_likelihood,
 {
     for (int i = 0; i < rows->n; i++)
         binomial(rows->y[i], 1 - rows->y[i], rows->eta[i], log_likelihood + i, score + i);
-}
-
-static double logit_total(const gb_observations *rows)
-{
-    const double *y = rows->y, *eta = rows->eta;
-    double divisors[GB_BATCH], sum = 0;
-    SIMD_REDUCE(+ : sum)
-    for (int i = 0; i < rows->n; i++) {
-        divisors[i] = 1 + exponential(-fabs(eta[i]));
-        sum += (eta[i] < 0 ? y[i] : y[i] - 1) * eta[i];
-    }
-    return sum - log_product(rows->n, divisors);
 }
 
 /* With the shape kappa, that of y successes and kappa failures at the odds exp(eta) / kappa. */
@@ -109,11 +64,16 @@ INLINE double capped_exponential(double x, double ceiling, double *slope)
 static void poisson(const gb_observations *rows, double *restrict log_likelihood,
                     double *restrict score)
 {
-    const double *y = rows->y, *eta = rows->eta;
+    const double *y = rows->y, *eta = rows->eta, *logs = rows->log_counts;
+    if (logs)
+        memcpy(score, logs, (size_t)rows->n * sizeof *logs);
+    else
+        for (int i = 0; i < rows->n; i++)
+            score[i] = logarithm(larger(y[i], 1));
     for (int i = 0; i < rows->n; i++) {
         double slope;
         const double mean = capped_exponential(eta[i], rows->ceiling, &slope);
-        log_likelihood[i] = y[i] * (eta[i] - logarithm(larger(y[i], 1)) + 1) - mean;
+        log_likelihood[i] = y[i] * (eta[i] - score[i] + 1) - mean;
         score[i] = y[i] - slope;
     }
 }
@@ -197,15 +157,37 @@ DEFINE_BOTH(gamma)
 DEFINE_BOTH(tweedie)
 
 static const gb_named_kernel LIKELIHOODS[] = {
-    {"probit", probit, NULL, probit_total},
-    {"logit", logit, NULL, logit_total},
-    {"poisson", poisson, NULL, NULL},
-    {"negative_binomial", negative_binomial, NULL, NULL},
-    {"student_t", student_t_at, student_t_about, NULL},
-    {"gamma", gamma_at, gamma_about, NULL},
-    {"tweedie", tweedie_at, tweedie_about, NULL},
-    {NULL, NULL, NULL, NULL},
+    {"probit", probit, NULL},
+    {"logit", logit, NULL},
+    {"poisson", poisson, NULL},
+    {"negative_binomial", negative_binomial, NULL},
+    {"student_t", student_t_at, student_t_about},
+    {"gamma", gamma_at, gamma_about},
+    {"tweedie", tweedie_at, tweedie_about},
+    {NULL, NULL, NULL},
 };
+
+static bool look_up_margins(const gb_observations *rows, const double *table, double *restrict out)
+{
+    const double *y = rows->y, *eta = rows->eta;
+    const int n = rows->n;
+    uint16_t cells[GB_BATCH];
+    double t[GB_BATCH];
+    int64_t n_outside = 0;
+    for (int i = 0; i < n; i++) {
+        const double place = ((2 * y[i] - 1) * eta[i] + GB_WIDEST_MARGIN) * GB_CELLS_A_MARGIN;
+        n_outside += place >= 0 ? 0 : 1;
+        t[i] = smaller(larger(place, 0), 2 * GB_WIDEST_MARGIN * GB_CELLS_A_MARGIN);
+    }
+    for (int i = 0; i < n; i++) {
+        const int cell = (int)t[i];
+        cells[i] = (uint16_t)(4 * cell);
+        t[i] -= cell;
+        out[i] = 0;
+    }
+    add_cubics(n, cells, t, table, out);
+    return n_outside == 0;
+}
 
 static void subtract_quadratics(int n, const double *eta, const double *centres,
                                 const double *scores, const double *curvatures,
