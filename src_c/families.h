@@ -12,11 +12,14 @@ typedef struct gb_family {
     /* Whether the log likelihood depends only on the margin: eta for an event, and otherwise -eta.
      */
     bool is_binary;
-    bool takes_log_counts; /* see gb_observations */
+    bool takes_log_y; /* see gb_observations */
 
     /* The log prior density of its parameters, plus the terms of the log likelihood that hold them
        and that the kernel leaves out. */
     double (*parameter_terms)(const gb_model *model, const double *parameters);
+
+    /* Whether the kernel is inversely proportional to the first parameter. */
+    bool has_dispersion;
 
     /* The sweeps that a chain lets pass between their updates, where those are dear. */
     int parameter_pause;

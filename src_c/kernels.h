@@ -69,7 +69,7 @@ typedef struct {
     int n;
     const double *y, *eta;
     const double *precisions; /* NULL if all are 1; for a family in which they are no mere factor */
-    const double *log_counts; /* optional: log max(y, 1) */
+    const double *log_y;      /* optional; it is 0 where y is */
     const double *parameters; /* the family's own */
     double ceiling;           /* beyond which an exponential goes on as a parabola */
 } gb_observations;
@@ -135,7 +135,7 @@ typedef struct {
     void (*exponentials)(uint64_t *state, double *out);
     void (*normals)(uint64_t *state, double *out);
 
-    /* dense.h: `rows` is n_rows by n, with `stride` between rows. */
+    /* dots.h and dense.h: `rows` is n_rows by n, with `stride` between rows. */
     double (*sum)(int n, const double *x);
     double (*dot)(int n, const double *x, const double *y);
     /* out += scale * weights' rows */

@@ -42,14 +42,14 @@ double gb_parameter_terms(const gb_likelihood *likelihood)
 static gb_observations observations_of(const gb_likelihood *likelihood, const gb_tile *tile)
 {
     const gb_model *model = likelihood->model;
-    return (gb_observations){
-        .n = tile->n,
-        .y = model->response + tile->start,
-        .eta = tile->values,
-        .precisions = model->precisions ? model->precisions + tile->start : NULL,
-        .log_counts = likelihood->log_counts ? likelihood->log_counts + tile->start : NULL,
-        .parameters = likelihood->parameters,
-        .ceiling = model->ceiling};
+    return (gb_observations){.n = tile->n,
+                             .y = model->response + tile->start,
+                             .eta = tile->values,
+                             .precisions =
+                                 model->precisions ? model->precisions + tile->start : NULL,
+                             .log_y = likelihood->log_y ? likelihood->log_y + tile->start : NULL,
+                             .parameters = likelihood->parameters,
+                             .ceiling = model->ceiling};
 }
 
 static void weigh(const gb_model *model, const gb_tile *tile, double *restrict values)
@@ -94,10 +94,10 @@ void gb_tabulate_likelihood(gb_context *context, gb_likelihood *likelihood)
     const gb_model *model = likelihood->model;
     if (model->family->is_binary)
         likelihood->margins = tabulate_margins(context, likelihood);
-    double *logs = model->family->takes_log_counts ? GB_NEW(context, double, model->n_rows) : NULL;
+    double *logs = model->family->takes_log_y ? GB_NEW(context, double, model->n_rows) : NULL;
     for (ptrdiff_t i = 0; logs && i < model->n_rows; i++)
-        logs[i] = log(fmax(model->response[i], 1));
-    likelihood->log_counts = logs;
+        logs[i] = model->response[i] > 0 ? log(model->response[i]) : 0;
+    likelihood->log_y = logs;
 }
 
 double gb_log_likelihood(const gb_likelihood *likelihood, const gb_tile *tile)

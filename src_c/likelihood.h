@@ -12,7 +12,7 @@ typedef struct {
     const gb_model *model;
     const gb_named_kernel *kernels;
     double unbounded[GB_MOST_PARAMETERS], parameters[GB_MOST_PARAMETERS];
-    const double *margins, *log_counts; /* from gb_tabulate_likelihood, or NULL */
+    const double *margins, *log_y; /* from gb_tabulate_likelihood, or NULL */
 } gb_likelihood;
 
 /* With the parameters at their starts. */

@@ -10,6 +10,7 @@
 
 #include <math.h>
 
+#include "kernels.h"
 #include "special.h"
 
 enum { MOST_NODES = 2048, N_KEPT_TERMS = 256 };
@@ -23,7 +24,7 @@ typedef struct {
     double low, step;
     int n_nodes;
     /* Each is NaN until it is first needed. */
-    double remainders[MOST_NODES], slopes[MOST_NODES], log_divisors[N_KEPT_TERMS];
+    double cubics[MOST_NODES][4], log_divisors[N_KEPT_TERMS];
 } series;
 
 static double saddlepoint(const series *w, double s, double count)
@@ -58,21 +59,30 @@ static void sum_node(series *w, int node)
             sum += term;
             moment += j * term;
         }
-    w->remainders[node] = top + log(stride * sum) - saddlepoint(w, s, count);
-    w->slopes[node] = w->step * (rate * (moment / sum - count) - 0.5);
+    w->cubics[node][0] = top + log(stride * sum) - saddlepoint(w, s, count);
+    w->cubics[node][1] = w->step * (rate * (moment / sum - count) - 0.5);
 }
 
-/* Hermite's cubic, `place` steps above the lowest node. */
+/* Hermite's cubic from this node to the next. Its value and slope there are its first two terms. */
+static void join_nodes(series *w, int node)
+{
+    double *c = w->cubics[node];
+    const double *next = w->cubics[node + 1];
+    for (int k = node; k <= node + 1; k++)
+        if (isnan(w->cubics[k][0]))
+            sum_node(w, k);
+    c[2] = 3 * (next[0] - c[0]) - 2 * c[1] - next[1];
+    c[3] = c[1] + next[1] - 2 * (next[0] - c[0]);
+}
+
+/* At `place` steps above the lowest node. */
 static double interpolate(series *w, double place)
 {
     const int node = (int)place;
-    for (int k = node; k <= node + 1; k++)
-        if (isnan(w->remainders[k]))
-            sum_node(w, k);
-    const double t = place - node, rise = w->remainders[node + 1] - w->remainders[node];
-    const double start = w->slopes[node], end = w->slopes[node + 1];
-    return w->remainders[node]
-           + t * (start + t * (3 * rise - 2 * start - end + t * (start + end - 2 * rise)));
+    const double t = place - node, *c = w->cubics[node];
+    if (isnan(c[3]))
+        join_nodes(w, node);
+    return (c[0] + t * c[1]) + t * t * (c[2] + t * c[3]);
 }
 
 static void open_series(series *w, double power)
@@ -87,7 +97,7 @@ static void open_series(series *w, double power)
     w->n_nodes = (int)fmin((high - w->low) * rate / NODE_STEP + 2, MOST_NODES);
     w->step = (high - w->low) / (w->n_nodes - 1);
     for (int k = 0; k < w->n_nodes; k++)
-        w->remainders[k] = NAN;
+        w->cubics[k][0] = w->cubics[k][3] = NAN;
     for (int j = 0; j < N_KEPT_TERMS; j++)
         w->log_divisors[j] = NAN;
 }
@@ -98,16 +108,24 @@ double gb_tweedie_series(const gb_tallies *tallies, double dispersion, double po
     open_series(&w, power);
     const double shift = -log(dispersion * (2 - power)), at_origin = saddlepoint(&w, 0, 0);
     const double correction = power * (power - 3) / (24 * (2 - power)); /* over J */
-    double sum = 0;
-    for (ptrdiff_t k = 0; k < tallies->n; k++) {
-        const double s = (2 - power) * tallies->values[k] + tallies->precisions[k] + shift;
-        const double place = (s - w.low) / w.step, count = exp(s);
-        double log_w = (1 + w.alpha) * count + s / 2 + at_origin;
-        if (place < 0)
-            log_w = log_term(&w, 1, (1 + w.alpha) * s + w.log_scale);
-        else
-            log_w += place < w.n_nodes - 1 ? interpolate(&w, place) : correction / count;
-        sum += tallies->frequencies[k] * log_w;
+    const double nodes_a_unit = 1 / w.step;
+    double sum = 0, logs[GB_BATCH], counts[GB_BATCH], unused;
+    for (ptrdiff_t first = 0; first < tallies->n; first += GB_BATCH) {
+        const int n = (int)GB_MIN(GB_BATCH, tallies->n - first);
+        for (int k = 0; k < n; k++)
+            counts[k] = logs[k] =
+                (2 - power) * tallies->values[first + k] + tallies->precisions[first + k] + shift;
+        const double largest = exp(gb_kernel->exponentiate(n, counts, &unused));
+        for (int k = 0; k < n; k++) {
+            const double s = logs[k], place = (s - w.low) * nodes_a_unit,
+                         count = largest * counts[k];
+            logs[k] = (1 + w.alpha) * count + s / 2 + at_origin;
+            if (place < 0)
+                logs[k] = log_term(&w, 1, (1 + w.alpha) * s + w.log_scale);
+            else
+                logs[k] += place < w.n_nodes - 1 ? interpolate(&w, place) : correction / count;
+        }
+        sum += gb_kernel->dot(n, tallies->frequencies + first, logs);
     }
     return sum;
 }

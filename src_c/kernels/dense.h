@@ -1,29 +1,6 @@
 /* Products with a few rows of a matrix, and small factorisations: too short to repay a BLAS call.
  */
-#include "elementary.h"
-
-static double sum(int n, const double *x)
-{
-    double total = 0;
-    SIMD_REDUCE(+ : total)
-    for (int i = 0; i < n; i++)
-        total += x[i];
-    return total;
-}
-
-static double dot(int n, const double *x, const double *y)
-{
-    double total = 0;
-    if (n < 24) { /* adding up the lanes would take longer */
-        for (int i = 0; i < n; i++)
-            total += x[i] * y[i];
-        return total;
-    }
-    SIMD_REDUCE(+ : total)
-    for (int i = 0; i < n; i++)
-        total += x[i] * y[i];
-    return total;
-}
+#include "dots.h"
 
 static void add_rows(int n_rows, int n, const double *rows, size_t stride, double scale,
                      const double *weights, double *restrict out)
@@ -41,29 +18,6 @@ static void add_rows(int n_rows, int n, const double *rows, size_t stride, doubl
         for (int i = 0; i < n; i++)
             out[i] += weight * row[i];
     }
-}
-
-static void add_dots(int n_rows, int n, const double *rows, size_t stride, double scale,
-                     const double *x, double *restrict out)
-{
-    int k = 0;
-    for (; k + 4 <= n_rows && n >= 24; k += 4) {
-        const double *a = rows + k * stride, *b = a + stride, *c = b + stride, *d = c + stride;
-        double sa = 0, sb = 0, sc = 0, sd = 0;
-        SIMD_REDUCE(+ : sa, sb, sc, sd)
-        for (int i = 0; i < n; i++) {
-            sa += a[i] * x[i];
-            sb += b[i] * x[i];
-            sc += c[i] * x[i];
-            sd += d[i] * x[i];
-        }
-        out[k] += scale * sa;
-        out[k + 1] += scale * sb;
-        out[k + 2] += scale * sc;
-        out[k + 3] += scale * sd;
-    }
-    for (; k < n_rows; k++)
-        out[k] += scale * dot(n, rows + k * stride, x);
 }
 
 /* Sixteen sums of weights * left * right at once, so that each load serves four of them. */

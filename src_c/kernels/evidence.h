@@ -1,18 +1,25 @@
 /* Sums over the grid of a block's prior variance. */
-#include "elementary.h"
+#include "dots.h"
+
+/* Four running maxima do not wait for one another. */
+INLINE double maximum(int n, const double *x)
+{
+    double a = x[0], b = a, c = a, d = a;
+    int i = 0;
+    for (; i + 4 <= n; i += 4)
+        a = larger(a, x[i]), b = larger(b, x[i + 1]), c = larger(c, x[i + 2]),
+        d = larger(d, x[i + 3]);
+    for (; i < n; i++)
+        a = larger(a, x[i]);
+    return larger(larger(a, b), larger(c, d));
+}
 
 static double exponentiate(int n, double *weights, double *total)
 {
-    double top = weights[0], sum = 0;
-    SIMD_REDUCE(max : top)
+    const double top = maximum(n, weights);
     for (int i = 0; i < n; i++)
-        top = larger(top, weights[i]);
-    SIMD_REDUCE(+ : sum)
-    for (int i = 0; i < n; i++) {
         weights[i] = exponential(weights[i] - top);
-        sum += weights[i];
-    }
-    *total = sum;
+    *total = sum(n, weights);
     return top;
 }
 

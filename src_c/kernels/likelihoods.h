@@ -59,17 +59,23 @@ INLINE double capped_exponential(double x, double ceiling, double *slope)
     return value * (1 + excess * (1 + 0.5 * excess));
 }
 
+INLINE void take_logarithms(const gb_observations *rows, double *restrict out)
+{
+    const double *y = rows->y;
+    if (rows->log_y)
+        memcpy(out, rows->log_y, (size_t)rows->n * sizeof *out);
+    else
+        for (int i = 0; i < rows->n; i++)
+            out[i] = logarithm(y[i] > 0 ? y[i] : 1);
+}
+
 /* y eta - exp(eta), less its value at the saturated model, so that sums over large counts keep
    their digits. */
 static void poisson(const gb_observations *rows, double *restrict log_likelihood,
                     double *restrict score)
 {
-    const double *y = rows->y, *eta = rows->eta, *logs = rows->log_counts;
-    if (logs)
-        memcpy(score, logs, (size_t)rows->n * sizeof *logs);
-    else
-        for (int i = 0; i < rows->n; i++)
-            score[i] = logarithm(larger(y[i], 1));
+    const double *y = rows->y, *eta = rows->eta;
+    take_logarithms(rows, score);
     for (int i = 0; i < rows->n; i++) {
         double slope;
         const double mean = capped_exponential(eta[i], rows->ceiling, &slope);
@@ -107,9 +113,10 @@ INLINE void gamma_rows(const gb_observations *rows, const double *variances,
                        double *restrict curvature)
 {
     const double shape = 1 / rows->parameters[0];
+    take_logarithms(rows, score);
     for (int i = 0; i < rows->n; i++) {
         double slope;
-        const double x = logarithm(rows->y[i]) - rows->eta[i];
+        const double x = score[i] - rows->eta[i];
         const double ratio =
             capped_exponential(x + (variances ? variances[i] / 2 : 0), rows->ceiling, &slope);
         log_likelihood[i] = shape * (x + 1 - ratio);

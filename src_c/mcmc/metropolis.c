@@ -261,9 +261,19 @@ double gb_log_height(const gb_chain *chain)
     return chain->metropolis->now.total + gb_parameter_terms(&chain->likelihood);
 }
 
-void gb_move_parameters(gb_chain *chain, const double *unbounded)
+void gb_move_parameter(gb_chain *chain, int index, double x)
 {
-    gb_set_parameters(&chain->likelihood, unbounded);
+    gb_likelihood *likelihood = &chain->likelihood;
+    const double before = likelihood->parameters[0];
+    double unbounded[GB_MOST_PARAMETERS];
+    memcpy(unbounded, likelihood->unbounded, sizeof unbounded);
+    unbounded[index] = x;
+    gb_set_parameters(likelihood, unbounded);
+    /* The surrogate needs only the rows' total. */
+    if (index == 0 && chain->model->family->has_dispersion && !chain->backend->visits_rows) {
+        chain->metropolis->now.total *= before / likelihood->parameters[0];
+        return;
+    }
     try_rows(chain, &(gb_pass){0});
     gb_take_rows(chain);
 }

@@ -16,7 +16,7 @@ void gb_take_rows(gb_chain *chain);
 /* The log posterior, less the priors of the coefficients and of the group effects. */
 double gb_log_height(const gb_chain *chain);
 
-/* Move the family's parameters to these unbounded values, and the rows with them. */
-void gb_move_parameters(gb_chain *chain, const double *unbounded);
+/* Move one of the family's parameters to this unbounded value, and the rows with it. */
+void gb_move_parameter(gb_chain *chain, int index, double x);
 
 #endif

@@ -1,7 +1,6 @@
 #include "response.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "../serial.h"
 #include "geometry.h"
@@ -137,10 +136,7 @@ static double parameter_log_density(double x, void *data)
     gb_chain *chain = update->chain;
     if (fabs(x) > GB_FARTHEST_PARAMETER)
         return -INFINITY;
-    double unbounded[GB_MOST_PARAMETERS];
-    memcpy(unbounded, chain->likelihood.unbounded, sizeof unbounded);
-    unbounded[update->index] = x;
-    gb_move_parameters(chain, unbounded);
+    gb_move_parameter(chain, update->index, x);
     return gb_log_height(chain);
 }
 

@@ -85,7 +85,7 @@ static void evaluate(const gb_chain *chain, row_state *state)
     const struct gb_surrogate *self = chain->surrogate;
     gb_likelihood likelihood = chain->likelihood;
     likelihood.model = &self->model;
-    likelihood.log_counts = NULL;
+    likelihood.log_y = NULL;
     double values[MOST_AWKWARD];
     gb_evaluate(&likelihood, &(gb_tile){.n = self->n, .values = state->eta}, values, state->slopes);
     gb_kernel->subtract_quadratics(self->n, state->eta, self->mean_eta, self->scores,
