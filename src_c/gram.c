@@ -24,17 +24,6 @@ typedef struct {
     ptrdiff_t first_row, n_round_rows; /* within each part */
 } gram_job;
 
-void gb_evaluate_column(const gb_products *products, int index, ptrdiff_t start, int n,
-                        double *restrict out)
-{
-    const gb_column *column = &products->rows->columns[index];
-    const double constant = index == 0 ? 1 : -products->centres[index];
-    for (int i = 0; i < n; i++)
-        out[i] = constant;
-    if (index > 0)
-        gb_add_table(&products->rows->encodings[column->encoding], column->table, start, n, out);
-}
-
 static void add_part(void *data, int part)
 {
     const gram_job *job = data;

@@ -16,8 +16,4 @@ void gb_add_gram_by_cells(gb_products *products, const double *weights, double *
 void gb_add_gram_by_pairs(gb_products *products, const double *weights, double *gram);
 bool gb_pairs_are_quicker(const gb_products *products);
 
-/* One centred column at n rows from `start`. */
-void gb_evaluate_column(const gb_products *products, int index, ptrdiff_t start, int n,
-                        double *out);
-
 #endif

@@ -161,6 +161,8 @@ typedef struct {
     /* pieces.h */
     void (*add_cubics)(ptrdiff_t n, const uint16_t *cells, const double *t, const double *table,
                        double *out);
+    void (*add_lines)(int n, const uint16_t *cells, const double *t, const double *table,
+                      double *out);
     void (*sum_powers)(int n, const uint16_t *cells, const double *t, const double *values,
                        double *table);
     void (*add_lookups)(int n, const uint16_t *cells, const double *table, double *out);
@@ -202,13 +204,15 @@ typedef struct {
 
     /* likelihoods.h: a list that ends with a NULL name. */
     const gb_named_kernel *likelihoods;
-    /* A binary response's log likelihoods from a table of cubics; see likelihood.c. False if
-       a margin lies below it. */
-    bool (*look_up_margins)(const gb_observations *rows, const double *table, double *out);
     /* Take score d - curvature d^2 / 2, with d = eta - centre, from each value and its slope. */
     void (*subtract_quadratics)(int n, const double *eta, const double *centres,
                                 const double *scores, const double *curvatures, double *values,
                                 double *slopes);
+
+    /* margins.h: as a likelihood kernel, for at most GB_BATCH rows. False if a margin lies below
+       the table, which has a cubic for each cell and one for all higher margins. */
+    bool (*look_up_margins)(const gb_observations *rows, const double *table,
+                            double *log_likelihood, double *score);
 
     /* samples.h: for floats, and for doubles. */
     const gb_sample_kernels *samples;

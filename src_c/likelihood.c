@@ -2,9 +2,47 @@
 
 #include <math.h>
 
-gb_likelihood gb_likelihood_of(const gb_model *model)
+/* Each cubic has the true values and slopes at its ends, and is within 2e-11 between them. */
+static const double *tabulate_margins(gb_context *context, gb_likelihood_kernel *kernel)
 {
-    gb_likelihood likelihood = {.model = model, .kernels = gb_find_kernels(model->family)};
+    enum { N_CELLS = 2 * GB_WIDEST_MARGIN * GB_CELLS_A_MARGIN, STEP = 2 * GB_CELLS_A_MARGIN };
+    const double width = 1.0 / GB_CELLS_A_MARGIN;
+    double *table = GB_NEW(context, double, 4 * (N_CELLS + 1));
+    double events[STEP + 1], ends[STEP + 1], values[STEP + 1], slopes[STEP + 1];
+    for (int first = 0; table && first < N_CELLS; first += STEP) {
+        for (int k = 0; k <= STEP; k++)
+            events[k] = 1, ends[k] = (first + k) * width - GB_WIDEST_MARGIN;
+        kernel(&(gb_observations){.n = STEP + 1, .y = events, .eta = ends}, values, slopes);
+        double *c = table + 4 * first;
+        for (int k = 0; k < STEP; k++, c += 4) {
+            const double rise = values[k + 1] - values[k];
+            c[0] = values[k];
+            c[1] = width * slopes[k];
+            c[2] = 3 * rise - width * (2 * slopes[k] + slopes[k + 1]);
+            c[3] = width * (slopes[k] + slopes[k + 1]) - 2 * rise;
+        }
+        c[0] = values[STEP];
+    }
+    return table;
+}
+
+static const double *take_logarithms(gb_context *context, const gb_model *model)
+{
+    double *logs = GB_NEW(context, double, model->n_rows);
+    for (ptrdiff_t i = 0; logs && i < model->n_rows; i++)
+        logs[i] = model->response[i] > 0 ? log(model->response[i]) : 0;
+    return logs;
+}
+
+gb_likelihood gb_likelihood_of(gb_context *context, const gb_model *model)
+{
+    const gb_named_kernel *kernels = gb_find_kernels(model->family);
+    gb_likelihood likelihood = {
+        .model = model,
+        .kernels = kernels,
+        .margins = model->family->is_binary ? tabulate_margins(context, kernels->kernel) : NULL,
+        .log_y = model->family->takes_log_y ? take_logarithms(context, model) : NULL,
+    };
     double starts[GB_MOST_PARAMETERS] = {0};
     for (int k = 0; k < model->n_parameters; k++) {
         const gb_parameter *range = &model->parameters[k];
@@ -63,51 +101,11 @@ void gb_evaluate(const gb_likelihood *likelihood, const gb_tile *tile, double *l
                  double *scores)
 {
     const gb_observations rows = observations_of(likelihood, tile);
-    likelihood->kernels->kernel(&rows, log_likelihoods, scores);
+    if (!likelihood->margins
+        || !gb_kernel->look_up_margins(&rows, likelihood->margins, log_likelihoods, scores))
+        likelihood->kernels->kernel(&rows, log_likelihoods, scores);
     weigh(likelihood->model, tile, log_likelihoods);
     weigh(likelihood->model, tile, scores);
-}
-
-/* Each cubic has the true values and slopes at its ends. The last serves all higher margins. */
-static const double *tabulate_margins(gb_context *context, const gb_likelihood *likelihood)
-{
-    enum { N_CELLS = 2 * GB_WIDEST_MARGIN * GB_CELLS_A_MARGIN + 1 };
-    const double events[2] = {1, 1}, width = 1.0 / GB_CELLS_A_MARGIN;
-    double *table = GB_NEW(context, double, 4 * N_CELLS);
-    for (int cell = 0; table && cell < N_CELLS; cell++) {
-        const double ends[2] = {cell * width - GB_WIDEST_MARGIN,
-                                (cell + 1) * width - GB_WIDEST_MARGIN};
-        double values[2], slopes[2], *c = table + 4 * cell;
-        likelihood->kernels->kernel(&(gb_observations){.n = 2, .y = events, .eta = ends}, values,
-                                    slopes);
-        const double rise = values[1] - values[0];
-        c[0] = values[0];
-        c[1] = width * slopes[0];
-        c[2] = 3 * rise - width * (2 * slopes[0] + slopes[1]);
-        c[3] = width * (slopes[0] + slopes[1]) - 2 * rise;
-    }
-    return table;
-}
-
-void gb_tabulate_likelihood(gb_context *context, gb_likelihood *likelihood)
-{
-    const gb_model *model = likelihood->model;
-    if (model->family->is_binary)
-        likelihood->margins = tabulate_margins(context, likelihood);
-    double *logs = model->family->takes_log_y ? GB_NEW(context, double, model->n_rows) : NULL;
-    for (ptrdiff_t i = 0; logs && i < model->n_rows; i++)
-        logs[i] = model->response[i] > 0 ? log(model->response[i]) : 0;
-    likelihood->log_y = logs;
-}
-
-double gb_log_likelihood(const gb_likelihood *likelihood, const gb_tile *tile)
-{
-    const gb_observations rows = observations_of(likelihood, tile);
-    double values[GB_BATCH], scores[GB_BATCH];
-    if (!likelihood->margins || !gb_kernel->look_up_margins(&rows, likelihood->margins, values))
-        likelihood->kernels->kernel(&rows, values, scores);
-    weigh(likelihood->model, tile, values);
-    return gb_kernel->sum(tile->n, values);
 }
 
 typedef struct {

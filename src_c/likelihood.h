@@ -12,11 +12,11 @@ typedef struct {
     const gb_model *model;
     const gb_named_kernel *kernels;
     double unbounded[GB_MOST_PARAMETERS], parameters[GB_MOST_PARAMETERS];
-    const double *margins, *log_y; /* from gb_tabulate_likelihood, or NULL */
+    const double *margins, *log_y; /* shortcuts for the kernels; either may be NULL */
 } gb_likelihood;
 
 /* With the parameters at their starts. */
-gb_likelihood gb_likelihood_of(const gb_model *model);
+gb_likelihood gb_likelihood_of(gb_context *context, const gb_model *model);
 
 void gb_set_parameters(gb_likelihood *likelihood, const double *unbounded);
 
@@ -26,13 +26,6 @@ double gb_parameter_terms(const gb_likelihood *likelihood);
 /* For the rows of a tile, whose values are eta, times their masses. */
 void gb_evaluate(const gb_likelihood *likelihood, const gb_tile *tile, double *log_likelihoods,
                  double *scores);
-
-/* Prepare for many passes. For a binary family, gb_log_likelihood then uses cubics that are within
-   2e-11 of each row's. */
-void gb_tabulate_likelihood(gb_context *context, gb_likelihood *likelihood);
-
-/* The sum of those log likelihoods. */
-double gb_log_likelihood(const gb_likelihood *likelihood, const gb_tile *tile);
 
 /* As gb_evaluate, when each eta is normal about its value, with these variances or, given NULL,
    hardly any. Returns the expected log likelihood of the tile. */

@@ -84,15 +84,36 @@ void gb_sort_by_cell(const gb_encoding *encoding, ptrdiff_t start, int n, int *r
             rows[--starts[stride * cells[k * quarter + i] + k]] = k * quarter + i;
 }
 
+static bool is_straight(int length, const double *table)
+{
+    for (int cell = 0; cell < length; cell += 4)
+        if (table[cell + 2] != 0 || table[cell + 3] != 0)
+            return false;
+    return true;
+}
+
 void gb_add_table(const gb_encoding *encoding, const double *table, ptrdiff_t start, int n,
                   double *out)
 {
     if (encoding->surface.width)
         gb_kernel->add_surface(&encoding->surface, start, n, table, out);
+    else if (encoding->t && n >= 4 * encoding->length && is_straight(encoding->length, table))
+        gb_kernel->add_lines(n, encoding->cells + start, encoding->t + start, table, out);
     else if (encoding->t)
         gb_kernel->add_cubics(n, encoding->cells + start, encoding->t + start, table, out);
     else
         gb_kernel->add_lookups(n, encoding->cells + start, table, out);
+}
+
+void gb_evaluate_column(const gb_products *products, int index, ptrdiff_t start, int n,
+                        double *restrict out)
+{
+    const gb_column *column = &products->rows->columns[index];
+    const double constant = index == 0 ? 1 : -products->centres[index];
+    for (int i = 0; i < n; i++)
+        out[i] = constant;
+    if (index > 0)
+        gb_add_table(&products->rows->encodings[column->encoding], column->table, start, n, out);
 }
 
 typedef struct {

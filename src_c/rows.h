@@ -79,6 +79,10 @@ static inline ptrdiff_t gb_segment_start(ptrdiff_t n_rows, int segment, int n_se
 void gb_add_table(const gb_encoding *encoding, const double *table, ptrdiff_t start, int n,
                   double *out);
 
+/* One centred column at n rows from `start`. */
+void gb_evaluate_column(const gb_products *products, int index, ptrdiff_t start, int n,
+                        double *out);
+
 static inline const int32_t *gb_groups_of(const gb_rows *rows, int grouping)
 {
     return rows->groups + grouping * rows->n_rows;

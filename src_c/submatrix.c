@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "blas.h"
-#include "gram.h"
 #include "linalg.h"
 
 /* Columns a power of two apart would compete for the same lines of the cache. */

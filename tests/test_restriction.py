@@ -1,5 +1,7 @@
 """The selected model alone, and hyper-g fits within a meta-model or a pattern."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hyper_g_reference import simulate
@@ -110,12 +112,12 @@ def test_the_selected_model_takes_over_the_effect_of_a_dropped_rival():
 @pytest.mark.parametrize(
     "options", [{}, {"method": "mfvb"}, {"prior": "horseshoe"}, {"prior": "laplace_zero"}], ids=str
 )
-@pytest.mark.filterwarnings("ignore::gamselbayes.ConvergenceWarning")
 def test_only_selected_parts_bear_on_predictions(options, tmp_path):
     sample = gb.simulation.simulate(0, n=200, d=9, n_groups=10)
     if "prior" not in options:
         options = {"threshold": 0.01, **options}  # which drops parts that the tails believe in
-    fit = gb.select(sample.X, sample.y, groups=sample.groups, checks=False, seed=1, **options)
+    with warnings.catch_warnings(action="ignore", category=gb.ConvergenceWarning):
+        fit = gb.select(sample.X, sample.y, groups=sample.groups, checks=False, seed=1, **options)
     fit.selected_only().save(tmp_path / "fit")
     alone = gb.load(tmp_path / "fit")
     assert alone.effect_types == fit.effect_types

@@ -41,7 +41,7 @@ def parameters(model: Model, level: float) -> dict[str, Estimate]:
     found = {"intercept": _estimate(center + mean, sd, center + lower, center + upper)}
     for name, sample in model.scalar_samples.items():
         unit = np.exp2(np.frexp(np.abs(sample).max())[1] - 1)  # so that squares stay finite
-        found[name] = _sample_estimate(sample / unit, level, unit)
+        found[name] = _sample_estimate(np.sort(sample) / unit, level, unit)
     return found
 
 

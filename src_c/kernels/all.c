@@ -6,6 +6,7 @@
 #include "evidence.h"
 #include "likelihoods.h"
 #include "locate.h"
+#include "margins.h"
 #include "normal_cdf.h"
 #include "pairs.h"
 #include "panels.h"
@@ -37,6 +38,7 @@
         .eigen = eigen,                             \
         .locate = locate,                           \
         .add_cubics = add_cubics,                   \
+        .add_lines = add_lines,                     \
         .sum_powers = sum_powers,                   \
         .add_lookups = add_lookups,                 \
         .sum_by_cell = sum_by_cell,                 \

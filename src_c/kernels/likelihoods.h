@@ -1,5 +1,5 @@
 /* Log likelihoods and their derivatives in eta, finite for every finite eta. */
-#include "pieces.h"
+#include "elementary.h"
 
 /* Phi(margin) is mass * exp(-left^2 / 2), where left = min(margin, 0): in the left tail the bell
    stays outside the logarithm. The margin is eta for an event, and otherwise -eta. */
@@ -173,28 +173,6 @@ static const gb_named_kernel LIKELIHOODS[] = {
     {"tweedie", tweedie_at, tweedie_about},
     {NULL, NULL, NULL},
 };
-
-static bool look_up_margins(const gb_observations *rows, const double *table, double *restrict out)
-{
-    const double *y = rows->y, *eta = rows->eta;
-    const int n = rows->n;
-    uint16_t cells[GB_BATCH];
-    double t[GB_BATCH];
-    int64_t n_outside = 0;
-    for (int i = 0; i < n; i++) {
-        const double place = ((2 * y[i] - 1) * eta[i] + GB_WIDEST_MARGIN) * GB_CELLS_A_MARGIN;
-        n_outside += place >= 0 ? 0 : 1;
-        t[i] = smaller(larger(place, 0), 2 * GB_WIDEST_MARGIN * GB_CELLS_A_MARGIN);
-    }
-    for (int i = 0; i < n; i++) {
-        const int cell = (int)t[i];
-        cells[i] = (uint16_t)(4 * cell);
-        t[i] -= cell;
-        out[i] = 0;
-    }
-    add_cubics(n, cells, t, table, out);
-    return n_outside == 0;
-}
 
 static void subtract_quadratics(int n, const double *eta, const double *centres,
                                 const double *scores, const double *curvatures,

@@ -105,6 +105,23 @@ static void add_cubics(ptrdiff_t n, const uint16_t *restrict cells, const double
     }
 }
 
+/* The same where the cubics are all straight. */
+static void add_lines(int n, const uint16_t *restrict cells, const double *restrict t,
+                      const double *restrict table, double *restrict out)
+{
+    int i = 0;
+#ifdef __AVX2__
+    for (; i + 4 <= n; i += 4) {
+        const __m256d even = _mm256_loadu2_m128d(table + cells[i + 2], table + cells[i]);
+        const __m256d odd = _mm256_loadu2_m128d(table + cells[i + 3], table + cells[i + 1]);
+        add_four(out + i, _mm256_fmadd_pd(_mm256_unpackhi_pd(even, odd), _mm256_loadu_pd(t + i),
+                                          _mm256_unpacklo_pd(even, odd)));
+    }
+#endif
+    for (; i < n; i++)
+        out[i] += table[cells[i] + 1] * t[i] + table[cells[i]];
+}
+
 static void sum_powers(int n, const uint16_t *restrict cells, const double *restrict t,
                        const double *restrict values, double *restrict table)
 {

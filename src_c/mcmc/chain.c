@@ -124,7 +124,7 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
     if (gb_is_serial(model))
         chain->whitened = gb_new_statistics(context, model);
     if (model->rows) {
-        chain->likelihood = gb_likelihood_of(model);
+        chain->likelihood = gb_likelihood_of(context, model);
         for (int k = 0; k < model->n_parameters; k++)
             chain->tuning.parameter_guesses[k] = (gb_guess){chain->likelihood.unbounded[k], 1};
         gb_products_open(&chain->products, context, model->rows);

@@ -22,7 +22,9 @@ static void evaluate_next(void *data, const gb_tile *tile)
     const size_t bytes = (size_t)tile->n * sizeof(double);
     memcpy(next->eta + tile->start, tile->values, bytes);
     if (!chain->backend->visits_rows) {
-        tile->totals[0] += gb_log_likelihood(&chain->likelihood, tile);
+        double log_likelihoods[GB_BATCH], scores[GB_BATCH];
+        gb_evaluate(&chain->likelihood, tile, log_likelihoods, scores);
+        tile->totals[0] += gb_kernel->sum(tile->n, log_likelihoods);
         return;
     }
     gb_evaluate(&chain->likelihood, tile, next->log_likelihoods + tile->start,

@@ -4,7 +4,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "../gram.h"
 #include "exact.h"
 
 /* So many add little to the cost of a sweep and its pass. */

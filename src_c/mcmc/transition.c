@@ -34,7 +34,6 @@ bool gb_open_transitions(gb_chain *chain)
         .controls = GB_NEW(context, double, model->n_blocks),
     };
     chain->transition = self;
-    gb_tabulate_likelihood(context, &chain->likelihood);
     return !context->status;
 }
 

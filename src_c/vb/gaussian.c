@@ -40,21 +40,26 @@ static void find_scores(void *likelihood, const gb_tile *tile)
         tile->values[i] = scores[i];
 }
 
+typedef struct {
+    gb_products products;
+    gb_likelihood likelihood;
+} latent_rows;
+
 /* With the latent response at its optimum, its terms of the bound are the log likelihood at the
    means, less half the trace. */
-static double iterate_latent(gb_ascent *ascent, void *products)
+static double iterate_latent(gb_ascent *ascent, void *data)
 {
     const gb_model *model = ascent->model;
     gb_quadratic *quadratic = &ascent->quadratic;
-    gb_likelihood likelihood = gb_likelihood_of(model);
+    latent_rows *rows = data;
     gb_update_factors(ascent);
     gb_find_group_means(ascent);
     gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, ascent->group_means,
-                                     find_scores, &likelihood);
+                                     find_scores, &rows->likelihood);
     pass.n_out = model->n_columns;
     pass.cross = quadratic->residual_cross;
     pass.group_cross = model->n_groups ? quadratic->group_residual : NULL;
-    gb_run_pass(products, &pass);
+    gb_run_pass(&rows->products, &pass);
     const double bound =
         pass.totals[0] - ascent->trace / 2 + gb_group_terms(ascent) - ascent->divergence;
 
@@ -92,9 +97,11 @@ void gb_fit_statistics(gb_ascent *ascent)
     gb_approximation *result = ascent->result;
     const bool latent = model->rows != NULL;
     gb_snapshot snapshot = gb_new_snapshot(ascent);
-    gb_products products;
-    if (latent)
-        gb_products_open(&products, ascent->context, model->rows);
+    latent_rows rows;
+    if (latent) {
+        gb_products_open(&rows.products, ascent->context, model->rows);
+        rows.likelihood = gb_likelihood_of(ascent->context, model);
+    }
     if (gb_is_serial(model)) /* or slow noise would first come in to explain it */
         gb_fit_correlation(ascent);
     gb_integrate_groups(ascent);
@@ -105,8 +112,8 @@ void gb_fit_statistics(gb_ascent *ascent)
     bool stalled = false;
     double bound = -INFINITY;
     for (int count = 0; gb_proceed(ascent->context); count++) {
-        const double next = gb_accelerate(ascent, latent ? iterate_latent : iterate_gaussian,
-                                          &products, count, stalled, bound, &snapshot);
+        const double next = gb_accelerate(ascent, latent ? iterate_latent : iterate_gaussian, &rows,
+                                          count, stalled, bound, &snapshot);
         const bool rounding = ascent->precision > EXACT_PRECISION && next < bound;
         const bool still = rounding || gb_record_bound(ascent, bound = next);
         result->converged = still && stalled;

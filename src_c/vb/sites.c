@@ -284,7 +284,7 @@ void gb_fit_sites(gb_ascent *ascent)
     gb_approximation *result = ascent->result;
     fit self = {
         .ascent = ascent,
-        .likelihood = gb_likelihood_of(model),
+        .likelihood = gb_likelihood_of(context, model),
         .eta = GB_NEW(context, double, model->n_rows),
         .variances = GB_NEW(context, double, model->n_rows),
         .conditional = gb_new_conditional(ascent),
