@@ -25,8 +25,10 @@ def always_wide(monkeypatch):
     return partial(monkeypatch.setattr, limits, "is_wide", lambda data, n_columns: True)
 
 
-def test_entries_match_the_dense_matrix():
+def test_entries_match_the_dense_matrix(monkeypatch):
     """More rows and columns than one tile holds."""
+    monkeypatch.setattr(wide, "_TILE_ROWS", 128)
+    monkeypatch.setattr(wide, "_TILE_COLUMNS", 10)
     rng = np.random.default_rng(0)
     table = {f"x{j}": rng.standard_normal(300) for j in range(25)}
     table["f"] = rng.integers(5, size=300).astype(str)
@@ -42,8 +44,8 @@ def test_entries_match_the_dense_matrix():
     np.testing.assert_allclose(gram.diagonal(), full.diagonal())
     runs = [slice(0, 1), slice(3, 4), slice(40, 52)]
     np.testing.assert_allclose(
-        wide.effect_crosses(gram, runs, coefficients),
-        [coefficients[run] @ full[run] for run in runs],
+        wide.effect_crosses(gram, runs, coefficients, right),
+        [coefficients[run] @ full[run, right] for run in runs],
         atol=1e-9,
     )
 

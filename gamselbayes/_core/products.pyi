@@ -22,7 +22,5 @@ def submatrix(
 def diagonal(rows: Rows, weights: Floats | None, centres: Floats) -> Floats:
     """Return the weighted sum of squares of each centred column."""
 
-def products_with_runs(
-    rows: Rows, weights: Floats | None, centres: Floats, runs: list[slice], coefficients: Floats
-) -> Floats:
-    """Return C'W C[:, run] coefficients[run] for each run, with the columns centred."""
+def evaluate(rows: Rows, centres: Floats, columns: Ints, start: int, n: int) -> Floats:
+    """Return these centred columns at `n` rows from `start`, shaped (column, row)."""

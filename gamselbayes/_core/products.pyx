@@ -5,22 +5,15 @@ include "rows.pxi"
 
 cdef extern from "src_c/rows.h" nogil:
     ctypedef struct gb_products:
+        const gb_rows *rows
         double *centres
-    ctypedef struct gb_tile:
-        ptrdiff_t start
-        int n
-        double *values
     ctypedef struct gb_pass:
         const double *base
-        int n_in
-        const int *columns_in
-        const double *coefficients
-        void (*transform)(void *, const gb_tile *) noexcept nogil
-        void *data
         int n_out
         double *cross
         double *group_cross
     void gb_products_open(gb_products *, gb_context *, const gb_rows *)
+    void gb_evaluate_column(const gb_products *, int index, ptrdiff_t start, int n, double *out)
     void gb_run_pass(gb_products *, gb_pass *)
     void gb_add_gram(gb_products *, const double *weights, double *gram, double *group_sums)
 
@@ -106,28 +99,17 @@ def diagonal(rows, weights, centres):
     return out
 
 
-cdef void _weigh(void *weights, const gb_tile *tile) noexcept nogil:
-    cdef int i
-    for i in range(tile.n):
-        tile.values[i] *= (<const double *>weights)[tile.start + i]
-
-
-def products_with_runs(rows, weights, centres, runs, coefficients):
-    out, columns = np.empty((len(runs), rows.n_columns)), np.arange(rows.n_columns, dtype=np.int32)
-    cdef gb_pass visit
-    memset(&visit, 0, sizeof(visit))
-    visit.n_out, visit.data = rows.n_columns, _data(weights)
-    if visit.data:
-        visit.transform = _weigh
+def evaluate(rows, centres, const int[::1] columns, ptrdiff_t start, int n):
+    out = np.empty((len(columns), n))
+    cdef double *out_data = _data(out)
+    cdef ptrdiff_t k
     cdef gb_rows view
     cdef gb_products products
     cdef _Run run = _Run(1)
     with run:
-        _open_centred(run, rows, centres, &view, &products)
-        for cross, own in zip(out, runs):
-            visit.n_in, visit.columns_in = own.stop - own.start, <const int *>_ints(columns[own])
-            visit.coefficients, visit.cross = _data(coefficients[own]), _data(cross)
-            with nogil:
-                if run.context.status == GB_OK:
-                    gb_run_pass(&products, &visit)
+        _view_rows(run, rows, &view)
+        products.rows, products.centres = &view, _data(centres)
+        with nogil:
+            for k in range(columns.shape[0]):
+                gb_evaluate_column(&products, columns[k], start, n, out_data + k * n)
     return out

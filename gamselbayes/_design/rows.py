@@ -4,14 +4,14 @@ A continuous predictor takes ten bytes a row, however many spline columns it has
 packed, so that eight indicators share two bytes and one table lookup.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.encoding import Encoding
-from gamselbayes._typing import Ints
+from gamselbayes._typing import Ints, Values
 
 _MOST_PACKED_CELLS = 256
 
@@ -23,6 +23,18 @@ class Rows:
     encodings: list[Encoding]
     groups: Ints | None  # (grouping, row)
     n_groups: int
+
+    def take(self, order: Values) -> "Rows":
+        encodings = [
+            replace(each, cells=each.cells[order], positions=take_rows(each.positions, order))
+            for each in self.encodings
+        ]
+        groups = take_rows(self.groups, order)
+        return replace(self, n_rows=len(order), encodings=encodings, groups=groups)
+
+
+def take_rows(values: Values | None, order: Values) -> Values | None:
+    return None if values is None else values.take(order, axis=-1)
 
 
 def encode(design: Design, data: Dataset, rows: slice = slice(None)) -> Rows:

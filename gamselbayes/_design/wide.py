@@ -1,10 +1,11 @@
 """Designs with so many columns that their rows are kept in place of their cross-products."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from gamselbayes._core.products import add_cross_products, diagonal, products_with_runs, submatrix
+from gamselbayes._core.products import add_cross_products, diagonal, evaluate, submatrix
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.rows import Rows
 from gamselbayes._design.statistics import Statistics
@@ -15,6 +16,7 @@ from gamselbayes._typing import Floats, Values
 # forming the cross-products takes longer than a whole chain on the rows.
 FEWEST_PREDICTORS = 100
 _FEWEST_COLUMNS, _EXCESS_OVER_ROWS, _ALWAYS_WIDE = 3000, 1000, 20_000
+_TILE_ROWS, _TILE_COLUMNS = 1024, 2048
 
 
 def is_wide(data: Dataset, n_columns: int) -> bool:
@@ -42,6 +44,13 @@ class WideGram:
     def diagonal(self) -> Floats:
         return diagonal(self.rows, self.weights, self.centres)
 
+    def tiles(self, columns: Values, start: int) -> Iterator[tuple[slice, Floats]]:
+        """Yield runs of these columns, and their values at a strip of rows."""
+        n = min(_TILE_ROWS, self.rows.n_rows - start)
+        for first in range(0, len(columns), _TILE_COLUMNS):
+            some = slice(first, first + _TILE_COLUMNS)
+            yield some, evaluate(self.rows, self.centres, columns[some].astype(np.int32), start, n)
+
     def statistics(self, response: Floats) -> Statistics:
         """Return the other statistics, with an empty `gram`."""
         statistics = Statistics.zeros(0, None)
@@ -61,8 +70,20 @@ def read_gram(gram: Floats | WideGram, left: Values, right: Values) -> Floats:
     return submatrix(gram.rows, gram.weights, gram.centres, lefts, rights)
 
 
-def effect_crosses(gram: Floats | WideGram, runs: list[slice], coefficients: Floats) -> Floats:
-    """Return the products of all columns with the effect of each run of `coefficients`."""
-    if isinstance(gram, WideGram):
-        return products_with_runs(gram.rows, gram.weights, gram.centres, runs, coefficients)
-    return np.array([coefficients[run].dot(gram[run]) for run in runs])
+def effect_crosses(
+    gram: Floats | WideGram, runs: list[slice], coefficients: Floats, columns: Values
+) -> Floats:
+    """Return the products of the effect of each run of `coefficients` with these columns."""
+    if not isinstance(gram, WideGram):
+        return np.array([coefficients[run].dot(gram[run])[columns] for run in runs])
+    owns = np.concatenate([np.arange(run.start, run.stop) for run in runs])
+    sizes = [run.stop - run.start for run in runs]
+    mixing = np.eye(len(runs)).repeat(sizes, axis=1) * coefficients[owns]
+    crosses = np.zeros((len(runs), len(columns)))
+    for start in range(0, gram.rows.n_rows, _TILE_ROWS):
+        effects = sum(mixing[:, some] @ tile for some, tile in gram.tiles(owns, start))
+        if gram.weights is not None:
+            effects *= gram.weights[start : start + _TILE_ROWS]
+        for some, tile in gram.tiles(columns, start):
+            crosses[:, some] += effects @ tile.T
+    return crosses

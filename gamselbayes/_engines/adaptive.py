@@ -1,6 +1,5 @@
 """The adaptive prior, by collapsed MCMC or structured variational Bayes."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -66,7 +65,7 @@ class _Refitter:
             and pilot.data.n_rows < data.n_rows / 2
             and not data.family.is_quadratic
         ):
-            self._problem = replace(self._problem, first_eta=pilot.eta_within_range(data))
+            self._problem = self._problem.starting_from(pilot.eta_within_range(data))
         tables = adaptive_tables(self._prior, data)
         if n_pairs := sum(bool(pair.blocks) for pair in design.pairs):
             tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)

@@ -8,7 +8,7 @@ import numpy as np
 from gamselbayes._design.crossings import Crossings, find_crossings
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
-from gamselbayes._design.rows import Rows, encode
+from gamselbayes._design.rows import Rows, encode, take_rows
 from gamselbayes._design.serial import Serial, serial_statistics
 from gamselbayes._design.statistics import Statistics, gaussian_statistics, standardised_response
 from gamselbayes._design.terms import Kind
@@ -16,10 +16,11 @@ from gamselbayes._design.wide import WideGram
 from gamselbayes._engines.settings import FIRST_STATES
 from gamselbayes._families import Family
 from gamselbayes._families.base import Parameter, Tallies
-from gamselbayes._typing import Floats, Ints
+from gamselbayes._typing import Floats, Ints, Values
 
 VAGUE_INTERCEPT_SD = 1e5
 _CORRELATION = Parameter("rho", -1.0, 1.0, 0.0)
+_MOST_CACHED_GROUPS = 2048
 _MOST_TERM_BLOCKS = 2  # as in src_c/model.h
 
 
@@ -49,6 +50,7 @@ class Problem:
     masses: Floats | None = None
     precisions: Floats | None = None
     first_eta: Floats | None = None
+    row_order: Values | None = None  # of the table's rows here, if it is not their own
     null_intercept: float = 0.0
     ceiling: float = 0.0
     tallies: Tallies | None = None
@@ -56,6 +58,9 @@ class Problem:
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return self.family.parameters + (() if self.serial is None else (_CORRELATION,))
+
+    def starting_from(self, eta: Floats) -> "Problem":
+        return replace(self, first_eta=eta if self.row_order is None else eta[self.row_order])
 
     @property
     def first_smooth(self) -> int:
@@ -102,7 +107,7 @@ def build_problem(
         if groupings is not None:
             statistics.crossings = groupings.weigh(None)
         statistics.add(rows, data.response - data.response.mean(), n_threads)
-    return replace(
+    problem = replace(
         problem,
         statistics=statistics,
         wide=WideGram(rows, None, np.zeros(design.n_columns)) if wide else None,
@@ -114,6 +119,24 @@ def build_problem(
         null_intercept=family.null_intercept(data),
         ceiling=family.ceiling(data),
         tallies=family.tallies(data),
+    )
+    return _group_by_group(problem) if data.n_groups > _MOST_CACHED_GROUPS else problem
+
+
+def _group_by_group(problem: Problem) -> Problem:
+    """Sort the rows by the largest grouping, so that a pass meets its groups' numbers in turn."""
+    rows, groupings = problem.rows, problem.groupings
+    assert rows is not None and rows.groups is not None and groupings is not None
+    order = np.argsort(rows.groups[groupings.largest], kind="stable")
+    return replace(
+        problem,
+        row_order=order,
+        rows=rows.take(order),
+        groupings=replace(groupings, row_crossings=take_rows(groupings.row_crossings, order)),
+        response=take_rows(problem.response, order),
+        offset=take_rows(problem.offset, order),
+        masses=take_rows(problem.masses, order),
+        precisions=take_rows(problem.precisions, order),
     )
 
 

@@ -55,17 +55,22 @@ class _CrossProducts:
     """The only reader of `gram`: of its diagonal blocks, and of the rows of likely blocks."""
 
     def __init__(self, q: MeanField) -> None:
-        self._gram, self.starts = q.gram, q.blocks[:, 0]
+        self._gram, self.starts, self._sizes = q.gram, q.blocks[:, 0], q.blocks[:, 1]
         self.runs = [slice(start, start + size) for start, size in q.blocks[:, :2].tolist()]
         diagonal = q.gram.diagonal()
         self.squares = np.where(diagonal > 0, diagonal, np.inf)
 
-    def of_likely(self, blocks: Values, coefficients: Floats) -> Iterator[Floats]:
-        """Yield those of the blocks' effects with all columns, for a few blocks at a time."""
+    def of_likely(self, blocks: Values, coefficients: Floats, others: Values) -> Iterator[Floats]:
+        """Yield those of a few blocks' effects at a time, with the columns of the `others`."""
+        wanted = np.zeros(len(self.runs), bool)
+        wanted[others] = True
+        columns = np.flatnonzero(wanted.repeat(self._sizes))
         step = max(_MOST_ENTRIES // len(coefficients), 1)
         for start in range(0, len(blocks), step):
             runs = [self.runs[b] for b in blocks[start : start + step].tolist()]
-            yield effect_crosses(self._gram, runs, coefficients)
+            crosses = np.zeros((len(runs), len(coefficients)))
+            crosses[:, columns] = effect_crosses(self._gram, runs, coefficients, columns)
+            yield crosses
 
     def square(self, block: int, coefficients: Floats) -> float:
         own = np.r_[self.runs[block]]
@@ -89,9 +94,9 @@ def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:
 
     # Each rival imitates the suspect that it is most like.
     likeness = likeness[found] * ~is_in
-    crosses = np.vstack([*products.of_likely(chosen[1 + found], coefficients)])
     best = np.argsort(-likeness, axis=1, kind="stable")[:, :MOST_RIVALS]
     rivals = np.unique(best[np.take_along_axis(likeness, best, 1) > 0])
+    crosses = np.vstack([*products.of_likely(chosen[1 + found], coefficients, rivals)])
     for block, k in zip(rivals.tolist(), likeness.argmax(axis=0)[rivals].tolist(), strict=True):
         run = products.runs[block]
         coefficients[run] = crosses[k, run] / products.squares[run]
@@ -106,7 +111,9 @@ def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:
         coefficients=coefficients,
         probabilities=q.probabilities[chosen],
         scores=by_effect(q.residual_cross),
-        information=np.vstack([by_effect(x) for x in products.of_likely(chosen, coefficients)]),
+        information=np.vstack(
+            [by_effect(x) for x in products.of_likely(chosen, coefficients, blocks)]
+        ),
         rival_information=q.precision
         * np.array([products.square(b, coefficients) for b in rivals]),
         suspects=1 + found,
@@ -121,7 +128,7 @@ def _likeness(
     likeness = np.concatenate(
         [
             np.add.reduceat(crosses * crosses / products.squares, products.starts, axis=1)
-            for crosses in products.of_likely(blocks, coefficients)
+            for crosses in products.of_likely(blocks, coefficients, np.arange(len(least)))
         ]
     )
     own = np.arange(len(blocks)), blocks
