@@ -16,6 +16,14 @@ INLINE __m256d narrowed(vector sums)
 #endif
 }
 
+INLINE double sum_four(__m256d four)
+{
+    const __m128d two = _mm_add_pd(_mm256_castpd256_pd128(four), _mm256_extractf128_pd(four, 1));
+    return _mm_cvtsd_f64(_mm_add_pd(two, _mm_unpackhi_pd(two, two)));
+}
+
+INLINE double sum_lanes(vector sums) { return sum_four(narrowed(sums)); }
+
 INLINE double sum_products(int n, const double *x, const double *y, bool with_y)
 {
     const vector zero = OP(set1)(0.0), one = OP(set1)(1.0);
@@ -32,8 +40,7 @@ INLINE double sum_products(int n, const double *x, const double *y, bool with_y)
     double rest = 0;
     for (; i < n; i++)
         rest += x[i] * (with_y ? y[i] : 1);
-    const __m128d two = _mm_add_pd(_mm256_castpd256_pd128(four), _mm256_extractf128_pd(four, 1));
-    return _mm_cvtsd_f64(_mm_add_pd(two, _mm_unpackhi_pd(two, two))) + rest;
+    return sum_four(four) + rest;
 }
 
 INLINE void add_four_dots(int n, const double *rows, size_t stride, double scale, const double *x,
@@ -57,6 +64,8 @@ INLINE void add_four_dots(int n, const double *rows, size_t stride, double scale
 }
 
 #else
+
+INLINE double sum_lanes(vector sums) { return sums; }
 
 INLINE double sum_products(int n, const double *x, const double *y, bool with_y)
 {

@@ -1,42 +1,46 @@
 /* Filling panels, and summing their rows; see panels.h in the folder above. */
-#include "pieces.h"
+#include "dots.h"
 
-/* The compiler makes a copy for a lone cubic, whose row then never leaves the registers. */
+enum { VECTORS = GB_PANEL / ROWS }; /* in a row */
+
+/* The compiler makes a copy for a lone cubic. */
 INLINE void fill_rows(const gb_filling *filling, int n_parts, bool adds, bool all_cubic, int n,
                       double *restrict panel, double *restrict totals)
 {
     const gb_panel_part first = filling->parts[0];
-    const double *weights = filling->weights;
-    double constants[GB_PANEL], sums[GB_PANEL] = {0};
-    memcpy(constants, filling->constants, sizeof constants);
+    const double *weights = filling->weights, *constants = filling->constants;
+    vector sums[VECTORS];
+    for (int k = 0; k < VECTORS; k++)
+        sums[k] = OP(loadu)(totals + k * ROWS);
     for (int i = 0; i < n; i++, panel += GB_PANEL) {
-        double row[GB_PANEL];
-        SIMD
-        for (int k = 0; k < GB_PANEL; k++)
-            row[k] = adds ? constants[k] + panel[k] : constants[k];
+        vector row[VECTORS];
+        for (int k = 0; k < VECTORS; k++)
+            row[k] = OP(loadu)(constants + k * ROWS);
+        for (int k = 0; adds && k < VECTORS; k++)
+            row[k] = OP(add)(row[k], OP(loadu)(panel + k * ROWS));
         for (int j = 0; j < n_parts; j++) {
-            const gb_panel_part *part = n_parts == 1 ? &first : &filling->parts[j];
+            const gb_panel_part *part = all_cubic ? &first : &filling->parts[j];
             const double *c = part->tables + (size_t)part->cells[i] * GB_PANEL;
-            if (all_cubic || part->t) {
-                const double x = part->t[i];
-                SIMD
-                for (int k = 0; k < GB_PANEL; k++)
-                    row[k] +=
-                        ((c[3 * GB_PANEL + k] * x + c[2 * GB_PANEL + k]) * x + c[GB_PANEL + k]) * x
-                        + c[k];
-            } else {
-                SIMD
-                for (int k = 0; k < GB_PANEL; k++)
-                    row[k] += c[k];
+            for (int k = 0; k < VECTORS; k++)
+                row[k] = OP(add)(row[k], OP(loadu)(c + k * ROWS));
+            if (!all_cubic && !part->t)
+                continue;
+            const vector x = OP(set1)(part->t[i]);
+            for (int k = 0; k < VECTORS; k++, c += ROWS) {
+                const vector high =
+                    OP(fmadd)(OP(loadu)(c + 3 * GB_PANEL), x, OP(loadu)(c + 2 * GB_PANEL));
+                row[k] = OP(fmadd)(OP(fmadd)(high, x, OP(loadu)(c + GB_PANEL)), x, row[k]);
             }
         }
-        const double weight = weights ? weights[i] : 1;
-        SIMD
-        for (int k = 0; k < GB_PANEL; k++)
-            sums[k] += panel[k] = weight * row[k];
+        const vector weight = OP(set1)(weights ? weights[i] : 1);
+        for (int k = 0; k < VECTORS; k++) {
+            row[k] = OP(mul)(row[k], weight);
+            sums[k] = OP(add)(sums[k], row[k]);
+            OP(storeu)(panel + k * ROWS, row[k]);
+        }
     }
-    for (int k = 0; k < GB_PANEL; k++)
-        totals[k] += sums[k];
+    for (int k = 0; k < VECTORS; k++)
+        OP(storeu)(totals + k * ROWS, sums[k]);
 }
 
 static void fill_panel(const gb_filling *filling, int n, double *panel, double *totals)
@@ -113,15 +117,10 @@ static void weigh_panel(int n, const double *restrict weights, const double *res
             out[k] += weights[i] * panel[k];
 }
 
-/* With many groups their numbers are far off in memory, so they are sent for early. */
-enum { ROWS_AHEAD = 8 };
-
 static void sum_by_group(int n, const int32_t *restrict groups, const double *restrict panel,
                          double *restrict sums)
 {
     for (int i = 0; i < n; i++, panel += GB_PANEL) {
-        if (i + ROWS_AHEAD < n)
-            prefetch(sums + (size_t)groups[i + ROWS_AHEAD] * GB_PANEL, GB_PANEL);
         double *own = sums + (size_t)groups[i] * GB_PANEL;
         SIMD
         for (int k = 0; k < GB_PANEL; k++)
@@ -132,24 +131,21 @@ static void sum_by_group(int n, const int32_t *restrict groups, const double *re
 static void add_group_terms(int n, int n_groupings, const int32_t *groups, ptrdiff_t stride,
                             const double *by_group, const double *panel, double *restrict out)
 {
-    enum { BOTH = 2 * GB_PANEL, HALF = GB_PANEL / 2 };
     for (int i = 0; i < n; i++, panel += GB_PANEL) {
-        double a[GB_PANEL] = {0}, b[GB_PANEL] = {0}, terms[HALF];
+        vector a[VECTORS], b[VECTORS], terms = OP(set1)(0.0);
+        for (int k = 0; k < VECTORS; k++) {
+            a[k] = OP(set1)(0.0);
+            b[k] = OP(mul)(OP(set1)(-2.0), OP(loadu)(panel + k * ROWS));
+        }
         for (int j = 0; j < n_groupings; j++) {
-            if (i + ROWS_AHEAD < n)
-                prefetch(by_group + (size_t)groups[j * stride + i + ROWS_AHEAD] * BOTH, BOTH);
-            const double *own = by_group + (size_t)groups[j * stride + i] * BOTH;
-            SIMD
-            for (int k = 0; k < GB_PANEL; k++) {
-                a[k] += own[k];
-                b[k] += own[GB_PANEL + k];
+            const double *own = by_group + (size_t)groups[j * stride + i] * 2 * GB_PANEL;
+            for (int k = 0; k < VECTORS; k++) {
+                a[k] = OP(add)(a[k], OP(loadu)(own + k * ROWS));
+                b[k] = OP(add)(b[k], OP(loadu)(own + GB_PANEL + k * ROWS));
             }
         }
-        SIMD
-        for (int k = 0; k < HALF; k++)
-            terms[k] =
-                a[k] * (b[k] - 2 * panel[k]) + a[HALF + k] * (b[HALF + k] - 2 * panel[HALF + k]);
-        out[i] += ((terms[0] + terms[4]) + (terms[2] + terms[6]))
-                  + ((terms[1] + terms[5]) + (terms[3] + terms[7]));
+        for (int k = 0; k < VECTORS; k++)
+            terms = OP(fmadd)(a[k], b[k], terms);
+        out[i] += sum_lanes(terms);
     }
 }

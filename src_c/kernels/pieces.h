@@ -53,6 +53,18 @@ typedef __m256d vector;
 #define even_lanes(a, b) _mm256_permute2f128_pd(a, b, 0x20)
 #define odd_lanes(a, b) _mm256_permute2f128_pd(a, b, 0x31)
 
+#else /* vectors of one number, which the compiler may widen */
+
+enum { ROWS = 1 };
+typedef double vector;
+#define OP(name) plain_##name
+#define plain_set1(x) (x)
+#define plain_loadu(from) (*(from))
+#define plain_storeu(to, x) (*(to) = (x))
+#define plain_add(a, b) ((a) + (b))
+#define plain_mul(a, b) ((a) * (b))
+#define plain_fmadd(a, b, c) ((a) * (b) + (c))
+
 #endif
 
 #ifdef __AVX2__
