@@ -21,6 +21,7 @@ from gamselbayes._typing import Floats, Values
 
 _CHUNK_ROWS = 16_384
 _CHUNK_ENTRIES = 1 << 21  # of the design, of which a thread holds at most one chunk
+_FEWEST_CHUNK_ROWS = 512  # each chunk visits every term; so many take less room than the draws
 _MAX_THREADS = 8
 _NOISE_DRAWS = 1000
 _MIDDLE_SHARE = 0.2
@@ -146,7 +147,7 @@ def _to_response(
 
 
 def _size(model: Model) -> int:
-    return max(min(_CHUNK_ENTRIES // model.design.n_columns, _CHUNK_ROWS), 1)
+    return max(min(_CHUNK_ENTRIES // model.design.n_columns, _CHUNK_ROWS), _FEWEST_CHUNK_ROWS)
 
 
 def _by_tiles(
