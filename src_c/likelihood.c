@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-/* Each cubic has the true values and slopes at its ends, and is within 2e-11 between them. */
+/* Each cubic has the true values and slopes at its ends, and is within 3e-11 between them. */
 static const double *tabulate_margins(gb_context *context, gb_likelihood_kernel *kernel)
 {
     enum { N_CELLS = 2 * GB_WIDEST_MARGIN * GB_CELLS_A_MARGIN, STEP = 2 * GB_CELLS_A_MARGIN };

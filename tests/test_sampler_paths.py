@@ -172,11 +172,38 @@ def test_rows_in_several_segments(likelihood, grouped):
     problem.assert_chain_is_exact(2, n_warmup=60, n_draws=800)
 
 
-def test_probit_that_turns_to_metropolis_in_the_warm_up():
+def test_probit_with_little_information_leaves_the_latent_response():
     rng, n = np.random.default_rng(3), 400
     x = rng.integers(16, size=n) / 7.5 - 1
     table = {"x": x, "f": np.where(rng.uniform(size=n) < 0.5, "u", "v")}
     y = respond(rng, "probit", 0.3 * x - 2.2)
     draws = ListedModels(table, y, "probit", (0.05, 1.0)).assert_chain_is_exact(3, n_draws=8000)
-    # Only a Metropolis chain rejects moves: a latent one redraws the slope in every sweep.
+    # Only the other chains reject moves: a latent one redraws the slope in every sweep.
     assert ((np.diff(draws[:, 1]) == 0) & (draws[1:, 1] != 0)).any()
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "intercept"), [("logit", -5.5), ("probit", -2.7), ("poisson", -5.5)]
+)
+def test_rare_events_that_no_quadratic_fits(likelihood, intercept):
+    """The awkward rows are a few of many alike, so the tests of the sweeps have much to mend."""
+    rng, n = np.random.default_rng(4), 2000
+    x = rng.integers(16, size=n) / 7.5 - 1
+    table = {"x": x, "f": np.where(rng.uniform(size=n) < 0.5, "u", "v")}
+    y = respond(rng, likelihood, 0.3 * x + intercept)
+    assert 3 < y.sum() < 15
+    ListedModels(table, y, likelihood, (0.05, 1.0)).assert_chain_is_exact(4, n_draws=12_000)
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "n_levels", "intercept", "sd"),
+    [("logit", 20, -4, 1.2), ("probit", 20, -2.4, 0.7), ("probit", 50, -1.4, 0.7)],
+)
+def test_chains_that_give_up_the_surrogate(likelihood, n_levels, intercept, sd):
+    """Levels with hardly any events fail too many tests. The last chain then turns latent."""
+    rng, rows = np.random.default_rng(5), np.arange(2000)
+    table = {"level": (rows % n_levels).astype(str), "f": np.where(rows // n_levels % 2, "u", "v")}
+    y = respond(rng, likelihood, rng.normal(intercept, sd, n_levels)[rows % n_levels])
+    variance = sd**2 / np.sqrt(n_levels)
+    problem = ListedModels(table, y, likelihood, (variance, 1.2 * variance))
+    problem.assert_chain_is_exact(5, n_draws=12_000)

@@ -4,6 +4,7 @@
 
 #include "cones.h"
 #include "problem.h"
+#include "shortcuts.h"
 #include "src_c/hyper_g/hyper_g.h"
 #include "src_c/i_prior/i_prior.h"
 #include "src_c/mcmc/sample.h"
@@ -275,14 +276,35 @@ static bool tweedie_series_is_accurate(void)
     return worst < 1e-4;
 }
 
+static void check_gram(gram_way *way, int counts[2])
+{
+    gb_context inputs, context;
+    gb_context_open(&inputs, 1, NULL, NULL);
+    const problem *p = new_problem(&inputs, POISSON, 33003, 0);
+    for (long failing = 0, failed = true; failed; failing++) {
+        gb_context_open(&context, 2, NULL, NULL);
+        allocations_left = failing;
+        const bool right = gram_is_right(&context, p, way);
+        failed = allocations_left < 0;
+        allocations_left = -1;
+        counts[gb_context_close(&context) == (failed ? GB_NO_MEMORY : GB_OK) && right]++;
+    }
+    gb_context_close(&inputs);
+}
+
 int main(int argc, char **argv)
 {
     int counts[2] = {0}; /* failed, passed */
     gb_choose_kernels(argc > 1 ? argv[1] : "");
-    /* The kernels allocate nothing, so one instruction set is enough for failing allocations. */
+    /* The engines allocate alike on all instruction sets, so one is enough for their failures. */
     const bool starving = argc > 2;
     tabulate_adaptive();
     counts[tweedie_series_is_accurate()]++;
+    counts[margins_are_accurate(PROBIT) && margins_are_accurate(LOGIT)]++;
+    if (gb_kernel->sum_panel) {
+        check_gram(gb_add_gram_by_cells, counts);
+        check_gram(gb_add_gram_by_pairs, counts);
+    }
     for (engine which = 0; which < N_ENGINES; which++)
         for (family_code family = GAUSSIAN; family < N_FAMILIES; family++)
             for (int n_groupings = 0; n_groupings <= MOST_GROUPINGS;
