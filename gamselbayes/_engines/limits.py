@@ -97,7 +97,7 @@ def _shortage(
     # Chains that weight the rows each have cross-products of their own.
     n_copies = 1 + (n_chains if sampling and not data.family.is_quadratic else 0)
     n_copies += 0 if data.previous is None else 3 + n_chains
-    n_row_arrays = 2 if data.family.is_quadratic else 8 * n_chains + 1.25 * n_curved
+    n_row_arrays = 2 if data.family.is_quadratic else 11 * n_chains + 1.25 * n_curved
     n_gram_entries = n_copies * n_columns**2
     if wide := keeps_rows(data, n_columns, options.method, prior):
         n_gram_entries = n_chains * _NUMBERS_A_WIDE_COLUMN * n_columns
