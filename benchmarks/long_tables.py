@@ -21,6 +21,7 @@ WORKLOADS = {
     "negative_binomial-100k": ("negative_binomial", 100_000),
     "gaussian-1m": ("gaussian", 10**6),
 }
+METHODS, N_ROUNDS = ("mcmc", "mfvb"), 5
 
 
 def bam_seconds(sample, family):
@@ -40,11 +41,19 @@ def bam_seconds(sample, family):
 def compare(name):
     family, n_rows = WORKLOADS[name]
     sample = gb.simulation.simulate(0, n=n_rows, d=10, family=family)
-    theirs = bam_seconds(sample, family)
-    for method in ("mcmc", "mfvb"):
-        options = family_options(family) | {"method": method, "seed": 0}
-        fit_once = partial(gb.select, sample.X, sample.y, **options)
-        ours, fit = median_seconds(fit_once, 3, time.process_time)
+    options = family_options(family) | {"seed": 0}
+    fit_by = partial(gb.select, sample.X, sample.y, **options)
+    rounds = [  # which take turns, so that a busy spell of the machine meets both sides
+        [
+            (bam_seconds(sample, family), None),
+            *(median_seconds(partial(fit_by, method=m), 1, time.process_time) for m in METHODS),
+        ]
+        for _ in range(N_ROUNDS)
+    ]
+    peer, *own = zip(*rounds, strict=True)
+    theirs = peer[0][0] and np.median([seconds for seconds, _ in peer])
+    for method, runs in zip(METHODS, own, strict=True):
+        ours, fit = np.median([seconds for seconds, _ in runs]), runs[0][1]
         beside = (f"{theirs:.3g}", f"{theirs / ours:.1f}") if theirs else ("not installed", "")
         least = f"{min(fit.diagnostics().ess.values()):.0f}" if method == "mcmc" else ""
         print_row(name, method, f"{ours:.3g}", *beside, least)
