@@ -11,7 +11,7 @@ from gamselbayes._design.design import Design
 from gamselbayes._design.rows import Rows, encode
 from gamselbayes._typing import Floats, Values
 
-_VALUES_PER_CHUNK = 2**20
+_VALUES_PER_CHUNK = 2**19
 _FEWEST_CHUNK_ROWS = 2**15
 
 

@@ -20,7 +20,9 @@ static void evaluate_next(void *data, const gb_tile *tile)
     const gb_chain *chain = data;
     const row_state *next = &chain->metropolis->next;
     const size_t bytes = (size_t)tile->n * sizeof(double);
-    memcpy(next->eta + tile->start, tile->values, bytes);
+    /* A surrogate's tests need only the total; its tuning and a family's parameters need eta. */
+    if (chain->backend->visits_rows || chain->tuning.adapting || chain->model->n_parameters)
+        memcpy(next->eta + tile->start, tile->values, bytes);
     if (!chain->backend->visits_rows) {
         double log_likelihoods[GB_BATCH], scores[GB_BATCH];
         gb_evaluate(&chain->likelihood, tile, log_likelihoods, scores);
