@@ -100,6 +100,20 @@ static void give_up_surrogate(gb_chain *chain)
     gb_plan_moves(chain);
 }
 
+/* As with many large bases on few rows. A Metropolis sweep reads the rows once for a block that is
+   out, and does about six times the work for one that is in. */
+static bool sweeps_cost_more_than_rows(const gb_chain *chain)
+{
+    const gb_model *model = chain->model;
+    double n_columns_in = 0, n_visits = model->n_blocks;
+    for (int b = 1; b < model->n_blocks; b++)
+        if (chain->prior->variances[b] > 0) {
+            n_columns_in += model->blocks[b].size;
+            n_visits += 6;
+        }
+    return n_columns_in * model->n_columns > n_visits * (double)model->n_rows;
+}
+
 /* The quadratic is fitted twice: at an eighth of the warm-up, and at half of it from the mean over
    the sweeps between. That leaves the second half to tune the steps for the final one. */
 static bool is_milestone(int count, int n_warmup)
@@ -129,6 +143,8 @@ static void warm_up_surrogate(gb_chain *chain, int count, int n_warmup)
     if (milestone) {
         renew_quadratic(chain);
         renew_surrogate(chain);
+        if (!chain->context->status && sweeps_cost_more_than_rows(chain))
+            give_up_surrogate(chain);
     } else if (count > n_warmup / 8 && tuning->n_tests >= FEWEST_TESTS
                && tuning->failure_rate > MOST_FAILURES + 0.5 / sqrt(tuning->n_tests)) {
         give_up_surrogate(chain);
