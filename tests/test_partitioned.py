@@ -223,6 +223,18 @@ def test_sketches_merge_without_losing_the_extremes():
     assert Variety.merge([*map(Variety.of, parts)]).n_labels == pytest.approx(20_000, rel=0.03)
 
 
+@pytest.mark.parametrize("share_of_zeros", [0, 0.6])
+def test_a_sketch_has_the_knots_of_its_column(share_of_zeros):
+    rng, n = np.random.default_rng(0), 200_000
+    x = rng.normal(size=n) * (rng.random(n) >= share_of_zeros)
+    values, counts = Numbers.merge([Numbers.of(p, None) for p in np.split(x, 8)]).distribution()
+    shares = np.arange(1, 26) / 26
+    knots = [np.quantile(np.unique(each), shares) for each in (values, x)]
+    np.testing.assert_allclose(*knots, atol=0.03)
+    assert (values[0], values[-1], counts.sum()) == pytest.approx((x.min(), x.max(), n))
+    assert counts.max() / n == pytest.approx(share_of_zeros, abs=1e-3)
+
+
 def test_what_needs_rows_is_collected_unless_it_would_not_fit(table, monkeypatch):
     small = table[:600].assign(y=lambda t: t.y > t.y.median())
     compare(small, family="binomial", linear=["wave", "noise"], tolerance=1e-12)

@@ -11,10 +11,10 @@ from gamselbayes._design.whole import Distribution
 from gamselbayes._typing import Floats, Values
 
 MOST_LEVELS = 10_000
-_MOST_VALUES = 8192
+_MOST_VALUES, _N_BINS, _VALUES_A_BIN = 8192, 4096, 16
 # The shares of the rows at which bins of values end. They narrow towards both extremes.
 _TAIL = np.geomspace(1e-11, 1e-3, 96)
-_EDGES = np.concatenate([np.arange(4096) / 4096, _TAIL, 1 - _TAIL])
+_EDGES = np.concatenate([np.arange(_N_BINS) / _N_BINS, _TAIL, 1 - _TAIL])
 _N_EVEN_CUTS = 512
 
 
@@ -23,7 +23,8 @@ class Numbers(NamedTuple):
 
     values: Floats  # increasing, from the least to the greatest
     counts: Floats
-    n_missing: float = 0.0
+    n_missing: float
+    are_bins: bool
 
     @classmethod
     def of(cls, values: Values, counts: Floats | None) -> "Numbers":
@@ -35,16 +36,24 @@ class Numbers(NamedTuple):
             totals = np.bincount(places, counts, len(values))
         known = ~np.isnan(values)
         n_missing = float(totals[~known].sum())
-        return cls(*_compress(values[known], totals[known].astype(np.float64)), n_missing)
+        values, totals = values[known], totals[known].astype(np.float64)
+        are_bins = len(values) > _MOST_VALUES
+        return cls(
+            *(_compress(values, totals) if are_bins else (values, totals)), n_missing, are_bins
+        )
 
     @classmethod
     def merge(cls, parts: Sequence["Numbers"]) -> "Numbers":
-        return cls.of(*map(np.concatenate, zip(*(p.distribution() for p in parts), strict=True)))
+        values = np.concatenate([part.values for part in parts])
+        merged = cls.of(values, np.concatenate([part.counts for part in parts]))
+        are_bins = merged.are_bins or any(part.are_bins for part in parts)
+        return merged._replace(n_missing=sum(part.n_missing for part in parts), are_bins=are_bins)
 
     def distribution(self) -> Distribution:
+        values, counts = _spread(*self[:2]) if self.are_bins else self[:2]
         if not self.n_missing:
-            return Distribution(self.values, self.counts)
-        return Distribution(np.append(self.values, np.nan), np.append(self.counts, self.n_missing))
+            return Distribution(values, counts)
+        return Distribution(np.append(values, np.nan), np.append(counts, self.n_missing))
 
 
 class Labels(NamedTuple):
@@ -94,9 +103,7 @@ class Variety(NamedTuple):
 
 def _compress(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """Replace each bin of values by the one nearest to their mean. The extremes stay."""
-    if (n := len(values)) <= _MOST_VALUES:
-        return values, counts
-    through = counts.cumsum()
+    n, through = len(values), counts.cumsum()
     by_rank = np.searchsorted(through[:-1], _EDGES * through[-1], side="right")
     # Beside a large tie, the other values would otherwise share a few bins.
     by_place = np.arange(_N_EVEN_CUTS) * n // _N_EVEN_CUTS
@@ -107,3 +114,19 @@ def _compress(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     above = np.searchsorted(values, means).clip(starts, lasts)
     below = np.maximum(above - 1, starts)
     return values[np.where(means - values[below] < values[above] - means, below, above)], totals
+
+
+def _spread(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Give each bin distinct values by its share of the rows, since knots are placed among those.
+
+    They keep to the narrower of its gaps. The extremes, and ties larger than bins, stay whole.
+    """
+    in_bins = counts * (_N_BINS / counts.sum())
+    pieces = np.where(in_bins > 3, 1, np.maximum(np.rint(_VALUES_A_BIN * in_bins), 1)).astype(
+        np.intp
+    )
+    gaps = np.diff(values, prepend=values[0], append=values[-1])
+    steps = np.minimum(gaps[:-1], gaps[1:]) / pieces
+    middles = pieces.cumsum() - (pieces + 1) / 2
+    offsets = np.arange(pieces.sum()) - middles.repeat(pieces)
+    return values.repeat(pieces) + offsets * steps.repeat(pieces), (counts / pieces).repeat(pieces)
