@@ -122,9 +122,9 @@ typedef struct {
        values a column. */
     void (*multiply)(const gb_strips *sample, const gb_new_rows *rows, bool keep, void *work,
                      void *out);
-    /* The values of ranks `rank` and `rank + 1` from each end, in increasing order. `work` holds
-       3 (n + GB_STRIP) values. */
-    void (*find_ends)(int n, const void *sample, int rank, void *work, double *out);
+    /* The values of ranks `rank` and `rank + 1` from each end, in increasing order. The first
+       n_mirrored also count negated. `work` holds 3 (n + n_mirrored + GB_STRIP) values. */
+    void (*find_ends)(int n, int n_mirrored, const void *sample, int rank, void *work, double *out);
 } gb_sample_kernels;
 
 typedef struct {

@@ -43,6 +43,11 @@ def test_selection_agrees_with_sorting_whatever_the_law(count, dtype):
         tails = [(1 - level) / 2, (1 + level) / 2]
         expected = np.quantile(sample.astype(float), tails, axis=1, method="hazen")
         assert_allclose(intervals.pointwise(sample, level), expected, rtol=1e-9, atol=1e-12)
+        for n_mirrored in (count // 3, count):
+            full = np.hstack([sample, -sample[:, :n_mirrored]]).astype(float)
+            found = intervals.of_tiles([sample], full.shape[1], level, n_mirrored).T
+            expected = np.quantile(full, tails, axis=1, method="hazen")
+            assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize(

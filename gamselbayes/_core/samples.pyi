@@ -26,8 +26,9 @@ def multiply(
     last draw. Its rows' `centres` and `bounds` have by then grown as gb_sample_kernels says.
     """
 
-def find_ends(sample: Values, count: int, rank: int) -> Floats:
+def find_ends(sample: Values, count: int, n_mirrored: int, rank: int) -> Floats:
     """Return four order statistics of each row's first `count` values, in increasing order.
 
-    They have the ranks `rank` and `rank + 1`, counted from 0 at each end.
+    They have the ranks `rank` and `rank + 1`, counted from 0 at each end. See
+    `intervals.of_tiles` for `n_mirrored`.
     """

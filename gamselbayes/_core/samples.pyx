@@ -25,7 +25,7 @@ cdef extern from "src_c/kernels.h" nogil:
     ctypedef struct gb_sample_kernels:
         void (*multiply)(const gb_strips *, const gb_new_rows *, bint keep, void *work,
                          void *out) noexcept nogil
-        void (*find_ends)(int n, const void *sample, int rank, void *work,
+        void (*find_ends)(int n, int n_mirrored, const void *sample, int rank, void *work,
                           double *out) noexcept nogil
     ctypedef struct gb_kernels:
         const gb_sample_kernels *samples
@@ -123,8 +123,8 @@ def multiply(products, double[::1] centres, double[::1] bounds):
         yield tile[: rows.n]
 
 
-def find_ends(const floating[:, ::1] sample, int count, int rank):
-    assert 0 <= rank < count - 1 < sample.shape[1]
+def find_ends(const floating[:, ::1] sample, int count, int n_mirrored, int rank):
+    assert 0 <= rank < count - 1 and 0 <= 2 * n_mirrored <= count <= sample.shape[1] + n_mirrored
     ends = np.empty((sample.shape[0], 4))
     cdef double[:, ::1] out = ends
     cdef double[::1] work = np.zeros(3 * (count + GB_STRIP))
@@ -132,6 +132,6 @@ def find_ends(const floating[:, ::1] sample, int count, int rank):
     with nogil:
         for i in range(sample.shape[0]):
             gb_kernel.samples[sizeof(floating) == sizeof(double)].find_ends(
-                count, &sample[i, 0], rank, &work[0], &out[i, 0]
+                count - n_mirrored, n_mirrored, &sample[i, 0], rank, &work[0], &out[i, 0]
             )
     return ends

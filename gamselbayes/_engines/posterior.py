@@ -129,6 +129,13 @@ class VariationalPosterior:
         np.subtract(self.slab_mean, noise, out=sample[len(noise) :])
         return np.multiply(sample, included.take(self.column_blocks, axis=1), out=sample)
 
+    def mirrored_draws(self) -> tuple[Floats, Values]:
+        """Return a centre, and which of the first half of the draws the second half mirror in it."""
+        likely = (self.block_probability > 0.5)[self.column_blocks]
+        centre = np.where(likely, self.slab_mean, 0.0)
+        first, second = np.split(((self.coefficient_sample != 0) == likely).all(axis=1), 2)
+        return centre, first & second
+
     @property
     def _strata(self) -> Floats:
         """Evenly spaced probabilities, one a draw: a margin without Monte Carlo error."""

@@ -16,13 +16,18 @@ def pointwise(sample: Floats, level: float) -> tuple[Floats, Floats]:
     return lower.reshape(shape), upper.reshape(shape)
 
 
-def of_tiles(tiles: Iterable[Values], count: int, level: float) -> Floats:
-    """Return them shaped (row, 2), from the first `count` draws in each row of each tile."""
+def of_tiles(tiles: Iterable[Values], count: int, level: float, n_mirrored: int = 0) -> Floats:
+    """Return them shaped (row, 2), from the first `count` draws in each row of each tile.
+
+    The first `n_mirrored` of a row stand for two draws each: themselves, and their negatives.
+    """
     if count == 1:
         return np.vstack([tile[:, [0, 0]] for tile in tiles], dtype=np.float64)
     # Draw i stands for the probability (i + 1/2) / count, which is exact for stratified draws.
     position = max((1 - level) / 2 * count - 0.5, 0.0)
-    ordered = np.vstack([samples.find_ends(tile, count, int(position)) for tile in tiles])
+    ordered = np.vstack(
+        [samples.find_ends(tile, count, n_mirrored, int(position)) for tile in tiles]
+    )
     outer, inner = ordered[:, [0, 3]], ordered[:, [1, 2]]
     return outer + position % 1 * (inner - outer)
 

@@ -12,6 +12,7 @@ from gamselbayes._core import samples
 from gamselbayes._design.design import Design
 from gamselbayes._design.predictors import Numeric
 from gamselbayes._design.schema import NewRows
+from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results import intervals
 from gamselbayes._results.model import Model
 from gamselbayes._results.tails import Departure, Doubts, hold, overshoot
@@ -40,11 +41,17 @@ class LinkDraws:
         places = _by_pattern(design, present)
         self._order, self._back = order[places], np.argsort(places)
         self._centre = np.where(present.mean(axis=0) > 0.5, posterior.mean, 0.0)
+        mirrored = np.zeros(len(sample), bool)
+        if isinstance(posterior, VariationalPosterior) and noise is None:
+            self._centre, mirrored[: len(sample) // 2] = posterior.mirrored_draws()
+        # Where rows need no doubts, one draw of a mirrored pair can stand for both.
+        firsts, seconds = mirrored[self._order], np.roll(mirrored, len(sample) // 2)[self._order]
+        self._folded = np.append(np.flatnonzero(firsts), np.flatnonzero(~firsts & ~seconds))
         deviations = sample[self._order] - self._centre
         if noise is not None:
             deviations[:, 0] += noise[places] / design.response_scale
         self._deviations = deviations
-        self._strips: dict[type, samples.Strips] = {}
+        self._strips: dict[tuple[type, bool], samples.Strips] = {}
 
     def tiles(self, rows: NewRows, in_order: bool = False) -> Iterator[tuple[NewRows, Floats]]:
         """Yield a few rows at a time, with draws shaped (row, draw) that the next tile may reuse.
@@ -88,11 +95,11 @@ class LinkDraws:
     def _single_ends(self, held: list[Values], departures: list[Departure], level: float) -> Floats:
         """Return standardised ends from single precision, with NaN where rounding could show."""
         with np.errstate(all="ignore"):
-            centres, products = self._expand(held, departures, np.float32)
+            n_mirrored = 0 if departures else len(self._order) - len(self._folded)
+            centres, products = self._expand(held, departures, np.float32, folded=n_mirrored > 0)
             bounds = np.zeros(len(centres))
-            ends = intervals.of_tiles(
-                samples.multiply(products, centres, bounds), len(self._order), level
-            )
+            tiles = samples.multiply(products, centres, bounds)
+            ends = intervals.of_tiles(tiles, len(self._order), level, n_mirrored)
             widths = ends[:, 1] - ends[:, 0]
             if not self._model.family.is_additive:  # the inverse link magnifies one end
                 widths = np.minimum(widths, 1.0)
@@ -101,13 +108,14 @@ class LinkDraws:
             return ends + centres[:, np.newaxis]
 
     def _expand(
-        self, held: list[Values], departures: list[Departure], dtype: type
+        self, held: list[Values], departures: list[Departure], dtype: type, folded: bool = False
     ) -> tuple[Floats, list[tuple[samples.Columns, samples.Strips]]]:
         """Return the rows' shifts, and the products to add to them."""
-        if dtype not in self._strips:
-            self._strips[dtype] = samples.Strips(self._centre, self._deviations, dtype)
+        if (dtype, folded) not in self._strips:
+            deviations = self._deviations[self._folded if folded else slice(None)]
+            self._strips[dtype, folded] = samples.Strips(self._centre, deviations, dtype)
         centres = np.zeros(len(held[0]))
-        products = [(_columns(self._model.design, held), self._strips[dtype])]
+        products = [(_columns(self._model.design, held), self._strips[dtype, folded])]
         for departure in departures:
             centres[departure.rows] += departure.shifts
         if self._doubts and departures:

@@ -105,21 +105,40 @@ INLINE void TYPED(guess_limits)(int n, const real *x, int n_hands, real *low, re
     *high = TYPED(sum_hands)(highs) / n_hands;
 }
 
-/* Select from the values beyond the limits if they are enough, and otherwise from all. */
-static void TYPED(find_ends)(int n, const void *sample, int rank, void *work, double *out)
+/* As `split`, where the first n_mirrored values also count negated. If any do, low is -high. */
+INLINE split_counts TYPED(split_with_mirror)(int n, int n_mirrored, const real *x, real low,
+                                             real high, real *restrict below, real *restrict above)
 {
-    real *below = work, *above = below + n + GB_STRIP, *spare = above + n + GB_STRIP;
+    const split_counts first = TYPED(split)(n_mirrored, x, false, low, high, below, above);
+    for (int i = 0; i < first.above; i++)
+        below[first.below + i] = -above[i];
+    for (int i = 0; i < first.below; i++)
+        above[first.above + i] = -below[i];
+    const int both = first.below + first.above;
+    const split_counts rest =
+        TYPED(split)(n - n_mirrored, x + n_mirrored, false, low, high, below + both, above + both);
+    return (split_counts){both + rest.below, both + rest.above};
+}
+
+/* Select from the values beyond the limits if they are enough, and otherwise from all. */
+static void TYPED(find_ends)(int n, int n_mirrored, const void *sample, int rank, void *work,
+                             double *out)
+{
+    const int total = n + n_mirrored, count = rank + 2;
+    real *below = work, *above = below + total + GB_STRIP, *spare = above + total + GB_STRIP;
     real low = 0, high = 0;
-    const int count = rank + 2, n_hands = (12 * count / 5 / HANDS + 1) * HANDS;
+    const int n_hands = ((int)(2.4 * count * n / total) / HANDS + 1) * HANDS;
     split_counts counts = {0, 0};
     if (n_hands <= n / 2) {
         TYPED(guess_limits)(n, sample, n_hands, &low, &high);
-        counts = TYPED(split)(n, sample, false, low, high, below, above);
+        if (n_mirrored)
+            high = high / 2 - low / 2, low = -high;
+        counts = TYPED(split_with_mirror)(n, n_mirrored, sample, low, high, below, above);
     }
     if (counts.below < count || counts.above < count) {
-        low = counts.below < count ? INFINITY : low;
-        high = counts.above < count ? -INFINITY : high;
-        counts = TYPED(split)(n, sample, false, low, high, below, above);
+        low = counts.below < count || n_mirrored ? INFINITY : low;
+        high = counts.above < count || n_mirrored ? -INFINITY : high;
+        counts = TYPED(split_with_mirror)(n, n_mirrored, sample, low, high, below, above);
     }
     TYPED(find_neighbours)(counts.below, below, spare, rank, low, low, out);
     TYPED(find_neighbours)(counts.above, above, spare, counts.above - count, high, high, out + 2);

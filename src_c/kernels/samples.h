@@ -41,14 +41,21 @@ typedef struct {
 #define COMPARE(a, b, relation) (unsigned)WIDE(movemask, )(WIDE(cmp, )(a, b, relation))
 #define COMPRESS TYPED(compress)
 
+/* The places of the bits that are set in m, one hex digit each; and those of the numbers from m. */
+#define PUSH(m, bit, digits) ((digits) << 4 * ((m) >> (bit) & 1) | (bit) * ((m) >> (bit) & 1))
+#define PLACES(m) \
+    PUSH(m, 0,    \
+         PUSH(m, 1, PUSH(m, 2, PUSH(m, 3, PUSH(m, 4, PUSH(m, 5, PUSH(m, 6, PUSH(m, 7, 0u))))))))
+#define PLACES_4(m) PLACES(m), PLACES(m + 1), PLACES(m + 2), PLACES(m + 3)
+#define PLACES_16(m) PLACES_4(m), PLACES_4(m + 4), PLACES_4(m + 8), PLACES_4(m + 12)
+#define PLACES_64(m) PLACES_16(m), PLACES_16(m + 16), PLACES_16(m + 32), PLACES_16(m + 48)
+
 /* Move the marked lanes to the front. */
 INLINE __m256 compress_of_floats(unsigned mask, __m256 values)
 {
-    /* The places of the bits that are set in each number of four bits, one hex digit each. */
-    static const uint32_t places[16] = {0x0, 0x0,  0x1,  0x10,  0x2,  0x20,  0x21,  0x210,
-                                        0x3, 0x30, 0x31, 0x310, 0x32, 0x320, 0x321, 0x3210};
-    const uint32_t digits =
-        places[mask & 15] | (places[mask >> 4] + 0x4444) << 4 * _mm_popcnt_u32(mask & 15);
+    static const uint32_t places[256] = {PLACES_64(0u), PLACES_64(64u), PLACES_64(128u),
+                                         PLACES_64(192u)};
+    const uint32_t digits = places[mask];
     const __m256i shifts = _mm256_setr_epi32(0, 4, 8, 12, 16, 20, 24, 28);
     return _mm256_permutevar8x32_ps(values,
                                     _mm256_srlv_epi32(_mm256_set1_epi32((int)digits), shifts));
