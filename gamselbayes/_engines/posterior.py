@@ -130,7 +130,7 @@ class VariationalPosterior:
         return np.multiply(sample, included.take(self.column_blocks, axis=1), out=sample)
 
     def mirrored_draws(self) -> tuple[Floats, Values]:
-        """Return a centre, and which of the first half of the draws the second half mirror in it."""
+        """Return a centre, and which draws of the first half the second half mirrors in it."""
         likely = (self.block_probability > 0.5)[self.column_blocks]
         centre = np.where(likely, self.slab_mean, 0.0)
         first, second = np.split(((self.coefficient_sample != 0) == likely).all(axis=1), 2)

@@ -36,11 +36,10 @@ class Numbers(NamedTuple):
             totals = np.bincount(places, counts, len(values))
         known = ~np.isnan(values)
         n_missing = float(totals[~known].sum())
-        values, totals = values[known], totals[known].astype(np.float64)
-        are_bins = len(values) > _MOST_VALUES
-        return cls(
-            *(_compress(values, totals) if are_bins else (values, totals)), n_missing, are_bins
-        )
+        values, counts = values[known], totals[known].astype(np.float64)
+        if are_bins := len(values) > _MOST_VALUES:
+            values, counts = _compress(values, counts)
+        return cls(values, counts, n_missing, are_bins)
 
     @classmethod
     def merge(cls, parts: Sequence["Numbers"]) -> "Numbers":
