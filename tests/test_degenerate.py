@@ -118,3 +118,12 @@ def test_indicators_are_not_counted_as_curves(monkeypatch):
     monkeypatch.setattr(limits, "total_memory", lambda: 1e8)
     rows = np.random.default_rng(3).integers(0, 2, (400, 400))
     assert types(select(rows, Y + 3 * rows[:, 0], method="mfvb"))[0] == "linear"
+
+
+def test_one_huge_count_among_zeros_in_groups():
+    """Steps in the groups' variance overflow here, and a few in a hundred do so upwards."""
+    y, groups = np.append(3e7, np.zeros(31)), np.append(np.zeros(30, int), [1, 2])
+    for seed in range(150):
+        x = np.random.default_rng(seed).choice([0, 0, 0, 0.25, 0.5, 0.75, 1], (32, 1))
+        fit = select(x, y, "poisson", method="mfvb", groups=groups, max_iter=50)
+        assert np.isfinite(fit.elbo).all() and np.isfinite(estimates(fit)).all()

@@ -274,7 +274,8 @@ static double try_sites(fit *self, bool new_weights, double share, double least_
 {
     load_sites(self, new_weights, share);
     sweep_on_sites(self, least_gain);
-    return gb_proceed(self->ascent->context) ? evaluate_bound(self) : -INFINITY;
+    const double bound = gb_proceed(self->ascent->context) ? evaluate_bound(self) : -INFINITY;
+    return isfinite(bound) ? bound : -INFINITY; /* an overflow either way is a step too far */
 }
 
 void gb_fit_sites(gb_ascent *ascent)
