@@ -48,8 +48,9 @@ def test_cells_that_outliers_have_stretched_keep_their_digits(seed):
 
 
 @pytest.mark.parametrize("n", [300, 20_000, 50_001])
-def test_weighted_products_of_many_terms(n):
+def test_weighted_products_of_many_terms(n, monkeypatch):
     """The longer tables go by pairs of cells, in three records; the longest in two runs."""
+    monkeypatch.setattr("gamselbayes._design.statistics._FEWEST_CHUNK_ROWS", n)
     rng = np.random.default_rng(n)
     table = {f"x{j}": rng.normal(size=n) for j in range(12)}
     table["gaps"] = np.where(rng.random(n) < 0.1, np.nan, rng.random(n))
