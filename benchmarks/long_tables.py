@@ -8,10 +8,9 @@ import shutil
 import subprocess
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
-from common import family_options, gb, median_seconds, np, print_header, print_row
+from common import family_options, gb, np, print_header, print_row
 
 WORKLOADS = {
     "logit-5k": ("logit", 5000),
@@ -42,18 +41,16 @@ def compare(name):
     family, n_rows = WORKLOADS[name]
     sample = gb.simulation.simulate(0, n=n_rows, d=10, family=family)
     options = family_options(family) | {"seed": 0}
-    fit_by = partial(gb.select, sample.X, sample.y, **options)
-    rounds = [  # which take turns, so that a busy spell of the machine meets both sides
-        [
-            (bam_seconds(sample, family), None),
-            *(median_seconds(partial(fit_by, method=m), 1, time.process_time) for m in METHODS),
-        ]
-        for _ in range(N_ROUNDS)
-    ]
-    peer, *own = zip(*rounds, strict=True)
-    theirs = peer[0][0] and np.median([seconds for seconds, _ in peer])
-    for method, runs in zip(METHODS, own, strict=True):
-        ours, fit = np.median([seconds for seconds, _ in runs]), runs[0][1]
+    peer_times, times, fits = [], {method: [] for method in METHODS}, {}
+    for _ in range(N_ROUNDS):  # in turns, so that a busy spell of the machine meets both sides
+        peer_times.append(bam_seconds(sample, family))
+        for method in METHODS:
+            start = time.process_time()
+            fits[method] = gb.select(sample.X, sample.y, method=method, **options)
+            times[method].append(time.process_time() - start)
+    theirs = None if None in peer_times else np.median(peer_times)
+    for method, fit in fits.items():
+        ours = np.median(times[method])
         beside = (f"{theirs:.3g}", f"{theirs / ours:.1f}") if theirs else ("not installed", "")
         least = f"{min(fit.diagnostics().ess.values()):.0f}" if method == "mcmc" else ""
         print_row(name, method, f"{ours:.3g}", *beside, least)

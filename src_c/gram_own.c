@@ -73,6 +73,14 @@ static double sum_by_moments(const gb_products *products, int index, struct gb_o
     return terms;
 }
 
+/* Of sums by cell and power, whose rows add up to `total`, with a centred column. */
+static double times_column(const gb_products *products, int index, const double *sums, double total)
+{
+    const gb_column *column = &products->rows->columns[index];
+    return gb_kernel->dot(products->rows->encodings[column->encoding].length, sums, column->table)
+           - products->centres[index] * total;
+}
+
 static void add_span(void *data, int task, int position)
 {
     /* A cubic's terms can all but cancel at its rows, as in a cell that an outlier has stretched.
@@ -91,18 +99,14 @@ static void add_span(void *data, int task, int position)
     for (int a = span->first; a < span->stop; a++) {
         const double terms = sum_by_moments(products, columns[a], sums);
         const double total = products->column_sums[columns[a]];
-        for (int b = a; b < span->stop; b++) {
-            const double *table = products->rows->columns[columns[b]].table;
-            double product = gb_kernel->dot(encoding->length, sums->weighted, table);
-            if (b == a && terms > 0
-                && terms > most_loss * (product - products->centres[columns[a]] * total)) {
-                sums->cancelled = true;
-                sum_by_rows(job, encoding, columns[a], sums->weighted);
-                product = gb_kernel->dot(encoding->length, sums->weighted, table);
-            }
-            gb_add_entry(products, a, b, product - products->centres[columns[b]] * total,
-                         job->gram);
+        if (terms > 0
+            && terms > most_loss * times_column(products, columns[a], sums->weighted, total)) {
+            sums->cancelled = true;
+            sum_by_rows(job, encoding, columns[a], sums->weighted);
         }
+        for (int b = a; b < span->stop; b++)
+            gb_add_entry(products, a, b, times_column(products, columns[b], sums->weighted, total),
+                         job->gram);
     }
 }
 

@@ -108,6 +108,7 @@ def evaluate(rows, centres, const int[::1] columns, ptrdiff_t start, int n):
     cdef _Run run = _Run(1)
     with run:
         _view_rows(run, rows, &view)
+        # All that a column reads. Opening the products would allocate their tables for every tile.
         products.rows, products.centres = &view, _data(centres)
         with nogil:
             for k in range(columns.shape[0]):

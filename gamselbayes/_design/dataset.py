@@ -18,6 +18,10 @@ _GATHERED_STRIP_BYTES = 2**19
 _STRIP_ROWS = 2**14
 
 
+def take_rows(values: Values | None, order: Values) -> Values | None:
+    return None if values is None else values.take(order, axis=-1)
+
+
 @dataclass(frozen=True)
 class Column:
     """One predictor: numbers with NaN for a gap, or codes into `levels`, all of which occur."""
@@ -154,10 +158,6 @@ class Dataset:
 
     def take(self, index: Values) -> "Dataset":
         """Return these rows, which may lack some of the levels and groups. A gap ends a series."""
-
-        def some(values: Values | None) -> Values | None:
-            return None if values is None else values[index]
-
         previous = None
         if self.previous is not None:
             places = np.full(self.n_rows + 1, -1)
@@ -167,12 +167,12 @@ class Dataset:
             self,
             columns=tuple(replace(column, values=column.values[index]) for column in self.columns),
             response=self.response[index],
-            offset=some(self.offset),
-            groups=None if self.groups is None else self.groups.take(index, axis=1),
+            offset=take_rows(self.offset, index),
+            groups=take_rows(self.groups, index),
             positions=self.positions_in_table(index),
-            frequencies=some(self.frequencies),
-            precisions=some(self.precisions),
-            clusters=some(self.clusters),
+            frequencies=take_rows(self.frequencies, index),
+            precisions=take_rows(self.precisions, index),
+            clusters=take_rows(self.clusters, index),
             previous=previous,
             whole=None,
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.dataset import Dataset, take_rows
 from gamselbayes._design.design import Design
 from gamselbayes._design.encoding import Encoding
 from gamselbayes._typing import Ints, Values
@@ -31,10 +31,6 @@ class Rows:
         ]
         groups = take_rows(self.groups, order)
         return replace(self, n_rows=len(order), encodings=encodings, groups=groups)
-
-
-def take_rows(values: Values | None, order: Values) -> Values | None:
-    return None if values is None else values.take(order, axis=-1)
 
 
 def encode(design: Design, data: Dataset, rows: slice = slice(None)) -> Rows:

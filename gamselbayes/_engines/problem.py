@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamselbayes._design.crossings import Crossings, find_crossings
-from gamselbayes._design.dataset import Dataset
+from gamselbayes._design.dataset import Dataset, take_rows
 from gamselbayes._design.design import Design
-from gamselbayes._design.rows import Rows, encode, take_rows
+from gamselbayes._design.rows import Rows, encode
 from gamselbayes._design.serial import Serial, serial_statistics
 from gamselbayes._design.statistics import Statistics, gaussian_statistics, standardised_response
 from gamselbayes._design.terms import Kind

@@ -40,10 +40,11 @@ class LinkDraws:
         # The kernel skips a column where a whole strip is zero, so like draws are put together.
         places = _by_pattern(design, present)
         self._order, self._back = order[places], np.argsort(places)
-        self._centre = np.where(present.mean(axis=0) > 0.5, posterior.mean, 0.0)
         mirrored = np.zeros(len(sample), bool)
         if isinstance(posterior, VariationalPosterior) and noise is None:
             self._centre, mirrored[: len(sample) // 2] = posterior.mirrored_draws()
+        else:
+            self._centre = np.where(present.mean(axis=0) > 0.5, posterior.mean, 0.0)
         # Where rows need no doubts, one draw of a mirrored pair can stand for both.
         firsts, seconds = mirrored[self._order], np.roll(mirrored, len(sample) // 2)[self._order]
         self._folded = np.append(np.flatnonzero(firsts), np.flatnonzero(~firsts & ~seconds))

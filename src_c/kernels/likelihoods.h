@@ -10,8 +10,7 @@ static void probit(const gb_observations *rows, double *restrict log_likelihood,
     const double *y = rows->y, *eta = rows->eta;
     const int n = rows->n;
     /* Short loops let the processor overlap more rows than one long one would. The first two leave
-       Phi(margin) over exp(-left^2 / 2), where left = min(margin, 0), so that nothing underflows.
-     */
+       the mass in log_likelihood. */
     for (int i = 0; i < n; i++)
         log_likelihood[i] = scaled_normal_tail(fabs(eta[i]));
     for (int i = 0; i < n; i++) {

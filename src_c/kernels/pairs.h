@@ -3,6 +3,8 @@
 
 #ifdef __AVX2__
 
+INLINE void prefetch(const void *address) { _mm_prefetch((const char *)address, _MM_HINT_T0); }
+
 INLINE void add_product(double *entries, __m256d a, __m256d b)
 {
     _mm256_storeu_pd(entries, _mm256_fmadd_pd(a, b, _mm256_loadu_pd(entries)));
@@ -16,15 +18,15 @@ static void sum_pairs(const gb_pairing *shared, int n, const int *rows)
         const int row = rows[i], ahead = rows[i + GB_RECORDS_AHEAD];
         const gb_record *record = pairing.records + row;
         __m256d powers = one;
-        prefetch(pairing.records[ahead].t, 1);
+        prefetch(pairing.records + ahead);
         if (pairing.t) {
             const __m256d t = _mm256_set1_pd(pairing.t[row]);
-            prefetch(pairing.t + ahead, 1);
+            prefetch(pairing.t + ahead);
             powers = _mm256_mul_pd(_mm256_blend_pd(one, t, 0xa),
                                    _mm256_blend_pd(one, _mm256_mul_pd(t, t), 0xc));
         }
         if (pairing.weights) {
-            prefetch(pairing.weights + ahead, 1);
+            prefetch(pairing.weights + ahead);
             powers = _mm256_mul_pd(powers, _mm256_set1_pd(pairing.weights[row]));
         }
         for (int slot = 0; slot < GB_RECORD && slot < pairing.n_slots; slot++) {

@@ -9,16 +9,6 @@
 #include <immintrin.h>
 #endif
 
-INLINE void prefetch(const double *values, int n)
-{
-#ifdef __AVX2__
-    for (int k = 0; k < n; k += 8)
-        _mm_prefetch((const char *)(values + k), _MM_HINT_T0);
-#else
-    (void)values, (void)n;
-#endif
-}
-
 #if defined(__AVX512F__)
 
 INLINE __m512d load_two(const double *low, const double *high)

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "../panels.h"
-#include "../pool.h"
 #include "groups.h"
 
 gb_conditional gb_new_conditional(const gb_ascent *ascent)
@@ -35,17 +34,16 @@ void gb_weigh_crossings(gb_ascent *ascent, const double *weights)
 
 typedef struct {
     const gb_products *products;
-    int panel, first_segment;
+    int panel;
     const double *by_group; /* for each group: a panel's row of Cov(theta) L, and one of L */
     double *variances;
 } panel_job;
 
-static void add_panel(void *data, int task)
+static void add_panel(void *data, int task, int segment)
 {
     const panel_job *job = data;
     const gb_products *products = job->products;
     const gb_rows *rows = products->rows;
-    const int segment = job->first_segment + task;
     const ptrdiff_t stop = gb_segment_start(rows->n_rows, segment + 1, products->n_segments);
     double totals[GB_PANEL] = {0};
     gb_load_panel(products, task, job->panel);
@@ -102,11 +100,7 @@ double gb_add_group_variances(gb_ascent *ascent, gb_products *products,
     for (; gb_proceed(ascent->context) && job.panel < panels->n_panels; job.panel++) {
         sum -= load_panel(ascent, conditional, gb_panel_width(panels, job.panel),
                           panels->order + panels->starts[job.panel]);
-        for (job.first_segment = 0; job.first_segment < products->n_segments;
-             job.first_segment += gb_n_tasks(products))
-            gb_parallel(ascent->context,
-                        GB_MIN(gb_n_tasks(products), products->n_segments - job.first_segment),
-                        add_panel, &job);
+        gb_share_out(products, products->n_segments, add_panel, &job);
     }
     for (ptrdiff_t i = 0; i < model->n_rows; i++) {
         double own = 0;
