@@ -19,9 +19,12 @@ from gamselbayes._cli.main import _parser
 
 Description = dict[str, Any]
 
-MODULES = ("", ".basis", ".distributions", ".priors", ".simulation", ".sklearn")
+MODULES = ("", ".basis", ".distributions", ".iprior", ".priors", ".simulation", ".sklearn")
 # Only the package builds these, from private parts.
-PRIVATE_CONSTRUCTORS = ("Fit", "StudyResult", "SplineBasis", "Models", "MetaModels", "Degrees")
+PRIVATE_CONSTRUCTORS = (
+    *("Fit", "RegressionFit", "ClassificationFit", "StudyResult", "SplineBasis"),
+    *("Models", "MetaModels", "Degrees"),
+)
 PROTOCOLS = ("__call__", "__getitem__", "__iter__", "__len__")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 

@@ -10,7 +10,7 @@ import pytest
 from public_api import breaks, describe, describe_command, describe_package
 
 HERE = Path(__file__).parent
-RELEASES = ["0.1.0"]
+RELEASES = ["0.1.0", "0.2.0"]
 
 
 @pytest.mark.parametrize("release", RELEASES)
