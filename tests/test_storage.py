@@ -128,8 +128,8 @@ def test_foreign_files_are_refused(path):
 
 
 def test_a_newer_file_is_refused(path):
-    rewrite(path, lambda document, _: document.update(version=3))
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+    rewrite(path, lambda document, _: document.update(version=4))
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
         gb.load(path)
 
 

@@ -17,13 +17,13 @@ from gamselbayes._families import FAMILIES
 from gamselbayes._results.model import Check, Model
 from gamselbayes._results.selection import resolve_threshold
 from gamselbayes._results.tails import Tails
-from gamselbayes._storage import version_1
+from gamselbayes._storage import version_1, version_2
 from gamselbayes._storage.archive import Content, write_archive
 from gamselbayes._storage.integrity import array, expect, number, typed
 from gamselbayes._storage.posteriors import read_posterior, write_posterior
 from gamselbayes._storage.terms import read_term, write_term
 
-FORMAT, VERSION = "gamselbayes.fit", 2
+FORMAT, VERSION = "gamselbayes.fit", 3
 
 
 class SavedFit(NamedTuple):
@@ -76,7 +76,11 @@ def _read(content: Content) -> SavedFit:
     return SavedFit(model, threshold, tuple(map(str, content["notes"])))
 
 
-READERS = {1: lambda content: _read(version_1.upgrade(content)), 2: _read}
+READERS = {
+    1: lambda content: _read(version_2.upgrade(version_1.upgrade(content))),
+    2: lambda content: _read(version_2.upgrade(content)),
+    3: _read,
+}
 
 
 def _read_design(content: Content) -> Design:

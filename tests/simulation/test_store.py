@@ -187,3 +187,12 @@ def test_a_finished_study_of_another_release_is_not_mixed(tmp_path):
     rows = study(**SETTINGS, store=path).rows
     path.write_text(path.read_text().replace(f'"{gb.__version__}"', '"0.1.0"'))
     assert study(**SETTINGS, store=path).rows == load_study(path).rows == rows
+
+
+def test_a_store_of_the_second_release_opens_and_is_not_silently_mixed(tmp_path):
+    path = Path(shutil.copy(STORED.with_name("study-0.2.0.jsonl"), tmp_path))
+    assert [row["error"] for row in load_study(path).rows] == [None] * 4
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+    with pytest.warns(UserWarning, match="was begun with gamselbayes 0.2.0"):
+        resumed = study({"n": [100, 150], "d": 3}, ["adaptive/mfvb"], 2, store=path, n_jobs=1)
+    assert "3 fits by 0.2.0" in resumed.table() and f"by {gb.__version__}" in resumed.table()
