@@ -4,6 +4,7 @@ The adaptive prior is cut down to two variances a block, so that every model can
 """
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +18,10 @@ from small_problems import (
     dense,
     describe,
     grouped,
-    sample_with_fixed_prior,
+    posterior_with_fixed_prior,
 )
+
+import gamselbayes as gb
 
 N_REFERENCE_DRAWS = 6000
 
@@ -118,15 +121,21 @@ class ListedModels:
             ]
         )
 
-    def assert_chain_is_exact(self, seed, **options):
-        """Compare the features' means, and return the chain's draws."""
+    def sample(self, seed, **options):
+        return posterior_with_fixed_prior(self.data, self.design, self.variances, seed, **options)
+
+    def assert_chain_is_exact(self, back_end, seed, **options):
+        """Compare the features' means, and return the draws, which this back end must have made."""
         reference, weights = self.exact_draws(np.random.default_rng(seed))
         center = weights @ reference
         features = self.features(reference, center)
         exact = weights @ features
         squares = (features - exact) ** 2
 
-        draws = sample_with_fixed_prior(self.data, self.design, self.variances, seed, **options)
+        posterior = self.sample(seed, **options)
+        assert posterior.back_ends == (back_end,)
+        effects = [] if posterior.group_effects is None else [posterior.group_effects[0]]
+        draws = np.hstack([posterior.coefficient_sample, *effects])
         means, errors = batch_means(self.features(draws, center))
         tolerance = 5 * np.hypot(errors, np.sqrt(weights**2 @ squares))
         sds = np.sqrt(weights @ squares)
@@ -144,8 +153,11 @@ def respond(rng, likelihood, eta):
     return ((rng.logistic if likelihood == "logit" else rng.normal)(eta) > 0) * 1.0
 
 
-@pytest.mark.parametrize("likelihood", ["gaussian", "probit", "logit"])
-def test_large_pairs_and_more_columns_than_a_joint_move_takes(likelihood):
+@pytest.mark.parametrize(
+    ("likelihood", "back_end"),
+    [("gaussian", "exact"), ("probit", "latent"), ("logit", "metropolis")],
+)
+def test_large_pairs_and_more_columns_than_a_joint_move_takes(likelihood, back_end):
     """Two similar factors make a pair of 48 columns. With the third, either passes 96."""
     rng, rows = np.random.default_rng(1), np.arange(320)
     first = rng.permutation(rows % 25)
@@ -153,7 +165,7 @@ def test_large_pairs_and_more_columns_than_a_joint_move_takes(likelihood):
     table = {"a": first.astype(str), "b": second.astype(str), "c": (rows % 80).astype(str)}
     eta = 0.3 * (-1.0) ** first + 0.3 * (-1.0) ** rows
     problem = ListedModels(table, respond(rng, likelihood, eta), likelihood, (0.01, 0.025))
-    draws = problem.assert_chain_is_exact(1, n_warmup=200, n_draws=3000)
+    draws = problem.assert_chain_is_exact(back_end, 1, n_warmup=200, n_draws=3000)
     has_first, has_second = (draws[:, block.start] != 0 for block in problem.blocks[:2])
     assert np.mean(np.count_nonzero(draws, axis=1) > 96) > 0.15
     assert np.mean(has_first & ~has_second) > 0.05 and np.mean(has_second & ~has_first) > 0.05
@@ -169,7 +181,7 @@ def test_rows_in_several_segments(likelihood, grouped):
     eta = 0.1 * x + 0.012 * (table["f"] == "u") + grouped * np.array([-0.5, 0, 0.2, 0.4])[groups]
     y = respond(rng, likelihood, eta)
     problem = ListedModels(table, y, likelihood, (1e-4, 1.0), groups if grouped else None)
-    problem.assert_chain_is_exact(2, n_warmup=60, n_draws=800)
+    problem.assert_chain_is_exact("latent" if grouped else "surrogate", 2, n_warmup=60, n_draws=800)
 
 
 def test_probit_with_little_information_leaves_the_latent_response():
@@ -177,9 +189,10 @@ def test_probit_with_little_information_leaves_the_latent_response():
     x = rng.integers(16, size=n) / 7.5 - 1
     table = {"x": x, "f": np.where(rng.uniform(size=n) < 0.5, "u", "v")}
     y = respond(rng, "probit", 0.3 * x - 2.2)
-    draws = ListedModels(table, y, "probit", (0.05, 1.0)).assert_chain_is_exact(3, n_draws=8000)
-    # Only the other chains reject moves: a latent one redraws the slope in every sweep.
-    assert ((np.diff(draws[:, 1]) == 0) & (draws[1:, 1] != 0)).any()
+    problem = ListedModels(table, y, "probit", (0.05, 1.0))
+    assert problem.sample(3, n_warmup=0, n_draws=1).back_ends == ("latent",)
+    # This warm-up is too short for a surrogate, so the chain starts as that one does.
+    problem.assert_chain_is_exact("metropolis", 3, n_warmup=31, n_draws=8000)
 
 
 @pytest.mark.parametrize(
@@ -192,18 +205,42 @@ def test_rare_events_that_no_quadratic_fits(likelihood, intercept):
     table = {"x": x, "f": np.where(rng.uniform(size=n) < 0.5, "u", "v")}
     y = respond(rng, likelihood, 0.3 * x + intercept)
     assert 3 < y.sum() < 15
-    ListedModels(table, y, likelihood, (0.05, 1.0)).assert_chain_is_exact(4, n_draws=12_000)
+    ListedModels(table, y, likelihood, (0.05, 1.0)).assert_chain_is_exact(
+        "surrogate", 4, n_draws=12_000
+    )
 
 
 @pytest.mark.parametrize(
-    ("likelihood", "n_levels", "intercept", "sd"),
-    [("logit", 20, -4, 1.2), ("probit", 20, -2.4, 0.7), ("probit", 50, -1.4, 0.7)],
+    ("likelihood", "n_levels", "intercept", "sd", "back_end"),
+    [
+        ("logit", 20, -4, 1.2, "metropolis"),
+        ("probit", 20, -2.4, 0.7, "metropolis"),
+        ("probit", 50, -1.4, 1.0, "latent"),
+    ],
 )
-def test_chains_that_give_up_the_surrogate(likelihood, n_levels, intercept, sd):
+def test_chains_that_give_up_the_surrogate(likelihood, n_levels, intercept, sd, back_end):
     """Levels with hardly any events fail too many tests. The last chain then turns latent."""
     rng, rows = np.random.default_rng(5), np.arange(2000)
     table = {"level": (rows % n_levels).astype(str), "f": np.where(rows // n_levels % 2, "u", "v")}
     y = respond(rng, likelihood, rng.normal(intercept, sd, n_levels)[rows % n_levels])
     variance = sd**2 / np.sqrt(n_levels)
     problem = ListedModels(table, y, likelihood, (variance, 1.2 * variance))
-    problem.assert_chain_is_exact(5, n_draws=12_000)
+    problem.assert_chain_is_exact(back_end, 5, n_draws=12_000)
+    # A chain's start does not depend on the response, and with common events it is kept.
+    common = ListedModels(
+        table, respond(rng, likelihood, 0.0 * rows), likelihood, problem.variances
+    )
+    assert common.sample(5, n_draws=1).back_ends == ("surrogate",)
+
+
+@pytest.mark.filterwarnings("ignore::gamselbayes.ConvergenceWarning")
+def test_diagnostics_name_each_chains_back_end_and_a_file_keeps_them(tmp_path):
+    x, noise = np.random.default_rng(6).standard_normal((2, 300))
+    options = {"n_chains": 2, "n_warmup": 50, "n_draws": 20, "checks": False, "seed": 1}
+    fit = gb.select({"x": x}, x + noise > 0, family="binomial", linear="x", **options)
+    fit.save(tmp_path / "fit")
+    for each in (fit, gb.load(tmp_path / "fit")):
+        assert each.diagnostics().back_ends == ("surrogate", "surrogate")
+    for version in (1, 2):
+        older = gb.load(Path(__file__).parent / "saved_fits" / f"sampled-{version}.gsb")
+        assert older.diagnostics().back_ends == ()

@@ -20,8 +20,8 @@ def sample(
     n_threads: int,
     on_poll: Callable[[int], None] | None,
     out: Sequence[Floats],
-) -> None:
-    """Run one chain into `out`: the arrays of gb_draws, in order."""
+) -> str:
+    """Run one chain into `out`: the arrays of gb_draws, in order. Return its back end's name."""
 
 def approximate(
     problem: Problem,

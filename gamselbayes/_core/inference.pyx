@@ -21,7 +21,9 @@ cdef extern from "src_c/mcmc/sample.h" nogil:
     gb_prior *gb_adaptive_prior(gb_context *, const gb_model *, const gb_adaptive *)
     gb_prior *gb_horseshoe_prior(gb_context *, const gb_model *, const gb_scale_mixture *)
     gb_prior *gb_laplace_zero_prior(gb_context *, const gb_model *, const gb_scale_mixture *)
-    void gb_sample(gb_context *, const gb_model *, gb_prior *, const gb_schedule *, const gb_draws *)
+    const char *gb_sample(
+        gb_context *, const gb_model *, gb_prior *, const gb_schedule *, const gb_draws *
+    )
 
 cdef extern from "src_c/vb/approximate.h" nogil:
     ctypedef struct gb_factors:
@@ -69,6 +71,7 @@ def sample(problem, settings, options, seed, bint dispersed, int n_threads, on_p
     cdef _Run run = _Run(n_threads, on_poll)
     cdef _View view
     cdef gb_prior *prior
+    cdef const char *back_end = NULL
     with run:
         view = _View(run, problem, settings)
         if settings.name == "adaptive":
@@ -78,7 +81,8 @@ def sample(problem, settings, options, seed, bint dispersed, int n_threads, on_p
         else:
             prior = gb_laplace_zero_prior(&run.context, &view.model, &view.mixture)
         with nogil:
-            gb_sample(&run.context, &view.model, prior, &schedule, &draws)
+            back_end = gb_sample(&run.context, &view.model, prior, &schedule, &draws)
+    return back_end.decode()
 
 
 def approximate(problem, settings, double tol, int max_iter, int n_threads, on_poll, out):

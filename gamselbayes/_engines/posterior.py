@@ -48,6 +48,7 @@ class SampledPosterior:
     group_effects: Floats | None = None  # (chain, draw, group)
     models: VisitedModels | None = None
     border_follows_draws: bool = False  # whether "kmeans" looks beyond the horseshoe's weights
+    back_ends: tuple[str, ...] = ()  # one a chain, if they are known
 
     @cached_property
     def mean(self) -> Floats:

@@ -18,13 +18,13 @@ def sample(problem: Problem, settings: Settings, options: Options) -> SampledPos
     arrays = [np.empty((options.n_chains, options.n_draws, width)) for width in widths]
     threads_per_chain = max(options.n_threads // options.n_chains, 1)
 
-    def run_one(chain: int, seed: np.random.SeedSequence, on_poll: OnPoll) -> None:
+    def run_one(chain: int, seed: np.random.SeedSequence, on_poll: OnPoll) -> str:
         out = [array[chain] for array in arrays]
-        inference.sample(
+        return inference.sample(
             problem, settings, options, seed, chain > 0, threads_per_chain, on_poll, out
         )
 
-    run_chains(run_one, options, options.n_warmup + options.n_draws * options.thin)
+    back_ends = run_chains(run_one, options, options.n_warmup + options.n_draws * options.thin)
     coefficients, inclusion, parameters, group_sds, group_effects = arrays
     if problem.centres is not None:
         coefficients[..., 0] -= coefficients @ problem.centres
@@ -36,4 +36,5 @@ def sample(problem: Problem, settings: Settings, options: Options) -> SampledPos
         inclusion_draws=inclusion[..., 1:],
         scalars=in_reported_order(dict(zip(names + group_names, scalars, strict=True))),
         group_effects=group_effects if problem.n_groups else None,
+        back_ends=tuple(back_ends),
     )

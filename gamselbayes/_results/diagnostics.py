@@ -38,12 +38,17 @@ class Diagnostics:
         inclusion probabilities.
     problems : tuple of str
         What is wrong, in plain words; empty if nothing is.
+    back_ends : tuple of str
+        How each chain made its draws: "exact", "latent", "surrogate" or "metropolis". It is empty
+        for the hyper-g prior and the I-prior, which have samplers of their own, and for fits that
+        were saved before release 0.3.0.
     """
 
     rhat: dict[str, float]
     ess: dict[str, float]
     mcse: dict[str, Inclusion]
     problems: tuple[str, ...]
+    back_ends: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         mixing = [(name, f"{self.rhat[name]:.3f}", f"{self.ess[name]:.0f}") for name in self.rhat]
@@ -80,6 +85,7 @@ def diagnose(design: Design, posterior: SampledPosterior) -> Diagnostics:
         ess=dict(zip(series, _each(statistics.bulk_ess, draws).tolist(), strict=True)),
         mcse={p.name: Inclusion(*pair) for p, pair in zip(design.predictors, errors, strict=True)},
         problems=tuple(chain_problems(design, posterior)),
+        back_ends=posterior.back_ends,
     )
 
 

@@ -36,6 +36,7 @@ def _write_sampled(posterior: SampledPosterior) -> Content:
         "group_effects": posterior.group_effects,
         "models": posterior.models and _write_models(posterior.models),
         "border_follows_draws": posterior.border_follows_draws,
+        "back_ends": posterior.back_ends,
     }
 
 
@@ -43,6 +44,9 @@ def _read_sampled(content: Content, design: Design, n_groups: int) -> SampledPos
     coefficients = array(content, "coefficients", None, None, design.n_columns)
     shape, n_blocks = coefficients.shape[:2], len(design.blocks)
     expect(min(shape) > 0, "the number of draws")
+    back_ends = typed(content, "back_ends", tuple)
+    expect(len(back_ends) in (0, shape[0]), "back_ends")
+    expect(all(isinstance(name, str) for name in back_ends), "back_ends")
     return SampledPosterior(
         inclusion=array(content, "inclusion", n_blocks),
         coefficients=coefficients,
@@ -51,6 +55,7 @@ def _read_sampled(content: Content, design: Design, n_groups: int) -> SampledPos
         group_effects=array(content, "group_effects", *shape, n_groups) if n_groups else None,
         models=content["models"] and _read_models(content["models"], len(design.predictors)),
         border_follows_draws=typed(content, "border_follows_draws", bool),
+        back_ends=back_ends,
     )
 
 

@@ -7,6 +7,7 @@ def upgrade(content: Content) -> Content:
     return content | {
         "table": _table(content["table"]),
         "terms": tuple(map(_term, content["terms"])),
+        "posterior": _posterior(content["posterior"]),
     }
 
 
@@ -16,3 +17,7 @@ def _table(table: Content) -> Content:
 
 def _term(term: Content) -> Content:
     return term
+
+
+def _posterior(posterior: Content) -> Content:
+    return posterior | {"back_ends": ()} if posterior["type"] == "sampled" else posterior

@@ -35,12 +35,22 @@ static void record(const gb_chain *chain, size_t index, const gb_draws *draws)
                  1 + gb_is_serial(model));
 }
 
-void gb_sample(gb_context *context, const gb_model *model, gb_prior *prior,
-               const gb_schedule *schedule, const gb_draws *draws)
+/* Only the warm-up changes it, apart from interludes within a sweep. */
+static const char *name_back_end(const gb_chain *chain)
+{
+    if (chain->surrogate)
+        return "surrogate";
+    if (!chain->backend->exact)
+        return "metropolis";
+    return chain->model->rows ? "latent" : "exact";
+}
+
+const char *gb_sample(gb_context *context, const gb_model *model, gb_prior *prior,
+                      const gb_schedule *schedule, const gb_draws *draws)
 {
     gb_chain *chain = gb_new_chain(context, model, prior, schedule->key);
     if (!chain)
-        return;
+        return NULL;
     if (schedule->dispersed) {
         prior->methods->disperse(prior, &chain->rng);
         gb_set_group_variance(chain, exp(gb_normal(&chain->rng)));
@@ -58,4 +68,5 @@ void gb_sample(gb_context *context, const gb_model *model, gb_prior *prior,
         if (n_after > 0 && n_after % schedule->thin == 0)
             record(chain, (size_t)(n_after / schedule->thin - 1), draws);
     }
+    return context->status ? NULL : name_back_end(chain);
 }

@@ -20,8 +20,9 @@ typedef struct {
     double *group_sds, *group_effects;
 } gb_draws;
 
-/* The context counts a step a sweep. */
-void gb_sample(gb_context *context, const gb_model *model, gb_prior *prior,
-               const gb_schedule *schedule, const gb_draws *draws);
+/* The context counts a step a sweep. Returns the name of the back end that made the draws, or NULL
+   if the context has failed. */
+const char *gb_sample(gb_context *context, const gb_model *model, gb_prior *prior,
+                      const gb_schedule *schedule, const gb_draws *draws);
 
 #endif
