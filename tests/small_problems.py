@@ -294,6 +294,13 @@ def standardise(table, y, likelihood, offset, n_basis, prior):
     )
     if likelihood == "gaussian":
         y, offset = stats.zscore(y - offset, ddof=1), np.zeros(len(y))
+    elif likelihood == "student_t":
+        y, offset = (
+            (y - design.response_center) / design.response_scale,
+            offset / design.response_scale,
+        )
+    elif likelihood in ("gamma", "tweedie"):
+        y = y / y.mean()
     return *dense(data, design), y, offset, adaptive_tables.adaptive_tables(Adaptive(), data)
 
 
@@ -314,13 +321,6 @@ def posterior_with_fixed_prior(data, design, variances, seed, **options):
     )
     tables = AdaptiveTables((rates,), (slab, slab), np.array([np.sort(grid)] * 2))
     return sample(model, tables, Options(seed=np.random.SeedSequence(seed), **options))
-
-
-def sample_with_fixed_prior(data, design, variances, seed, **options):
-    """Return draws of the coefficients and of the group effects."""
-    posterior = posterior_with_fixed_prior(data, design, variances, seed, **options)
-    effects = [posterior.group_sample(np.arange(data.n_groups))] if data.n_groups else []
-    return np.hstack([posterior.coefficient_sample, *effects])
 
 
 def batch_means(values, n_batches=40):

@@ -215,7 +215,7 @@ def test_rare_events_that_no_quadratic_fits(likelihood, intercept):
     [
         ("logit", 20, -4, 1.2, "metropolis"),
         ("probit", 20, -2.4, 0.7, "metropolis"),
-        ("probit", 50, -1.4, 1.0, "latent"),
+        ("probit", 50, -1.4, 0.8, "latent"),
     ],
 )
 def test_chains_that_give_up_the_surrogate(likelihood, n_levels, intercept, sd, back_end):
