@@ -121,3 +121,34 @@ def test_the_command_takes_gaps_weights_and_new_levels(tmp_path, capsys):
     main(["predict", saved, data, "--unseen", "average", "--interval", "observation", "--json"])
     expected = fit.predict_interval(new, kind="observation", unseen="average")[1]
     assert_allclose(json.loads(capsys.readouterr().out)["upper"], expected, rtol=1e-5)
+
+
+def _weak(rng, kind):
+    """A predictor whose effect is on the verge of being found, among noise."""
+    X = pd.DataFrame(rng.standard_normal((300, 6)), columns=list("abcdex"))
+    y = 0.2 * (X.x if kind == "number" else np.sign(X.x)) + rng.standard_normal(300)
+    return (X if kind == "number" else X.assign(x=np.where(X.x > 0, "up", "down"))), y
+
+
+@pytest.mark.filterwarnings("ignore::gamselbayes.DataWarning")
+@pytest.mark.parametrize("kind", ["number", "factor"])
+@pytest.mark.parametrize(("n_gaps", "shift"), [(1, 0), (90, 0), (90, 1)])
+def test_gaps_cost_an_effect_no_evidence(kind, n_gaps, shift):
+    rng, found = np.random.default_rng(2), []
+    for _ in range(15):
+        X, y = _weak(rng, kind)
+        X.loc[: n_gaps - 1, "x"], y[:n_gaps] = None, y[:n_gaps] + shift
+        fits = [select(X, y, missing=m, method="mfvb", checks=False) for m in ("indicate", "drop")]
+        slopes = [each.coefficients()["x" if kind == "number" else "x[up]"] for each in fits]
+        found.append([slope.mean for slope in slopes])
+        if shift:
+            assert fits[0].effect_types["x"] != "zero"
+            assert fits[0].coefficients()["x[missing]"].lower > 0
+    kept, dropped = np.mean(found, axis=0)
+    assert kept == pytest.approx(dropped, rel=0.07)
+
+
+def test_the_summary_gives_the_probability_of_an_effect_of_being_missing(fit):
+    rows = {line.split()[0]: line.split()[1] for line in str(fit).splitlines() if "ing" in line}
+    assert float(rows["straight[missing]"]) > 0.99 and float(rows["level[(missing)]"]) > 0.99
+    assert float(rows["flag[missing]"]) < 0.5 < fit.inclusion["flag"].linear

@@ -208,3 +208,67 @@ def test_a_search_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "total_memory", lambda: 1e7)
     with pytest.raises(ValueError, match="all pairs of 300 predictors"):
         select(np.random.default_rng(0).normal(size=(20, 300)), np.arange(20), interactions="auto")
+
+
+@pytest.mark.parametrize(
+    ("shape", "n_levels", "order", "method"),
+    [
+        (lambda x: 1 / (1 + np.exp(-x)), 2, 1, "mcmc"),
+        (lambda x: np.tanh(1.5 * x) / 2, 2, -1, "mfvb"),
+        (lambda x: np.exp(-(x**2) / 4), 5, 1, "mfvb"),
+    ],
+)
+def test_bands_cover_sharp_curves_by_level(shape, n_levels, order, method):
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(5):
+        x, level = rng.uniform(-30, 30, 750 * n_levels), np.arange(750 * n_levels) % n_levels
+        X = dict([("x", x), ("arm", level.astype(str))][::order])
+        mean = shape(x + 15 * level / (n_levels - 1))
+        fit = gb.select(X, rng.normal(mean, 0.1), interactions=[(0, 1)], method=method, seed=1)
+        lower, upper = fit.predict_interval(X)
+        covered.append((lower < mean) & (mean < upper))
+    assert np.mean(covered) > 0.9
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_a_cycle_gets_a_finer_margin_that_survives_saving(family, tmp_path):
+    rng = np.random.default_rng(0)
+    X = {"day": rng.choice(["work", "rest"], 4000), "hour": rng.uniform(0, 24, 4000)}
+    eta = 3 + np.exp(-((X["hour"] - np.where(X["day"] == "work", 8, 12)) ** 2))
+    y = rng.poisson(np.exp(eta)) if family == "poisson" else rng.normal(eta, 0.2)
+    options = {"cyclic": {"hour": 24}, "interactions": [(0, 1)], "method": "mfvb"}
+    gb.select(X, y, family=family, **options).save(tmp_path / "fit")
+    assert np.std(gb.load(tmp_path / "fit").predict(X, scale="link") - eta) < 0.03
+
+
+_ROW, _NUMBERS = np.arange(600), np.random.default_rng(0).uniform(1, 2, 600)
+
+
+@pytest.mark.parametrize("method", ["mcmc", "mfvb"])
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        ((_ROW % 3).astype(str), pd.Categorical(_ROW % 30)),
+        ((_ROW % 12).astype(str), (_ROW % 4).astype(str)),
+        (_ROW % 40, pd.Categorical(_ROW % 40)),
+        (_ROW % 2, (_ROW % 6).astype(str)),
+        (_ROW % 4 // 2, _ROW % 4 == 3),  # one of the four cells is empty
+        (_NUMBERS, _NUMBERS),
+        (_NUMBERS, -np.log(_NUMBERS)),
+    ],
+)
+def test_a_pair_that_adds_nothing_to_its_parents_is_out(a, b, method):
+    x, noise = np.random.default_rng(1).standard_normal((2, 600))
+    with pytest.warns(gb.DataWarning, match="nested in it.*'a:b'"):
+        fit = gb.select({"a": a, "b": b, "x": x}, x + noise, interactions=[(0, 1)], method=method)
+    assert fit.interactions == {("a", "b"): 0.0} and "nested in it" in str(fit)
+
+
+def test_partly_nested_factors_keep_just_the_contrasts_that_their_cells_allow():
+    city, rng = _ROW % 12, np.random.default_rng(0)
+    region = np.where(city < 2, _ROW // 12 % 2, city % 3)  # two cities straddle one border
+    X = {"region": region.astype(str), "city": city.astype(str)}
+    y = rng.normal(2.0 * ((city == 0) & (region == 0)))
+    fit = gb.select(X, y, interactions=[(0, 1)], seed=1)
+    assert len(fit._model.design.pairs[0].series) == 1
+    assert fit.interactions["region", "city"] > 0.9

@@ -62,7 +62,7 @@ def _numeric(j: int, data: Dataset, rule: BasisRule) -> Numeric:
     values, counts = data.distribution(j)
     share = np.average(np.isnan(values), weights=counts)
     share = float(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE))
-    return NumericWithGaps(*parts, column.period, gap_share=share)
+    return NumericWithGaps(*parts, column.period, gap_share=share, has_gap_block=True)
 
 
 @lru_cache(maxsize=1)
@@ -74,27 +74,33 @@ def _factor(j: int, data: Dataset) -> Factor:
     column = data.columns[j]
     assert column.levels is not None
     counts = np.bincount(*data.distribution(j), len(column.levels))
-    typical = float(counts.argmax())
+    typical, has_gap_block = float(counts.argmax()), column.has_gaps and len(counts) > 1
     return Factor(
         column.name,
         (j,),
         typical,
         levels=column.levels,
-        coding=_contrasts(counts),
+        coding=_contrasts(counts, has_gap_block),
         has_gaps=column.has_gaps,
+        has_gap_block=has_gap_block,
     )
 
 
-def _contrasts(counts: Values) -> Floats:
+def _contrasts(counts: Values, has_gap_block: bool) -> Floats:
     """Return Helmert contrasts that are centred and orthogonal over the rows.
 
     A prior that treats all columns alike is then the same for every order of the levels. With K
     columns each has the variance K**-0.5, at which an effect of a given prior scale is about as
-    easy to detect as that of one numeric predictor.
+    easy to detect as that of one numeric predictor. The last column sets the last level against
+    the rest, and the others are zero there. So it can be the block of the gaps, and then the
+    others are as they would be without those rows.
     """
     n_columns = len(counts) - 1
     level, before = counts[1:].astype(np.float64), np.cumsum(counts[:-1], dtype=np.float64)
     contrasts = np.triu(np.tile(-level, (n_columns + 1, 1)))
     contrasts[np.arange(1, n_columns + 1), np.arange(n_columns)] = before
     squared_norms = before * level * (before + level)
-    return contrasts * np.sqrt((counts.sum() - 1) / (squared_norms * np.sqrt(n_columns)))
+    wanted = np.full(n_columns, counts.sum() - 1.0)
+    if n_own := n_columns - has_gap_block:
+        wanted[:n_own] = max(counts[: n_own + 1].sum() - 1, 1) / np.sqrt(n_own)
+    return contrasts * np.sqrt(wanted / squared_norms)

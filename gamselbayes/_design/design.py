@@ -80,24 +80,30 @@ class Design:
         return np.cumsum([self.n_linear, *sizes], dtype=np.int32)
 
     def by_predictor(self, by_block: Floats) -> Floats:
-        """Turn a last axis of blocks into (predictor, 2): its line and its curve, or zeros."""
-        terms, kinds = self._main_blocks
-        parts = np.zeros((*by_block.shape[:-1], len(self.predictors), 2))
-        parts[..., terms, kinds] = by_block[..., : len(terms)]
-        return parts
+        """Turn a last axis of blocks into (predictor, 2): its line and its curve, or zeros.
+
+        The effect of being missing counts as the line, where its value is the greater.
+        """
+        lines = self.by_term(by_block, Kind.LINEAR)
+        places, terms = self._blocks_of[Kind.GAP]
+        lines[..., terms] = np.maximum(lines[..., terms], by_block[..., places])
+        parts = np.stack([lines, self.by_term(by_block, Kind.SPLINE)], axis=-1)
+        return parts[..., : len(self.predictors), :]
 
     def by_pair(self, by_block: Floats) -> Floats:
         """Turn a last axis of blocks into one of pairs, with zeros for those without columns."""
-        parts = np.zeros((*by_block.shape[:-1], len(self.pairs)))
-        parts[..., [bool(pair.blocks) for pair in self.pairs]] = by_block[
-            ..., self._main_blocks.shape[1] :
-        ]
+        return self.by_term(by_block, Kind.PAIR)[..., len(self.predictors) :]
+
+    def by_term(self, by_block: Floats, kind: Kind) -> Floats:
+        """Turn a last axis of blocks into one of terms: their blocks of this kind, or zeros."""
+        places, terms = self._blocks_of[kind]
+        parts = np.zeros((*by_block.shape[:-1], len(self.terms)))
+        parts[..., terms] = by_block[..., places]
         return parts
 
     def by_block(self, by_predictor: Floats) -> Floats:
-        """The reverse, for a design of main effects alone."""
-        terms, kinds = self._main_blocks
-        return by_predictor[..., terms, kinds]
+        """The reverse of `by_predictor`, for a design of lines and curves alone."""
+        return by_predictor[..., [b.term for b in self.blocks], [b.kind for b in self.blocks]]
 
     def contrasts(self) -> Iterator[Contrast]:
         return (contrast for term in self.terms for contrast in term.contrasts())
@@ -106,7 +112,8 @@ class Design:
     def intercept(self) -> Contrast:
         """The linear part's value at zero and at first levels, less the response's centre."""
         weights = np.concatenate([[1.0], *(predictor.origin for predictor in self.predictors)])
-        return Contrast("intercept", slice(0, self.n_linear), weights)
+        columns = [0, *(column for predictor in self.predictors for column in predictor.straight)]
+        return Contrast("intercept", np.array(columns), weights)
 
     def unit(self, contrast: Contrast) -> float:
         """Return the factor that takes a contrast to original units."""
@@ -128,7 +135,8 @@ class Design:
         return matrix
 
     @cached_property
-    def _main_blocks(self) -> Values:
-        """The terms and kinds of the predictors' own blocks, which come first."""
-        own = [(b.term, b.kind) for b in self.blocks if b.term < len(self.predictors)]
-        return np.array(own, dtype=np.intp).reshape(-1, 2).T
+    def _blocks_of(self) -> dict[Kind, Values]:
+        """The places of each kind's blocks, and their terms."""
+        found = np.array([(k, b.term, b.kind) for k, b in enumerate(self.blocks)], np.intp)
+        found = found.reshape(-1, 3).T
+        return {kind: found[:2, found[2] == kind] for kind in Kind}

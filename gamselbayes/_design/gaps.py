@@ -13,23 +13,24 @@ from gamselbayes._typing import Floats, Values
 
 @dataclass(frozen=True, eq=False)
 class NumericWithGaps(Numeric):
-    """The last column of its linear block marks the gaps. Its other columns are zero there."""
+    """One more column marks the gaps. Its other columns are zero there."""
 
     gap_share: float = field(kw_only=True)
 
     @property
     def sizes(self) -> dict[Kind, int]:
-        return super().sizes | {Kind.LINEAR: 1 + self.has_line}
+        own = {Kind.GAP: 1} if self.has_gap_block else {Kind.LINEAR: 1 + self.has_line}
+        return super().sizes | own
 
     @property
     def origin(self) -> Floats:
         return np.append(super().origin, self._marks[0])
 
     def matrix(self, *values: Values) -> Floats:
-        return np.insert(super().matrix(*values), int(self.has_line), self._mark(values[0]), axis=1)
+        return np.insert(super().matrix(*values), self._place, self._mark(values[0]), axis=1)
 
     def effect(self, coefficients: Floats, *values: Values) -> Floats:
-        own = coefficients[self.linear[-1]] * self._mark(values[0])
+        own = coefficients[self.straight[-1]] * self._mark(values[0])
         return super().effect(coefficients, *values) + own
 
     def encode(self, *values: Values) -> Encoding:
@@ -40,15 +41,19 @@ class NumericWithGaps(Numeric):
         n_known = known.tables.shape[1]
         marks = np.zeros(n_known + order)
         marks[::order], marks[n_known] = self._marks
-        tables = np.insert(np.pad(known.tables, [(0, 0), (0, order)]), int(self.has_line), marks, 0)
+        tables = np.insert(np.pad(known.tables, [(0, 0), (0, order)]), self._place, marks, 0)
         cells = np.where(gaps, np.uint16(n_known), known.cells)
         return Encoding(self.columns, np.ascontiguousarray(tables), cells, known.positions)
 
     def contrasts(self) -> Iterator[Contrast]:
         """The gaps are compared with the average of the other rows."""
         yield from super().contrasts()
-        column = slice(self.linear.stop - 1, self.linear.stop)
-        yield Contrast(gap_name(self.name), column, np.diff(self._marks))
+        yield Contrast(gap_name(self.name), np.array(self.straight[-1:]), np.diff(self._marks))
+
+    @property
+    def _place(self) -> int:
+        """Of the indicator among its columns."""
+        return self.columns.index(self.straight[-1])
 
     @property
     def _marks(self) -> Floats:

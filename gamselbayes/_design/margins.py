@@ -9,9 +9,9 @@ from numpy.polynomial import chebyshev
 from gamselbayes._design.predictors import Numeric, Predictor
 from gamselbayes._typing import Floats, Values
 
-MOST_DEGREES = 24  # GB_WIDEST_SURFACE in src_c/kernels.h
+MOST_DEGREES = 24  # of one of a pair's axes; see GB_WIDEST_SURFACE in src_c/kernels.h
 _N_COSINES = 12
-_N_HARMONICS = 4  # as many as a polynomial of those degrees follows to 1e-4
+_N_HARMONICS, _DEGREES_A_HARMONIC = 4, 4  # with 8 more, a polynomial follows them to 1e-4
 _FEW_VALUES, _SMOOTHED_SHARE = 24, 0.25
 _RANK_SHARE = 2 / 3
 _AMPLE_ROWS = 4096  # to make cosines orthonormal; a pair's columns do not depend on it closely
@@ -60,15 +60,24 @@ class Margin:
     def at(self, values: Values) -> Floats:
         return self.axis.polynomials(values, self.series.shape[1]) @ self.series.T
 
+    @property
+    def is_discrete(self) -> bool:
+        return self.axis.period is None and (
+            self.axis.is_categorical or len(self.axis.knots) <= _FEW_VALUES
+        )
+
     def smoothest(self, order: float, most: int) -> "Margin":
         count = min(int(np.sum(self.orders <= order)), most)
         series = self.series[: 1 + count]
         return Margin(self.axis, series[:, : _n_used(series)], self.orders[:count])
 
 
-def margin(predictor: Predictor, values: Values, counts: Floats | None) -> Margin:
+def margin(
+    predictor: Predictor, values: Values, counts: Floats | None, fineness: int = 1
+) -> Margin:
+    """That of a curve has about `fineness` times the usual number of functions."""
     if isinstance(predictor, Numeric):
-        raw = _of_numbers(predictor)
+        raw = _of_numbers(predictor, fineness)
         if predictor.basis is not None and counts is None and len(values) > _AMPLE_ROWS:
             values = values[np.random.default_rng(0).integers(len(values), size=_AMPLE_ROWS)]
     else:
@@ -93,9 +102,9 @@ def _n_used(series: Floats) -> int:
     return int(np.flatnonzero(series.any(axis=0))[-1]) + 1
 
 
-def _of_numbers(predictor: Numeric) -> Margin:
+def _of_numbers(predictor: Numeric, fineness: int) -> Margin:
     if predictor.period is not None:
-        return _of_cycle(predictor.period)
+        return _of_cycle(predictor.period, fineness * _N_HARMONICS)
     if not predictor.has_line:
         return Margin(Axis(predictor.quantiles[:1], np.zeros(1)), np.eye(1), np.empty(0))
     if predictor.basis is None:
@@ -108,9 +117,11 @@ def _of_numbers(predictor: Numeric) -> Margin:
     # The ranks put detail where the rows are, and the straight scale keeps some for the tails.
     edge = 1 / (2 * len(knots))
     straight = edge + (1 - 2 * edge) * (knots - knots[0]) / (knots[-1] - knots[0])
-    axis = Axis(knots, _RANK_SHARE * ranks + (1 - _RANK_SHARE) * straight)
-    count = min(_N_COSINES, len(knots) - 1)
-    return Margin(axis, np.eye(1 + count), np.arange(1.0, 1 + count))
+    places = _RANK_SHARE * ranks + (1 - _RANK_SHARE) * straight
+    count = min(max(_N_COSINES, fineness * _N_COSINES - 1), len(knots) - 1)
+    if count > _N_COSINES:  # cosines are flat at 0 and 1, so a steep end must lie short of them
+        places = (0.5 + places * (count - 1)) / count
+    return Margin(Axis(knots, places), np.eye(1 + count), np.arange(1.0, 1 + count))
 
 
 def _smoothed(increasing: Floats) -> Floats:
@@ -127,13 +138,13 @@ def _triangles(count: int) -> Floats:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _of_cycle(period: float) -> Margin:
+def _of_cycle(period: float, n_harmonics: int) -> Margin:
     """Interpolate harmonics at points that include both ends, so that these meet exactly."""
-    positions = chebyshev.chebpts2(MOST_DEGREES)
-    turns = np.pi * np.outer(positions, np.arange(1, 1 + _N_HARMONICS))
+    positions = chebyshev.chebpts2(8 + _DEGREES_A_HARMONIC * n_harmonics)
+    turns = np.pi * np.outer(positions, np.arange(1, 1 + n_harmonics))
     waves = np.stack([np.cos(turns), np.sin(turns)], axis=-1).reshape(len(turns), -1)
     axis = Axis(np.array([0.0, period]), np.array([0.0, 1.0]), is_straight=True, period=period)
-    orders = np.arange(1.0, 2 * _N_HARMONICS, 2).repeat(2)
+    orders = np.arange(1.0, 2 * n_harmonics, 2).repeat(2)
     return Margin(axis, _through(positions, waves), orders)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamselbayes._design.encoding import Encoding
-from gamselbayes._design.margins import Axis
+from gamselbayes._design.margins import MOST_DEGREES, Axis
 from gamselbayes._design.terms import Kind, Term
 from gamselbayes._typing import Floats, Values
 
@@ -28,7 +28,7 @@ class Pair(Term):
         return {Kind.PAIR: len(self.series)}
 
     def matrix(self, *values: Values) -> Floats:
-        return products(*self._polynomials(values)) @ self._tables.T
+        return products(*self._polynomials(values)) @ _flat(self.series).T
 
     def effect(self, coefficients: Floats, *values: Values) -> Floats:
         effect = np.zeros(len(values[0]))
@@ -42,17 +42,19 @@ class Pair(Term):
 
     def encode(self, *values: Values) -> Encoding:
         (t, first), (u, second) = (a.position(x) for a, x in zip(self.axes, values, strict=True))
-        present, degrees = (first & second).astype(np.uint16), self.series.shape[1:]
-        return Encoding(self.columns, self._tables, present, np.array([t, u]), degrees)
-
-    @property
-    def _tables(self) -> Floats:
-        n_columns, height, width = self.series.shape
-        return np.ascontiguousarray(self.series).reshape(n_columns, height * width)
+        present, series = (first & second).astype(np.uint16), self.series
+        if series.shape[2] > MOST_DEGREES:  # the core limits only the second axis
+            t, u, series = u, t, series.transpose(0, 2, 1)
+        return Encoding(self.columns, _flat(series), present, np.array([t, u]), series.shape[1:])
 
     def _polynomials(self, values: tuple[Values, ...]) -> tuple[Floats, ...]:
         each = zip(self.axes, values, self.series.shape[1:], strict=True)
         return tuple(axis.polynomials(x, count) for axis, x, count in each)
+
+
+def _flat(series: Floats) -> Floats:
+    n_columns, height, width = series.shape
+    return np.ascontiguousarray(series).reshape(n_columns, height * width)
 
 
 def products(first: Floats, second: Floats) -> Floats:

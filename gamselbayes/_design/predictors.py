@@ -24,6 +24,8 @@ class Predictor(Term):
 
     typical: float  # the median, or the code of the commonest level
     levels: tuple[str, ...] | None = field(default=None, kw_only=True)
+    # Whether the column that marks its gaps is a block. In 0.2.0 it ended the linear block.
+    has_gap_block: bool = field(default=False, kw_only=True)
 
     @property
     @abstractmethod
@@ -32,7 +34,12 @@ class Predictor(Term):
     @property
     @abstractmethod
     def origin(self) -> Floats:
-        """Its linear columns where the reported intercept is taken."""
+        """Its `straight` columns where the reported intercept is taken."""
+
+    @property
+    def straight(self) -> list[int]:
+        """Its columns but the curve's. That of its gaps is the last."""
+        return [*self.linear, *self.gap]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +152,10 @@ class Factor(Predictor):
 
     @property
     def sizes(self) -> dict[Kind, int]:
-        return {Kind.LINEAR: len(self.levels) - 1}
+        return {
+            Kind.LINEAR: len(self.levels) - 1 - self.has_gap_block,
+            Kind.GAP: int(self.has_gap_block),
+        }
 
     @property
     def typical_row(self) -> Values:
@@ -159,7 +169,7 @@ class Factor(Predictor):
         return self.coding[values[0]] * (values[0] >= 0)[:, np.newaxis]
 
     def effect(self, coefficients: Floats, *values: Values) -> Floats:
-        return np.append(self.coding @ coefficients[as_slice(self.linear)], 0.0)[values[0]]
+        return np.append(self.coding @ coefficients[self.columns], 0.0)[values[0]]
 
     def encode(self, *values: Values) -> Encoding:
         return Encoding(self.columns, self.coding.T.copy(), values[0].astype(np.uint16))
@@ -167,7 +177,11 @@ class Factor(Predictor):
     def contrasts(self) -> Iterator[Contrast]:
         """Yield each level's difference from the first."""
         for level, name in enumerate(coefficient_names(self.name, self.levels), start=1):
-            yield Contrast(name, as_slice(self.linear), self.coding[level] - self.coding[0])
+            weights = self.coding[level] - self.coding[0]
+            if level <= len(self.linear):
+                yield Contrast(name, as_slice(self.linear), weights[: len(self.linear)])
+            else:
+                yield Contrast(name, np.array(self.columns), weights)
 
 
 def coefficient_names(name: str, levels: Sequence[str] | None) -> list[str]:

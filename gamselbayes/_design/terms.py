@@ -19,6 +19,7 @@ class Kind(IntEnum):
     LINEAR = 0
     SPLINE = 1
     PAIR = 2
+    GAP = 3  # the effect of being missing
 
 
 class Contrast(NamedTuple):
@@ -28,7 +29,7 @@ class Contrast(NamedTuple):
     """
 
     name: str
-    columns: slice
+    columns: slice | Values
     weights: Floats
     step: float = 1.0
 
@@ -78,6 +79,10 @@ class Term(ABC):
     @property
     def spline(self) -> range:
         return self.blocks.get(Kind.SPLINE, _NO_COLUMNS)
+
+    @property
+    def gap(self) -> range:
+        return self.blocks.get(Kind.GAP, _NO_COLUMNS)
 
 
 def lay_out(terms: Iterable[Term]) -> tuple[Term, ...]:

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.wide import read_gram
-from gamselbayes._engines.adaptive_tables import adaptive_tables, with_pairs
+from gamselbayes._engines.adaptive_tables import adaptive_tables, with_gaps, with_pairs
 from gamselbayes._engines.fitted import Fitted
 from gamselbayes._engines.growth import fit_growing
 from gamselbayes._engines.limits import keeps_rows
@@ -69,6 +69,8 @@ class _Refitter:
         tables = adaptive_tables(self._prior, data)
         if n_pairs := sum(bool(pair.blocks) for pair in design.pairs):
             tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)
+        if any(predictor.gap for predictor in design.predictors):
+            tables = with_gaps(tables)
         if options.method == "mcmc":
             return sample(self._problem, tables, options)
         most_joint = 1 if options.is_pilot else _MOST_JOINT_COLUMNS

@@ -11,7 +11,7 @@ import numpy as np
 from gamselbayes._core.inference import GRID_SIZE
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.terms import Kind
-from gamselbayes._engines.settings import AdaptiveTables, Discrete
+from gamselbayes._engines.settings import FIRST_STATES, AdaptiveTables, Discrete
 from gamselbayes._typing import Floats
 from gamselbayes.priors import Adaptive
 
@@ -38,11 +38,19 @@ def with_pairs(tables: AdaptiveTables, n_wanted: int, n_fitted: int) -> Adaptive
     """
     rates = np.geomspace(1 / (n_wanted + 1), _MOST_PAIRS_IN, _N_PAIR_RATES)
     log_prior = _normalised((n_wanted - n_fitted) * np.log1p(-rates))
-    return AdaptiveTables(
-        (*tables.rates, Discrete(log_prior, np.log([1 - rates, rates]))),
-        (*tables.slabs, tables.slabs[Kind.SPLINE]),
-        tables.variances[[Kind.LINEAR, Kind.SPLINE, Kind.SPLINE]],
-    )
+    return _with_kind(tables, Discrete(log_prior, np.log([1 - rates, rates])), Kind.SPLINE)
+
+
+def with_gaps(tables: AdaptiveTables) -> AdaptiveTables:
+    """Add a rate and a slab for the effects of being missing, under the laws of a factor's."""
+    main, first = tables.rates[0], FIRST_STATES[Kind.LINEAR,]
+    rate = Discrete(main.log_prior, main.log_table[first : first + 2])
+    return _with_kind(tables, rate, Kind.LINEAR)
+
+
+def _with_kind(tables: AdaptiveTables, rate: Discrete, like: Kind) -> AdaptiveTables:
+    variances = np.vstack([tables.variances, tables.variances[like]])
+    return AdaptiveTables((*tables.rates, rate), (*tables.slabs, tables.slabs[like]), variances)
 
 
 @lru_cache(maxsize=8)

@@ -65,7 +65,7 @@ def fit_growing(
 
     Each round may change the `bases` and the design's `pairs`. The last gives `fit` its start.
     """
-    bases = bases and design.n_columns > design.n_linear
+    bases = bases and any(predictor.spline for predictor in design.predictors)
     if not (bases or pairs):
         return Fitted(design, fit(design, data, options, None), data)
     pilot = _pilot_rows(data)
@@ -73,11 +73,13 @@ def fit_growing(
     quick = replace(options, method="mfvb", tol=_PILOT_TOL, max_iter=_PILOT_ITERATIONS)
     quick = options if pilot_is_final else replace(quick, progress=None, is_pilot=True)
     most_columns = max(_AMPLE_COLUMNS, int(_MOST_GROWTH * design.n_columns))
-    search = pairs and PairSearch(pairs, design, pilot, data.size)
+    search = PairSearch(pairs, design, pilot, data.size) if pairs else None
     for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):
         trial = Fitted(design, fit(design, pilot, quick, None), pilot)
-        changes = _Search(trial, data).changes() if bases else []
         revised = search.revise(trial) if search else None
+        # The curves were shaped while a pair's detail passed for noise, which hid their own.
+        anew = search is not None and search.has_refined
+        changes = _Search(trial, data).changes(anew) if bases else []
         if not changes and revised is None:
             if pilot_is_final:
                 return trial
@@ -119,8 +121,8 @@ class _Search:
         self._scores = trial.residuals.scores / trial.residuals.dispersion
         self._weights = trial.residuals.variances / trial.residuals.dispersion**2
 
-    def changes(self) -> list[_Change]:
-        """Return the better bases, the best first; or none, if none would repay another fit."""
+    def changes(self, anew: bool) -> list[_Change]:
+        """Return the better bases, the best first; unless `anew`, only if one repays a refit."""
         trial, (squares, degrees) = self._trial, self._trial.misfit
         predictors = trial.design.numeric.values()
         curved = np.array([bool(predictor.spline) for predictor in predictors])
@@ -142,7 +144,9 @@ class _Search:
             return [change for change in found if change is not None]
 
         changes = among(suspect)
-        if not self._is_glimpse and all(change.gain < _WORTH_A_REFIT for change in changes):
+        if not (anew or self._is_glimpse) and all(
+            change.gain < _WORTH_A_REFIT for change in changes
+        ):
             return []
         changes += among((inclusion[:, 1] > 0.5) & ~suspect)
         return sorted(changes, key=lambda change: -change.gain)

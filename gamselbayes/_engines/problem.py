@@ -13,7 +13,7 @@ from gamselbayes._design.serial import Serial, serial_statistics
 from gamselbayes._design.statistics import Statistics, gaussian_statistics, standardised_response
 from gamselbayes._design.terms import Kind
 from gamselbayes._design.wide import WideGram
-from gamselbayes._engines.settings import FIRST_STATES
+from gamselbayes._engines.settings import FIRST_STATES, MAIN_KINDS, N_MAIN_STATES
 from gamselbayes._families import Family
 from gamselbayes._families.base import Parameter, Tallies
 from gamselbayes._typing import Floats, Ints, Values
@@ -178,16 +178,19 @@ def _needs_centres(problem: Problem, data: Dataset) -> bool:
 
 
 def _tabulate(design: Design) -> tuple[Ints, Ints]:
-    """Return the blocks, and the terms that have any."""
-    owned: dict[int, list[int]] = {index: [] for index, t in enumerate(design.terms) if t.blocks}
-    places = {index: place for place, index in enumerate(owned)}
-    blocks = [(0, 1, Kind.LINEAR, 0)]
-    for kind, index, columns in design.blocks:
-        owned[index].append(len(blocks))
-        blocks.append((columns.start, len(columns), kind, places[index]))
+    """Return the blocks, and the core's terms: the sets of them that share a state."""
+    others = sorted({block.kind for block in design.blocks}.difference(MAIN_KINDS))
+    owners = [(b.term, b.kind if b.kind in others else Kind.LINEAR) for b in design.blocks]
+    owned: dict[tuple[int, Kind], dict[Kind, int]] = {owner: {} for owner in sorted(set(owners))}
+    places, slabs = {owner: place for place, owner in enumerate(owned)}, [*MAIN_KINDS, *others]
+    blocks = [(0, 1, int(Kind.LINEAR), 0)]
+    for block, owner in zip(design.blocks, owners, strict=True):
+        owned[owner][block.kind] = len(blocks)
+        start, size = block.columns.start, len(block.columns)
+        blocks.append((start, size, slabs.index(block.kind), places[owner]))
+    firsts = FIRST_STATES | {(kind,): N_MAIN_STATES + 2 * k for k, kind in enumerate(others)}
     terms = [
-        [FIRST_STATES[tuple(design.terms[index].blocks)], len(own), *own]
-        + [0] * (_MOST_TERM_BLOCKS - len(own))
-        for index, own in owned.items()
+        [firsts[tuple(own)], len(own), *own.values()] + [0] * (_MOST_TERM_BLOCKS - len(own))
+        for own in owned.values()
     ]
     return np.array(blocks, np.int32), np.array(terms, np.int32).reshape(-1, 2 + _MOST_TERM_BLOCKS)

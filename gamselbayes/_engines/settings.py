@@ -6,14 +6,17 @@ from typing import ClassVar, TypeAlias
 from gamselbayes._design.terms import Kind
 from gamselbayes._typing import Floats
 
-# A term's states, by the kinds of its blocks: the first of them among the outcomes of
+# A predictor's states, by the kinds of its blocks: the first of them among the outcomes of
 # `AdaptiveTables.rates`. There is one for each way that its blocks can be in or out.
 FIRST_STATES: dict[tuple[Kind, ...], int] = {
     (Kind.LINEAR, Kind.SPLINE): 0,
     (Kind.LINEAR,): 4,
     (Kind.SPLINE,): 4,  # a cycle, like a factor, has any effect or none
-    (Kind.PAIR,): 6,
 }
+MAIN_KINDS = Kind.LINEAR, Kind.SPLINE
+# A block of another kind is in or out by itself. Each such kind that a design has adds two states
+# and a slab to the tables, in order, so that it leaves the prior of the others as it is.
+N_MAIN_STATES = 6
 
 
 @dataclass(frozen=True)

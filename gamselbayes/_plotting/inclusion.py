@@ -24,7 +24,7 @@ def plot_inclusion(fit: "Fit", names: str | Iterable[str] | None) -> Figure:
     if names is None and len(shown) > _MOST_ROWS:
         likeliest = set(sorted(shown, key=lambda name: -max(inclusion[name]))[:_MOST_ROWS])
         shown = [name for name in shown if name in likeliest]
-    has_part = {p.name: (bool(p.linear), bool(p.spline)) for p in model.design.predictors}
+    has_part = {p.name: (bool(p.straight), bool(p.spline)) for p in model.design.predictors}
     parts = _PARTS if any(has_part[name][1] for name in shown) else _PARTS[:1]
     borders = fit._borders[: len(parts)]
     one_border = len(set(borders)) == 1

@@ -34,6 +34,13 @@ def of_design(model: Model, n_knots: int | None, n_basis: int | None) -> Iterato
         yield Concern(
             f"constant columns are reported as zero: {listing(constant, 20)}", DataWarning
         )
+    if empty := [pair.name for pair in model.design.pairs if not pair.blocks]:
+        yield Concern(
+            "no rows can tell a joint effect from what each predictor does alone where one is "
+            "constant, repeats the other or is nested in it; so these pairs are reported as zero: "
+            f"{listing(empty, 20)}",
+            DataWarning,
+        )
     curved = [p for p in model.design.numeric.values() if p.spline]
     for argument, wanted, sizes in (
         ("n_knots", n_knots, {p.name: p.n_knots for p in curved}),

@@ -9,7 +9,7 @@ from gamselbayes._design.terms import Contrast
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results import intervals
 from gamselbayes._results.model import Model
-from gamselbayes._typing import Floats
+from gamselbayes._typing import Floats, Values
 
 _GROUPS_AT_ONCE = 512
 
@@ -79,9 +79,12 @@ def _variational_estimate(
 ) -> Estimate:
     if not contrast.weights.any():
         return Estimate(0.0, 0.0, 0.0, 0.0)
-    columns = np.arange(contrast.columns.start, contrast.columns.stop)
-    # The columns that one contrast combines always lie in one block.
-    probability = float(posterior.block_probability[posterior.column_blocks[columns[0]]])
+    columns: Values = np.r_[contrast.columns]
+    first, last = posterior.column_blocks[columns[[0, -1]]]
+    if first != last:  # a factor's gaps, against its first level
+        _, sd, lower, upper = _sample_estimate(contrast.of(posterior.coefficient_sample), level, 1)
+        return _estimate(float(contrast.of(posterior.mean)), sd, lower, upper, unit)
+    probability = float(posterior.block_probability[first])
     slab_mean = float(contrast.of(posterior.slab_mean))
     places = np.searchsorted(posterior.joint_columns[:-1], columns)
     joint = posterior.joint_columns[places] == columns

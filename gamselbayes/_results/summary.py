@@ -4,6 +4,7 @@ import html
 from collections.abc import Sequence
 
 from gamselbayes._design.series import label_text
+from gamselbayes._design.terms import Kind
 from gamselbayes._engines import registry
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results import estimates
@@ -97,20 +98,24 @@ def _rows(model: Model, border: Inclusion, level: float) -> list[tuple[str, ...]
         return _number(coefficients[term].mean), _interval(coefficients[term])
 
     rows: list[tuple[str, ...]] = []
-    for predictor, (linear, curved) in zip(model.design.predictors, model.inclusion, strict=True):
-        name = predictor.name
+    gaps = model.design.by_term(model.posterior.inclusion, Kind.GAP)
+    for j, predictor in enumerate(model.design.predictors):
+        name, (linear, curved) = predictor.name, model.inclusion[j]
         start = (
             name,
             types[name],
-            f"{linear:.3f}" if predictor.linear else "-",
+            f"{linear:.3f}" if predictor.straight else "-",
             f"{curved:.3f}" if predictor.spline else "-",
         )
         reported = [contrast.name for contrast in predictor.contrasts() if contrast.weights.size]
         rows.append((*start, *(estimate(name) if name in reported else ("", ""))))
         # The levels of a factor without effect, or a predictor's gaps, would only bury the table.
         if types[name] != "zero" or (predictor.levels is not None and len(predictor.levels) <= 5):
+            own = {reported[-1]: f"{gaps[j]:.3f}"} if predictor.gap else {}
             rows += [
-                (f"  {term}", "", "", "", *estimate(term)) for term in reported if term != name
+                (f"  {term}", "", own.get(term, ""), "", *estimate(term))
+                for term in reported
+                if term != name
             ]
     probabilities = model.interactions
     for pair, effect in pair_types(model, border).items():

@@ -45,12 +45,17 @@ def _read_numeric(name: str, inputs: tuple[int, ...], content: Content) -> Numer
 
 
 def _write_gaps(term: NumericWithGaps) -> Content:
-    return {**_write_numeric(term), "gap_share": term.gap_share}
+    return {
+        **_write_numeric(term),
+        "gap_share": term.gap_share,
+        "has_gap_block": term.has_gap_block,
+    }
 
 
 def _read_gaps(name: str, inputs: tuple[int, ...], content: Content) -> NumericWithGaps:
     expect(0 < (share := number(content, "gap_share")) < 1, "gap_share")
-    return NumericWithGaps(**vars(_read_numeric(name, inputs, content)), gap_share=share)
+    own: Content = {"gap_share": share, "has_gap_block": content.get("has_gap_block") is True}
+    return NumericWithGaps(**vars(_read_numeric(name, inputs, content)) | own)
 
 
 def _write_basis(basis: SplineBasis) -> Content:
@@ -77,6 +82,7 @@ def _write_factor(term: Factor) -> Content:
         "levels": term.levels,
         "coding": term.coding,
         "has_gaps": term.has_gaps,
+        "has_gap_block": term.has_gap_block,
     }
 
 
@@ -91,6 +97,7 @@ def _read_factor(name: str, inputs: tuple[int, ...], content: Content) -> Factor
         levels=levels,
         coding=coding,
         has_gaps=typed(content, "has_gaps", bool),
+        has_gap_block=content.get("has_gap_block") is True,
     )
 
 
@@ -111,7 +118,7 @@ def _write_pair(term: Pair) -> Content:
 def _read_pair(name: str, inputs: tuple[int, ...], content: Content) -> Pair:
     first, second = map(_read_axis, content["axes"])
     series = array(content, "series", None, None, None)
-    expect(len(inputs) == 2 and max(series.shape[1:]) <= MOST_DEGREES, f"the pair {name!r}")
+    expect(len(inputs) == 2 and min(series.shape[1:]) <= MOST_DEGREES, f"the pair {name!r}")
     occupied = array(content, "occupied", n_cells(first), n_cells(second)).astype(bool)
     return Pair(name, inputs, (first, second), series, occupied)
 
