@@ -32,6 +32,7 @@ core_library = static_library(
   'core',
   'basis.c',
   'blas.c',
+  'bonds.c',
   'columns.c',
   'cone/independent.c',
   'cone/normal.c',

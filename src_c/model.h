@@ -62,17 +62,28 @@ typedef struct {
     const int32_t *firsts, *seconds;
     const int32_t *row_crossings; /* [pair of groupings][row]; only if the model has rows */
 
+    /* The last crossings are bonds: two groups of one grouping whose rows follow each other in a
+       series of AR(1) errors. Each takes its weight from both groups' entries on the diagonal of
+       A'A, which are otherwise their sizes. "Largest" then means among groupings without bonds. */
+    ptrdiff_t n_bonds;
+    const int32_t *places; /* a renumbering within each grouping that keeps bonded groups close */
+
     /* For one grouping nested in another: [nesting][group], the group that holds it, or -1. */
     int n_nestings;
     const int32_t *parents;
 } gb_groupings;
 
-/* For AR(1) errors: the statistics of the rows, of their changes from the row before, and of each
-   series' first and last row. See serial.h. */
-enum { GB_LEVELS, GB_CHANGES, GB_ENDS, GB_SERIAL_PARTS };
+/* For AR(1) errors: the statistics of the rows, of their changes from a neighbour, and of each
+   run's first and last row. Then two for each length of gap: of the changes across it, and of the
+   rows on both sides. See serial.h. */
+enum { GB_LEVELS, GB_CHANGES, GB_ENDS, GB_GAPS };
 typedef struct {
     double n_series; /* 0 if the errors are independent */
-    gb_statistics parts[GB_SERIAL_PARTS];
+    double start;    /* for x */
+    int n_gap_lengths;
+    const int32_t *gap_lengths; /* in steps, so at least 2 */
+    const double *gap_counts;
+    const gb_statistics *parts;
 } gb_serial;
 
 typedef struct {

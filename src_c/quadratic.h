@@ -47,7 +47,8 @@ void gb_reset_residuals(gb_quadratic *quadratic);
 /* |z - C theta|^2 */
 double gb_residual_squares(const gb_quadratic *quadratic);
 
-/* What the other groupings' effects add to each group's sum: A'A U, less its diagonal's part. */
+/* What the other groupings' effects add to each group's sum: A'A U, less its own grouping's part.
+ */
 void gb_find_crossed(const gb_quadratic *quadratic, const double *effects, double *out);
 
 /* A residual sum of squares is a difference of far larger sums, which is rounding error when the

@@ -16,7 +16,7 @@ from small_problems import (
     posterior_with_fixed_prior,
 )
 
-from gamselbayes._design.serial import previous_rows
+from gamselbayes._design.timeline import find_timelines
 
 N_ROWS, SLAB_VARIANCE = 16, 0.25
 RNG = np.random.default_rng(0)
@@ -115,12 +115,16 @@ def test_weighted_chains_match_quadrature(family):
     assert_matches([slope != 0, intercept, slope, slope**2, *scalars], exact)
 
 
+@pytest.mark.parametrize("dropped", [[], [0, 4, 5, 7, 10, 14, 15, 16, 20]])
 @pytest.mark.parametrize("n_groups", [0, 3])
-def test_autoregressive_chains_match_quadrature(n_groups):
-    groups = (np.arange(N_ROWS) % max(n_groups, 1)).astype(np.int32)
+def test_autoregressive_chains_match_quadrature(n_groups, dropped):
+    rows = np.arange(N_ROWS + len(dropped), dtype=np.int32)
+    (steps, groups), kept = divmod(rows, max(n_groups, 1)), ~np.isin(rows, dropped)
+    (timeline,) = find_timelines({"g": groups}, len(rows), kept)
+    steps, groups = steps[kept], groups[kept]
     y = 0.4 * X + np.sin(np.arange(N_ROWS) / 2.5) + 0.3 * np.cos(7.0 * np.arange(N_ROWS) ** 2)
     data, design = describe({"x": X}, y, "gaussian", None, linear_only=True, precisions=PRECISIONS)
-    data = replace(data, previous=previous_rows(N_ROWS, groups[None]))
+    data = replace(data, timelines=(timeline,))
     if n_groups:
         data = replace(data, **grouped(groups))
 
@@ -129,8 +133,11 @@ def test_autoregressive_chains_match_quadrature(n_groups):
     innovations = np.geomspace(0.1, 3, 22)[:, None, None]
     group_sds = (np.geomspace(0.002, 8, 16) if n_groups else np.ones(1))[:, None]
     included = np.array([0, 1])
-    sigmas = innovations / np.sqrt(1 - rhos**2)
-    same, steps = groups[:, None] == groups, np.arange(N_ROWS) // max(n_groups, 1)
+    same = groups[:, None] == groups
+    # The prior is on the geometric mean of the innovations' sds, with one step for a first row.
+    apart = [np.diff(steps[groups == g]) for g in set(groups)]
+    apart = np.concatenate([[1] * len(apart), *apart])
+    sigmas = innovations / np.exp(np.log1p(-(rhos[..., None] ** (2 * apart))).mean(axis=-1) / 2)
     lags = np.abs(steps[:, None] - steps)
     errors = same * rhos[..., None, None] ** lags / np.sqrt(np.outer(PRECISIONS, PRECISIONS))
     covariance = sigmas[..., None, None] ** 2 * errors + INTERCEPT_SD**2

@@ -22,7 +22,7 @@ from small_problems import (
 
 import gamselbayes as gb
 from gamselbayes._cli.main import main
-from gamselbayes._design.serial import previous_rows
+from gamselbayes._design.timeline import find_timelines
 from gamselbayes._engines import limits
 from gamselbayes.sklearn import GAMSelectRegressor
 
@@ -60,7 +60,9 @@ def assert_matches(draws, exact, exact_errors=0.0):
     assert (np.abs(means - exact) < 4.5 * errors + 1e-3).all()
 
 
-@pytest.mark.parametrize(("layout", "serial"), [("crossed", 0), ("nested", 0), ("crossed", 1)])
+@pytest.mark.parametrize(
+    ("layout", "serial"), [("crossed", ""), ("nested", ""), ("crossed", "ab"), ("crossed", "a")]
+)
 def test_gaussian_chains_match_quadrature(layout, serial):
     a, b = LAYOUTS[layout]
     y = 0.3 * X + np.sin(2.0 * a) + 0.7 * np.cos(3.0 * b) + 0.7 * np.cos(7.0 * ROWS**2)
@@ -69,7 +71,8 @@ def test_gaussian_chains_match_quadrature(layout, serial):
         {"x": X}, y, "gaussian", None, linear_only=True, precisions=precisions, **grouped(a, b)
     )
     if serial:
-        data = replace(data, previous=previous_rows(len(y), data.groups))
+        timelines = find_timelines({"a": a, "b": b}, len(y))
+        data = replace(data, timelines=tuple(t for t in timelines if t.within == tuple(serial)))
 
     # The coefficients and the effects are integrated out of a dense covariance.
     rho, innovation, sd_a, sd_b, included = np.ix_(
@@ -79,8 +82,9 @@ def test_gaussian_chains_match_quadrature(layout, serial):
         [0, 1],
     )
     same_a, same_b = a[:, None] == a, b[:, None] == b
-    steps = np.tril(same_a & same_b).sum(axis=1)
-    errors = (same_a & same_b) * rho[..., None, None] ** np.abs(steps[:, None] - steps)
+    same_series = same_a if serial == "a" else same_a & same_b
+    steps = np.tril(same_series).sum(axis=1)
+    errors = same_series * rho[..., None, None] ** np.abs(steps[:, None] - steps)
     sigma = innovation / np.sqrt(1 - rho**2)
     covariance = INTERCEPT_SD**2 + sum(
         variance[..., None, None] * pattern

@@ -71,6 +71,68 @@ def test_trials_equal_expanded_rows(family, options):
         assert_same(fit, expanded, table_of(s, REPEATS))
 
 
+def tally(columns):
+    rows, counts = np.unique(np.column_stack(list(columns.values())), axis=0, return_counts=True)
+    return dict(zip(columns, rows.T, strict=True)) | {"count": counts}
+
+
+TALLIED = {"weights": "count", "weighting": "frequency", "method": "mfvb"}
+
+
+@pytest.mark.parametrize("is_right", [True, False])
+@pytest.mark.parametrize("family", [*FAMILIES, "trials"])
+def test_tallies_are_checked_and_searched_as_their_rows_are(family, is_right):
+    rng, n = np.random.default_rng(0), 12_000
+    rows = {
+        "a": rng.integers(6, size=n),
+        "b": rng.integers(5, size=n),
+        "g": rng.integers(4, size=n),
+    }
+    eta = 0.2 * rows["a"] + 0.1 * rows["g"] + (not is_right) * (rows["a"] > 2) * (rows["b"] - 2) / 3
+    options, law = {"groups": "g"}, FAMILIES.get(family)
+    if family == "trials":
+        family, options["trials"], rows["n"] = "logit", "n", rng.integers(1, 5, n)
+        rows["y"] = rng.binomial(rows["n"], expit(eta))
+    else:
+        scalars = {
+            "sigma": 1.0,
+            "nu": 5.0,
+            "kappa": 4.0,
+            "shape": 4.0,
+            "dispersion": 0.5,
+            "power": 1.5,
+        }
+        rows["y"] = np.ceil(10 * law.draw(law.link.mean(eta), scalars, rng)) / 10
+    tallied = select(tally(rows), "y", family, **options, **TALLIED)
+    failed = [name for name, check in tallied.checks.items() if not check.passed]
+    assert failed == [] if is_right else "interactions" in failed
+    searched = select(tally(rows), "y", family, interactions="auto", **options, **TALLIED)
+    assert any(p > 0.5 for p in searched.interactions.values()) != is_right
+
+
+def test_one_wild_row_is_found_among_millions_of_tallied_ones():
+    rng = np.random.default_rng(0)
+    x = rng.integers(5, size=5000)
+    table = tally({"x": x, "y": rng.normal(x).round(1)})
+    table["count"] *= 1000
+    table["y"][7], table["count"][7] = 9999, 2
+    assert "is row 7," in select(table, "y", **TALLIED).checks["outliers"].message
+
+
+@pytest.mark.parametrize("n", [400, 3000])
+def test_trials_with_frequencies_equal_repeated_rows(n):
+    rng = np.random.default_rng(0)
+    table = {"x": rng.normal(size=n), "z": rng.normal(size=n), "n": rng.integers(1, 9, n)}
+    table["y"] = rng.binomial(table["n"], expit(0.5 * table["x"]))
+    repeated = {name: values.repeat(4) for name, values in table.items()}
+    fits = [
+        select(table | {"count": np.full(n, 4)}, "y", "logit", trials="n", **TALLIED),
+        select(repeated, "y", "logit", trials="n", method="mfvb"),
+    ]
+    assert_same(*fits, table)
+    assert all(fit._model.design.n_columns < 30 for fit in fits)
+
+
 @pytest.mark.parametrize("family", ["gaussian", "probit"])
 def test_a_small_tables_chain_is_the_same_repeated_or_weighted(family):
     s, order = simulate(2, N, 3, family), np.random.default_rng(0).permutation(30)

@@ -34,9 +34,14 @@ cdef extern from "src_c/model.h" nogil:
         const int32_t *row_crossings
         int n_nestings
         const int32_t *parents
+        ptrdiff_t n_bonds
+        const int32_t *places
     ctypedef struct gb_serial:
-        double n_series
-        gb_statistics parts[3]
+        double n_series, start
+        int n_gap_lengths
+        const int32_t *gap_lengths
+        const double *gap_counts
+        const gb_statistics *parts
     ctypedef struct gb_model:
         const gb_family *family
         ptrdiff_t n_rows
@@ -85,6 +90,8 @@ cdef class _View:
 
     def __init__(self, _Run run, problem, settings):
         self.view_model(problem)
+        if problem.serial is not None:
+            self.view_serial(run, problem.serial)
         if (wide := problem.wide) is not None:
             _view_rows(run, wide.rows, &self.rows)
             self.model.wide = gb_wide(&self.rows, _data(wide.weights), _data(wide.centres))
@@ -113,13 +120,22 @@ cdef class _View:
                 len(groupings.starts) - 1, groupings.largest, _ints(groupings.starts),
                 len(groupings.firsts), _ints(groupings.firsts), _ints(groupings.seconds),
                 _ints(groupings.row_crossings), len(groupings.parents), _ints(groupings.parents),
+                groupings.n_bonds, _ints(groupings.places),
             )
         if problem.statistics is not None:
             view.statistics = _view_statistics(problem.statistics)
-        if problem.serial is not None:
-            view.serial.n_series = problem.serial.n_series
-            for k, part in enumerate(problem.serial.parts):
-                view.serial.parts[k] = _view_statistics(part)
+        return 0
+
+    cdef int view_serial(self, _Run run, serial) except -1:
+        cdef gb_statistics *parts = <gb_statistics *>run.allocate(
+            len(serial.parts), sizeof(gb_statistics)
+        )
+        for k, part in enumerate(serial.parts):
+            parts[k] = _view_statistics(part)
+        self.model.serial = gb_serial(
+            serial.n_series, serial.start, len(serial.gap_lengths), _ints(serial.gap_lengths),
+            _data(serial.gap_counts), parts,
+        )
         return 0
 
     cdef int view_response(self, problem) except -1:

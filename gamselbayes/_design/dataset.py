@@ -7,6 +7,7 @@ import numpy as np
 from gamselbayes._caching import cached_property
 from gamselbayes._checks import are_whole
 from gamselbayes._design.spline import sort_values
+from gamselbayes._design.timeline import Timeline
 from gamselbayes._design.whole import Distribution, Whole
 from gamselbayes._families import Family
 from gamselbayes._typing import Floats, Ints, Values
@@ -51,7 +52,9 @@ class Dataset:
     # dispersion their mean is 1.
     precisions: Floats | None = None
     clusters: Values | None = None  # for single trials, the binomial count that each came from
-    previous: Values | None = None  # for AR(1) errors, the row before in the series, or -1
+    cluster_repeats: Floats | None = None  # of that count, each of which is a cluster of its own
+    # For AR(1) errors, the ways to read the rows as series. The first is in use.
+    timelines: tuple[Timeline, ...] = ()
     whole: Whole | None = None  # the table to fit, if these rows are only a random sample of it
 
     @property
@@ -61,6 +64,10 @@ class Dataset:
     @property
     def n_groups(self) -> int:
         return sum(self.group_sizes.values())
+
+    @property
+    def previous(self) -> Values | None:
+        return self.timelines[0].previous if self.timelines else None
 
     @cached_property
     def masses(self) -> Floats | None:
@@ -157,12 +164,7 @@ class Dataset:
         return rows if self.positions is None else self.positions[rows]
 
     def take(self, index: Values) -> "Dataset":
-        """Return these rows, which may lack some of the levels and groups. A gap ends a series."""
-        previous = None
-        if self.previous is not None:
-            places = np.full(self.n_rows + 1, -1)
-            places[index] = np.arange(len(index))
-            previous = places[self.previous[index]]
+        """Return these rows, which may lack some of the levels and groups."""
         return replace(
             self,
             columns=tuple(replace(column, values=column.values[index]) for column in self.columns),
@@ -173,7 +175,8 @@ class Dataset:
             frequencies=take_rows(self.frequencies, index),
             precisions=take_rows(self.precisions, index),
             clusters=take_rows(self.clusters, index),
-            previous=previous,
+            cluster_repeats=take_rows(self.cluster_repeats, index),
+            timelines=tuple(timeline.take(index) for timeline in self.timelines),
             whole=None,
         )
 

@@ -16,10 +16,10 @@ from gamselbayes._design.periods import places_in_cycle
 from gamselbayes._design.predictors import coefficient_names
 from gamselbayes._design.response import read_response
 from gamselbayes._design.schema import ColumnKind, Schema
-from gamselbayes._design.serial import previous_rows
 from gamselbayes._design.series import Label, Series, label_text
 from gamselbayes._design.table import Table, check_unique, listing, open_table, suggest
 from gamselbayes._design.text import is_identifier, twin_levels, with_times
+from gamselbayes._design.timeline import Timeline, find_timelines
 from gamselbayes._design.weights import Weights, WeightSums, as_trials, check_size, interpret
 from gamselbayes._families import Family
 from gamselbayes._typing import Floats
@@ -112,6 +112,10 @@ def read_training(
     )
     shift = None if offset is None else _read_offset(kept["offset"], family)
     codes, groupings = read_groupings([g._replace(series=kept[r]) for r, g in labelled.items()])
+    timelines: tuple[Timeline, ...] = ()
+    if autoregressive:
+        in_all_rows = {each.name: each.series.coded()[0] for each in labelled.values()}
+        timelines = find_timelines(in_all_rows, table.n_rows, rows.kept)
     columns = tuple(
         Column(name, np.broadcast_to(0.0, n_rows))
         if kinds[name] == "identifier"
@@ -147,7 +151,7 @@ def read_training(
         positions=None if rows.kept is None else np.flatnonzero(rows.kept),
         frequencies=weighing.frequencies,
         precisions=weighing.precisions,
-        previous=previous_rows(n_rows, codes) if autoregressive else None,
+        timelines=timelines,
     )
     check_size(totals.size if totals else data.size, _MIN_ROWS, weighting)
     doubts = [

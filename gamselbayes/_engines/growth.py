@@ -16,7 +16,7 @@ from gamselbayes._design.design import Design
 from gamselbayes._design.nodes import FEWEST_NODES, MOST_NODES, place_nodes
 from gamselbayes._design.ordering import order_column
 from gamselbayes._design.ranks import N_BINS, normal_score
-from gamselbayes._design.resampling import n_repeats, thinned
+from gamselbayes._design.resampling import n_repeats, stretches, thinned
 from gamselbayes._design.shapes import Evidence, principal_basis
 from gamselbayes._design.spline import SplineBasis
 from gamselbayes._design.wild import wild_rows
@@ -30,6 +30,7 @@ from gamselbayes._typing import Floats, Values
 _MOST_ROUNDS, _MOST_ROUNDS_WITH_PAIRS = 3, 5
 _PILOT_ROWS = 16_384  # if a row is as informative as a fair coin under the logit link
 _PILOT_TOL, _PILOT_ITERATIONS = 1e-6, 100
+_MOST_PILOT_DAYS = 500  # groups that AR(1) series pass through, which cost their number cubed
 _MOST_WILD_ROWS = 3
 _CHANCE_OF_A_LOOK = 0.05  # that noise alone has some predictor searched, at each size of bin
 _WORTH_MORE_NODES = 3.0  # the normal score of the signal that finer bins add
@@ -70,8 +71,7 @@ def fit_growing(
         return Fitted(design, fit(design, data, options, None), data)
     pilot = _pilot_rows(data)
     pilot_is_final = options.method == "mfvb" and pilot is data
-    quick = replace(options, method="mfvb", tol=_PILOT_TOL, max_iter=_PILOT_ITERATIONS)
-    quick = options if pilot_is_final else replace(quick, progress=None, is_pilot=True)
+    quick = options if pilot_is_final else for_pilot(options)
     most_columns = max(_AMPLE_COLUMNS, int(_MOST_GROWTH * design.n_columns))
     search = PairSearch(pairs, design, pilot, data.size) if pairs else None
     for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):
@@ -93,11 +93,19 @@ def fit_growing(
     return Fitted(design, fit(design, data, options, trial), data)
 
 
+def for_pilot(options: Options) -> Options:
+    quick = replace(options, method="mfvb", tol=_PILOT_TOL, max_iter=_PILOT_ITERATIONS)
+    return replace(quick, progress=None, is_pilot=True)
+
+
 def _pilot_rows(data: Dataset) -> Dataset:
     """Leave out a few wild responses, which curves would otherwise grow to swallow unnoticed."""
     count = int(_PILOT_ROWS * max(data.family.row_variance(data) / 4, 1))
     small = (n_repeats(data) or data.n_rows) <= 2 * count
-    pilot = data if data.previous is not None else thinned(data, 2 * count if small else count)
+    if data.timelines:
+        pilot = stretches(data, _MOST_PILOT_DAYS)
+    else:
+        pilot = thinned(data, 2 * count if small else count)
     wild = wild_rows(pilot.response, pilot.family, _MOST_WILD_ROWS)
     pilot = pilot.take(np.delete(np.arange(pilot.n_rows), wild)) if wild.size else pilot
     return data if pilot is data else pilot.without_empty_groups()
@@ -184,13 +192,12 @@ class _Search:
     def _evidence_on(self, j: int) -> tuple[Floats, Floats]:
         """Return the scores and weights for one predictor's curve."""
         trial, share = self._trial, 1.0
-        if (previous := trial.data.previous) is not None:
+        if trial.data.timelines:
             # Of a slow predictor's effect, the innovations keep only what changes between rows.
             ranks = trial.ranks.cells[trial.numeric.index(j)].astype(np.float64)
             ranks -= ranks.mean()
-            lagged = ranks @ np.where(previous < 0, 0.0, ranks[previous]) / max(ranks @ ranks, 1.0)
-            rho = trial.posterior.medians["rho"]
-            share = (1 - rho * lagged) / np.sqrt(max(1 - rho**2, 1e-300))
+            fresh = trial.data.timelines[0].innovations(ranks, trial.posterior.medians["rho"])
+            share = ranks @ fresh / (ranks @ ranks) if ranks.any() else 1.0
         return share * self._scores, share**2 * self._weights_for(trial.data.columns[j].values)
 
     def _weights_for(self, x: Values) -> Floats:

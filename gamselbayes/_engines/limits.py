@@ -96,7 +96,8 @@ def _shortage(
     n_draws = n_chains * options.n_draws if sampling else 0
     # Chains that weight the rows each have cross-products of their own.
     n_copies = 1 + (n_chains if sampling and not data.family.is_quadratic else 0)
-    n_copies += 0 if data.previous is None else 3 + n_chains
+    if data.timelines:  # see gb_serial in src_c/model.h
+        n_copies += 3 + 2 * len(data.timelines[0].gaps[0]) + n_chains
     n_row_arrays = 2 if data.family.is_quadratic else 11 * n_chains + 1.25 * n_curved
     n_gram_entries = n_copies * n_columns**2
     if wide := keeps_rows(data, n_columns, options.method, prior):
@@ -105,9 +106,11 @@ def _shortage(
 
     # A variational fit, or a chain's pilot, factorises the groupings beside the largest densely.
     sizes = list(data.group_sizes.values())
-    n_others = (
-        sum(sizes) - max(sizes, default=0) if not sampling or (n_curved and rule.grows) else 0
-    )
+    diagonal = sizes
+    if data.timelines and not sampling:  # a pilot takes few of the groups that series pass through
+        diagonal = [sizes[k] for k in data.timelines[0].held(data.groups)]
+    is_factorised = not sampling or (n_curved and rule.grows)
+    n_others = sum(sizes) - max(diagonal, default=0) if is_factorised else 0
     n_row_arrays += 3 * len(sizes) * (len(sizes) - 1)  # to find the crossings
     n_group_copies = n_copies + (0 if sampling else 1)
 

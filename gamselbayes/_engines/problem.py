@@ -146,16 +146,16 @@ def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads:
         statistics = gaussian_statistics(design, data, n_threads, groupings)
     else:  # whose groups meet in more ways than the sample's
         statistics, groupings = data.whole.cross_products(design)
-    serial = (
-        None if data.previous is None else serial_statistics(design, data, groupings, statistics)
-    )
+    serial = None
+    if data.timelines:
+        serial, groupings = serial_statistics(design, data, groupings, statistics)
     centres = None
     if _needs_centres(problem, data):
         centres = np.append(0.0, statistics.gram[0, 1:] / statistics.gram[0, 0])
         for part in (statistics,) if serial is None else serial.parts:
             part.centre(centres)
     if serial is not None:  # a variational fit overwrites its statistics
-        statistics = deepcopy(statistics)
+        statistics = deepcopy(serial.parts[0])
     groupings = groupings and replace(groupings, row_crossings=None)
     return replace(
         problem, groupings=groupings, statistics=statistics, serial=serial, centres=centres

@@ -14,8 +14,10 @@ from gamselbayes._design.design import Design
 from gamselbayes._design.resampling import in_standard_order, single_trials
 from gamselbayes._engines import adaptive, horseshoe, hyper_g, i_prior, laplace_zero, limits
 from gamselbayes._engines.fitted import Fitted
+from gamselbayes._engines.growth import for_pilot
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
+from gamselbayes._engines.series_choice import by_correlation
 from gamselbayes._engines.wanted_pairs import Wanted
 from gamselbayes._families import FAMILIES, Family
 from gamselbayes._threads import single_blas_thread
@@ -173,6 +175,10 @@ def run(
         _check_features(prior_name(prior), ["several groupings"])
     if not engine.curves:
         data = replace(data, columns=tuple(replace(c, linear_only=True) for c in data.columns))
+    if len(data.timelines) > 1:
+        independent = replace(data, timelines=())
+        pilot = run(independent, prior, for_pilot(options), rule=rule)
+        data = replace(data, timelines=by_correlation(data.timelines, pilot))
     limits.check_memory(data, prior, options, rule)
     data = data.gathered()
     rows = in_standard_order(single_trials(data))

@@ -7,14 +7,13 @@ import numpy as np
 from gamselbayes._caching import cached_property
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
+from gamselbayes._design.resampling import label_copies
 from gamselbayes._design.terms import Kind, as_slice
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._typing import Floats, Values
 
 _FAINT = 0.05  # a curve less likely than this is too small to be worth evaluating
 _CLUSTERED = 1.3  # a dispersion of clusters that is more than noise
-_FEWEST_COPIED = 64  # fewer distinct rows could be a curve without noise
-_NEARLY_ALL = 1.1
 _LARGEST_SQUARE = 9.0  # that one row may add to a chi-square
 
 
@@ -35,7 +34,8 @@ class Residuals:
     @cached_property
     def dispersion(self) -> float:
         """How many times more the scores vary than their weights say, and at least 1."""
-        if (clusters := self._copies() if self.clusters is None else self.clusters) is not None:
+        clusters = label_copies(self.eta, self.scores) if self.clusters is None else self.clusters
+        if clusters is not None:
             scores, weights = (np.bincount(clusters, x) for x in (self.scores, self.weights))
             if (found := _dispersion(scores[weights > 0] ** 2 / weights[weights > 0])) > _CLUSTERED:
                 return found
@@ -51,14 +51,6 @@ class Residuals:
         """For sums over all the rows, in which a raised variance would not hold one row back."""
         limits = np.sqrt(_LARGEST_SQUARE * self.dispersion * self.weights)
         return np.minimum(np.maximum(self.scores, -limits), limits)
-
-    def _copies(self) -> Values | None:
-        """Label the rows if those with equal predictors have equal noise too, as copies do."""
-        n_distinct = 1 + np.count_nonzero(np.diff(np.sort(self.scores)))
-        if not _FEWEST_COPIED <= n_distinct < len(self.scores) / _NEARLY_ALL:
-            return None
-        cells, labels = np.unique(self.eta, return_inverse=True)
-        return labels if n_distinct < _NEARLY_ALL * len(cells) else None
 
 
 def _dispersion(squares: Floats) -> float:
@@ -100,8 +92,5 @@ def find_residuals(
 
 def _innovations(errors: Floats, data: Dataset, rho: float) -> Floats:
     """Return what is new in each AR(1) error, rescaled to the errors' own variance."""
-    assert data.previous is not None
     roots = 1.0 if data.precisions is None else np.sqrt(data.precisions)
-    errors = errors * roots
-    fresh = (errors - rho * errors[data.previous]) / np.sqrt(max(1 - rho**2, 1e-300))
-    return np.where(data.previous < 0, errors, fresh) / roots
+    return data.timelines[0].innovations(errors * roots, rho) / roots

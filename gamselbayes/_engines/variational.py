@@ -132,12 +132,14 @@ def _scalars(problem: Problem, q: Approximation) -> dict[str, Floats]:
         mean = np.log(q.noise_shape / q.precision) - digamma(q.noise_shape)
         scalars = {"sigma": np.array([mean, np.sqrt(polygamma(1, q.noise_shape))]) / 2}
         if problem.serial is not None:  # that was the innovations' sd
-            half, half_sd = np.divide(q.correlation, 2)
-            mean, sd = scalars["sigma"]
-            scalars["rho"] = np.array(q.correlation)
-            scalars["sigma"] = np.array(
-                [mean + np.log(np.cosh(half)), np.hypot(sd, np.tanh(half) * half_sd)]
+            (x, x_sd), (mean, sd), spread = (
+                q.correlation,
+                scalars["sigma"],
+                problem.serial.log_spread,
             )
+            scalars["rho"] = np.array(q.correlation)
+            spread_sd = (spread(x + x_sd) - spread(x - x_sd)) / 2
+            scalars["sigma"] = np.array([mean + spread(x), np.hypot(sd, spread_sd)])
     else:
         pairs = zip(problem.family.parameters, q.parameters, strict=True)
         scalars = {parameter.name: np.array(estimate) for parameter, estimate in pairs}

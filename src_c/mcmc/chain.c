@@ -121,8 +121,12 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
     gb_quadratic_open(&chain->quadratic, context, model);
     if (chain->quadratic.fitted)
         chain->quadratic.fitted->memo = gb_new_memo(context, model->n_columns);
-    if (gb_is_serial(model))
+    gb_bonds_open(&chain->bonds, context, model);
+    if (gb_is_serial(model)) {
+        chain->correlation = model->serial.start;
         chain->whitened = gb_new_statistics(context, model);
+        chain->part_squares = GB_NEW(context, double, gb_count_parts(model));
+    }
     if (model->rows) {
         chain->likelihood = gb_likelihood_of(context, model);
         for (int k = 0; k < model->n_parameters; k++)
@@ -163,4 +167,16 @@ void gb_set_conditional_variances(gb_chain *chain)
     for (int g = chain->first_group; g < chain->stop_group; g++)
         chain->conditional_variances[g] =
             variances[g] / (1 + variances[g] * chain->precision * sizes[g]);
+    chain->is_bonded =
+        chain->model->groupings.n_bonds
+        && gb_factorise_bonds(&chain->bonds, &chain->quadratic.statistics, chain->first_group,
+                              chain->stop_group, chain->precision, variances[chain->first_group]);
+}
+
+void gb_times_conditional(const gb_chain *chain, double scale, const double *x, double *out)
+{
+    for (int g = chain->first_group; g < chain->stop_group; g++)
+        out[g] = chain->is_bonded ? x[g] : chain->conditional_variances[g] * scale * x[g];
+    if (chain->is_bonded)
+        gb_solve_bonds(&chain->bonds, scale, NULL, out);
 }

@@ -13,6 +13,7 @@
 #ifndef GB_CHAIN_H
 #define GB_CHAIN_H
 
+#include "../bonds.h"
 #include "../likelihood.h"
 #include "../slice.h"
 #include "prior.h"
@@ -106,6 +107,7 @@ struct gb_chain {
     double precision;       /* 1 / sigma^2, or 1; for AR(1) errors, of their innovations */
     double correlation;     /* of AR(1) errors, as the x of serial.h */
     gb_statistics whitened; /* the memory for their statistics */
+    double *part_squares;   /* and for the errors' squares in each part */
     double *inclusion;
     double *controls; /* each tested block's probability, less the indicator drawn from it */
     double *mean_inclusion, *skip_rates; /* from a wide design's warm-up; see scan.h */
@@ -115,6 +117,8 @@ struct gb_chain {
     int grouping, first_group, stop_group;
     double *conditional_variances; /* of each group's effect, given all else */
     double *crossed;               /* for the exact back end; see gb_find_crossed */
+    bool is_bonded;                /* if so, `bonds` stands in for those variances */
+    gb_bonds bonds;
 
     /* If the model has rows. */
     gb_products products;
@@ -166,5 +170,8 @@ void gb_set_group_variance(gb_chain *chain, double variance);
 
 /* After a change in a variance, or in the cross-products. */
 void gb_set_conditional_variances(gb_chain *chain);
+
+/* out = scale V x for the moving groups, where V is their covariance given all else. */
+void gb_times_conditional(const gb_chain *chain, double scale, const double *x, double *out);
 
 #endif

@@ -11,10 +11,11 @@ static double group_residual(const gb_chain *chain, int group)
     return chain->quadratic.group_residual[group] - chain->crossed[group];
 }
 
-/* A group's effect given all else has the mean V p times that. */
-static double conditional_mean(const gb_chain *chain, int group)
+/* The moving effects' means given all else are V p times those. */
+static void find_residuals(const gb_chain *chain, double *out)
 {
-    return chain->conditional_variances[group] * chain->precision * group_residual(chain, group);
+    for (int g = chain->first_group; g < chain->stop_group; g++)
+        out[g] = group_residual(chain, g);
 }
 
 /* p (C'(z - C theta) - S U), for the effects U as they are or, if carried, at those means. */
@@ -30,8 +31,9 @@ static void find_gradient(gb_chain *chain)
     if (move->carried) {
         memcpy(chain->scratch.by_group, chain->group_effects,
                (size_t)chain->model->n_groups * sizeof(double));
-        for (int g = chain->first_group; g < chain->stop_group; g++)
-            chain->scratch.by_group[g] = conditional_mean(chain, g);
+        find_residuals(chain, chain->scratch.by_group);
+        gb_times_conditional(chain, chain->precision, chain->scratch.by_group,
+                             chain->scratch.by_group);
     }
     if (chain->model->n_groups)
         gb_add_group_dots(chain, -chain->precision,
@@ -60,14 +62,27 @@ static double try_group_step(gb_chain *chain)
     for (int g = chain->first_group; g < chain->stop_group; g++)
         gain += chain->precision * steps[g]
                 * (group_residual(chain, g) - sizes[g] * (chain->group_effects[g] + steps[g] / 2));
+    if (chain->is_bonded) {
+        const gb_groupings *groupings = &chain->model->groupings;
+        const gb_statistics *statistics = &chain->quadratic.statistics;
+        gain -= chain->precision
+                * (gb_bond_product(groupings, statistics, steps, chain->group_effects)
+                   + gb_bond_product(groupings, statistics, steps, steps) / 2);
+    }
     return gain;
 }
 
 static void draw_group_effects(gb_chain *chain)
 {
-    for (int g = chain->first_group; g < chain->stop_group; g++)
-        chain->group_effects[g] = conditional_mean(chain, g)
-                                  + sqrt(chain->conditional_variances[g]) * gb_normal(&chain->rng);
+    double *effects = chain->group_effects;
+    const double *variances = chain->conditional_variances;
+    find_residuals(chain, effects);
+    if (chain->is_bonded)
+        gb_solve_bonds(&chain->bonds, chain->precision, &chain->rng, effects);
+    else
+        for (int g = chain->first_group; g < chain->stop_group; g++)
+            effects[g] = variances[g] * chain->precision * effects[g]
+                         + sqrt(variances[g]) * gb_normal(&chain->rng);
 }
 
 void gb_use_exact(gb_chain *chain)

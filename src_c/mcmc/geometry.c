@@ -159,8 +159,9 @@ static bool is_absorbed(gb_chain *chain, int block)
         const size_t column = (size_t)model->blocks[block].start + k;
         const double *sums = statistics->group_sums + column * model->n_groups;
         information += gb_squared_norm(&chain->quadratic, (int)column);
+        gb_times_conditional(chain, chain->precision, sums, chain->scratch.by_group);
         for (int g = chain->first_group; g < chain->stop_group; g++)
-            absorbed += chain->precision * chain->conditional_variances[g] * sums[g] * sums[g];
+            absorbed += chain->scratch.by_group[g] * sums[g];
     }
     return absorbed > CARRIED_SHARE * information;
 }

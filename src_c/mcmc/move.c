@@ -53,8 +53,7 @@ void gb_find_curvature(gb_chain *chain)
             continue;
         const double *sums = statistics->group_sums + (size_t)move->columns[i] * n_groups;
         const double uncarried = row[i];
-        for (int g = chain->first_group; g < chain->stop_group; g++)
-            chain->scratch.by_group[g] = chain->conditional_variances[g] * sums[g];
+        gb_times_conditional(chain, 1, sums, chain->scratch.by_group);
         add_dots_between(chain, chain->first_group, chain->stop_group,
                          -chain->precision * chain->precision, chain->scratch.by_group, row);
         row[i] += (GB_JITTER - 1) * uncarried; /* the difference has that term's rounding error */
@@ -64,19 +63,18 @@ void gb_find_curvature(gb_chain *chain)
 void gb_find_group_step(gb_chain *chain)
 {
     const gb_move *move = &chain->move;
-    const int n_groups = chain->model->n_groups;
+    const int n_groups = chain->model->n_groups, first = chain->first_group;
     const double *step = move->step;
     memset(move->group_step, 0, (size_t)n_groups * sizeof(double));
     for (int j = 0; j < move->n_blocks; j++) {
         const gb_block *block = &chain->model->blocks[move->blocks[j]];
-        gb_kernel->add_rows(block->size, n_groups,
-                            chain->quadratic.statistics.group_sums
-                                + (size_t)block->start * n_groups,
-                            (size_t)n_groups, -chain->precision, step, move->group_step);
+        gb_kernel->add_rows(block->size, chain->stop_group - first,
+                            chain->quadratic.statistics.group_sums + (size_t)block->start * n_groups
+                                + first,
+                            (size_t)n_groups, -chain->precision, step, move->group_step + first);
         step += block->size;
     }
-    for (int g = 0; g < n_groups; g++)
-        move->group_step[g] *= chain->conditional_variances[g];
+    gb_times_conditional(chain, 1, move->group_step, move->group_step);
 }
 
 /* d'(gradient + next gradient) / 2 */

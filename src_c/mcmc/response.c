@@ -18,6 +18,8 @@ static double error_squares(const gb_chain *chain)
                    * (quadratic->statistics.group_sums[g] * effect + crossed[g]
                       - 2 * quadratic->group_residual[g]);
     }
+    squares += gb_bond_product(&chain->model->groupings, &quadratic->statistics,
+                               chain->group_effects, chain->group_effects);
     return gb_guard_squares(quadratic, squares);
 }
 
@@ -30,33 +32,25 @@ void gb_update_noise(gb_chain *chain)
     gb_set_conditional_variances(chain);
 }
 
-typedef struct {
-    const gb_chain *chain;
-    double squares[GB_SERIAL_PARTS];
-} correlation_update;
-
 static double correlation_log_density(double x, void *data)
 {
-    const correlation_update *update = data;
-    double shares[GB_SERIAL_PARTS];
-    gb_serial_shares(x, shares);
-    const double squares = gb_kernel->dot(GB_SERIAL_PARTS, shares, update->squares);
-    return fabs(x) > GB_FARTHEST_PARAMETER
-               ? -INFINITY
-               : gb_serial_terms(update->chain->model, x) - update->chain->precision * squares / 2;
+    const gb_chain *chain = data;
+    if (fabs(x) > GB_FARTHEST_PARAMETER)
+        return -INFINITY;
+    return gb_serial_terms(chain->model, x)
+           - chain->precision * gb_serial_squares(chain->model, x, chain->part_squares) / 2;
 }
 
 void gb_update_correlation(gb_chain *chain)
 {
     const double width = 1; /* its density costs next to nothing, so this need not be tuned */
-    correlation_update update = {.chain = chain};
-    for (int part = 0; part < GB_SERIAL_PARTS; part++) {
+    for (int part = 0; part < gb_count_parts(chain->model); part++) {
         chain->quadratic.statistics = chain->model->serial.parts[part];
         gb_reset_residuals(&chain->quadratic);
-        update.squares[part] = error_squares(chain);
+        chain->part_squares[part] = error_squares(chain);
     }
     chain->correlation =
-        gb_slice(&chain->rng, correlation_log_density, &update, chain->correlation, width);
+        gb_slice(&chain->rng, correlation_log_density, chain, chain->correlation, width);
     gb_whiten(chain->model, chain->correlation, &chain->whitened);
     chain->quadratic.statistics = chain->whitened;
     gb_reset_residuals(&chain->quadratic);

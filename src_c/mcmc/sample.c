@@ -28,9 +28,9 @@ static void record(const gb_chain *chain, size_t index, const gb_draws *draws)
             sqrt(chain->group_variances[model->groupings.starts[k]]);
     if (model->rows)
         copy_row(draws->parameters, index, chain->likelihood.parameters, model->n_parameters);
-    else /* sigma is the errors' sd, which is the innovations' over sqrt(1 - rho^2) */
+    else /* sigma is the errors' sd, not the innovations' */
         copy_row(draws->parameters, index,
-                 (double[]){cosh(chain->correlation / 2) / sqrt(chain->precision),
+                 (double[]){gb_serial_spread(model, chain->correlation) / sqrt(chain->precision),
                             tanh(chain->correlation / 2)},
                  1 + gb_is_serial(model));
 }

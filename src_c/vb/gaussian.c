@@ -102,8 +102,10 @@ void gb_fit_statistics(gb_ascent *ascent)
         gb_products_open(&rows.products, ascent->context, model->rows);
         rows.likelihood = gb_likelihood_of(ascent->context, model);
     }
-    if (gb_is_serial(model)) /* or slow noise would first come in to explain it */
+    if (gb_is_serial(model)) { /* or slow noise would first come in to explain it */
+        result->correlation.mode = model->serial.start;
         gb_fit_correlation(ascent);
+    }
     gb_integrate_groups(ascent);
 
     /* New cross-products cost as much as many sweeps, so they are found ever more rarely. A stall

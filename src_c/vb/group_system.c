@@ -106,6 +106,10 @@ static void form_complement(gb_group_system *system, const double *log_ratios)
         const size_t a = place_of(system, groupings->firsts[e]),
                      b = place_of(system, groupings->seconds[e]);
         system->factor[GB_MIN(a, b) * n + GB_MAX(a, b)] = sizes[e];
+        if (e >= groupings->n_crossings - groupings->n_bonds) {
+            system->factor[a * (n + 1)] -= sizes[e];
+            system->factor[b * (n + 1)] -= sizes[e];
+        }
     }
     for (ptrdiff_t e = 0, stop = 0; e < system->n_outer; e++) {
         stop = e < stop ? stop : end_of_run(system, e);

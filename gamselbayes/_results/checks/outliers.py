@@ -10,11 +10,10 @@ from gamselbayes._design.table import listing
 from gamselbayes._design.wild import wild_rows
 from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding
 from gamselbayes._results.checks.pictures import Picture, Points
-from gamselbayes._results.checks.subsample import Subsample
+from gamselbayes._results.checks.subsample import N_EXTREMES, Subsample
 from gamselbayes._results.model import Check
 from gamselbayes._typing import Floats, Values
 
-_N_EXTREMES = 50  # responses at each end, taken from all the rows
 _FAR, _WILD = 3.0, 8.0  # robust standard deviations: of the residuals, and of the responses
 _FAINT_CURVE = 50.0  # as a chi-square
 # The far rows' share of the squared residuals. Normal noise has 0.03, and counts should have none.
@@ -56,7 +55,8 @@ def check(sample: Subsample) -> Finding | None:
 
     worst = rows[far][np.argsort(-np.abs(pearson[far]), kind="stable")]
     worst = worst[: np.count_nonzero(np.abs(pearson[far]) > np.abs(pearson).max() / 4)]
-    named = sample.everything.positions_in_table((rows[wild] if wild.size else worst)[:5]).tolist()
+    positions = sample.everything.positions_in_table(rows[wild] if wild.size else worst)
+    named = list(dict.fromkeys(positions.tolist()))[:5]  # a tallied row is named once
     message = (
         f"outliers or heavy tails make up {share:.0%} of the noise, which can hide real effects "
         f"and invent others; the worst {'are rows' if len(named) > 1 else 'is row'} "
@@ -88,10 +88,10 @@ def _with_extremes(sample: Subsample) -> tuple[Values, Floats, Floats, Floats]:
 
 
 def extreme_rows(response: Floats) -> Values:
-    if len(response) <= 2 * _N_EXTREMES:
+    if len(response) <= 2 * N_EXTREMES:
         return np.arange(len(response))
-    lowest = np.argpartition(response, _N_EXTREMES)[:_N_EXTREMES].copy()
-    return np.union1d(lowest, np.argpartition(response, -_N_EXTREMES)[-_N_EXTREMES:])
+    lowest = np.argpartition(response, N_EXTREMES)[:N_EXTREMES].copy()
+    return np.union1d(lowest, np.argpartition(response, -N_EXTREMES)[-N_EXTREMES:])
 
 
 def _absorbed(sample: Subsample, rows: Values) -> Floats:

@@ -8,8 +8,14 @@ from gamselbayes._caching import cached_property
 from gamselbayes._design.bases import BasisRule
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.ranks import Ranks
-from gamselbayes._design.resampling import unweighted
-from gamselbayes._design.whole import Whole
+from gamselbayes._design.resampling import (
+    extreme_places,
+    n_repeats,
+    random_places,
+    repeated,
+    unweighted,
+)
+from gamselbayes._design.serial import scaled_indicators
 from gamselbayes._engines.fitted import Fitted
 from gamselbayes._engines.residuals import Residuals
 from gamselbayes._families import Scalars
@@ -21,19 +27,32 @@ from gamselbayes._typing import Floats, Values
 # Runs of neighbouring rows, spread over the table, so that serial correlation shows.
 N_RUNS, RUN_LENGTH = 80, 50
 _CLIPPED_SHARE = 0.01
-_MOST_REPEATS = 100_000
-_GROUP_SWEEPS = 5
+_SEED = 0x5EED_C4EC  # with a common one, the checks' noise would repeat a simulated table's columns
+N_EXTREMES = 50  # responses at each end, taken from all the rows
+_GROUP_SWEEPS, _MOST_ITERATIONS = 5, 50
 
 
 class Subsample:
     def __init__(self, model: Model, whole: Fitted, rule: BasisRule) -> None:
-        self.model, self.rule, self.rng = model, rule, np.random.default_rng(0)
-        if (table := whole.data.whole) is None:
-            self.everything = unweighted(whole.data, _MOST_REPEATS)
+        self.model, self.rule, self.rng = model, rule, np.random.default_rng(_SEED)
+        given = whole.data
+        self._group_counts: Values | None = None  # unless `everything` holds all the rows
+        if (table := given.whole) is not None:
+            self.everything, self.n_table_rows, self.rows = table.excerpt, table.n_rows, table.runs
+            self._group_counts = table.group_counts
+        elif given.frequencies is not None and (total := n_repeats(given)):
+            # Tallies have no order, and a run of their repeats would be one row many times over.
+            drawn = random_places(total, N_RUNS * RUN_LENGTH)
+            places = np.union1d(drawn, extreme_places(given, N_EXTREMES))
+            self.everything, self.n_table_rows = repeated(given, places), total
+            self.rows = np.searchsorted(places, drawn)
+            if given.groups is not None:
+                repeats = np.tile(given.frequencies, len(given.groups))
+                self._group_counts = np.bincount(given.groups.ravel(), repeats)
+        else:
+            self.everything = unweighted(given, given.n_rows)
             self.n_table_rows = self.everything.n_rows
             self.rows = self._draw_runs()
-        else:
-            self.everything, self.n_table_rows, self.rows = table.excerpt, table.n_rows, table.runs
         self.n_rows = len(self.rows)
         data = (
             self.everything.take(self.rows) if self.n_rows < self.n_table_rows else self.everything
@@ -41,7 +60,7 @@ class Subsample:
         self.fitted = whole if data is whole.data else replace(whole, data=data)
         self.data, self.as_fitted = self.fitted.data, self.fitted.residuals
         if self.everything.groups is not None:
-            effects = self._plausible_group_effects(self.everything.groups, table)
+            effects = self._plausible_group_effects(self.everything.groups)
             self.fitted = replace(self.fitted, group_effects=effects)
         self.residuals, self.numeric = self.fitted.residuals, self.fitted.numeric
         self.varying = [j for j, p in enumerate(model.design.predictors) if p.blocks]
@@ -92,7 +111,7 @@ class Subsample:
             rows += np.sort(self.rng.integers(n_spare + 1, size=N_RUNS)).repeat(RUN_LENGTH)
         return rows
 
-    def _plausible_group_effects(self, groups: Values, table: Whole | None) -> Floats:
+    def _plausible_group_effects(self, groups: Values) -> Floats:
         """Posterior means would leave small groups with residuals that are too small."""
         posterior = self.model.posterior
         assert posterior.group_mean is not None
@@ -101,9 +120,11 @@ class Subsample:
         n_sampled = np.maximum(np.bincount(codes, minlength=n_groups), 1)
         row_weights = np.bincount(codes, weights, n_groups) / n_sampled
         counts = np.bincount(groups.ravel(), minlength=n_groups)
-        if table is not None:  # each row at hand stands for several
-            row_weights *= table.group_counts / counts
+        if self._group_counts is not None:  # each row at hand stands for several
+            row_weights *= self._group_counts / np.maximum(counts, 1)
         precisions = np.repeat([posterior.medians[name] ** -2 for name in sizes], [*sizes.values()])
+        if self.everything.timelines:
+            return posterior.group_mean + self._serial_shifts(precisions)
         precisions += row_weights * counts
         # Gibbs sweeps, since groupings that share rows would otherwise each add the whole doubt.
         shifts, owners = np.zeros(n_groups), np.repeat(np.arange(len(sizes)), [*sizes.values()])
@@ -114,3 +135,18 @@ class Subsample:
             noise = self.rng.standard_normal(np.count_nonzero(own)) / np.sqrt(precisions[own])
             shifts[own] = noise - pulls[own] / precisions[own]
         return posterior.group_mean + shifts
+
+    def _serial_shifts(self, prior_precisions: Floats) -> Floats:
+        """Under AR(1) errors, the effects' errors are those of a least-squares fit to noise."""
+        from scipy.sparse import diags, vstack
+        from scipy.sparse.linalg import lsqr
+
+        data, medians = self.everything, self.model.posterior.medians
+        timeline, rows = data.timelines[0], np.arange(data.n_rows)
+        own, earlier = (diags(f / medians["sigma"]) for f in timeline.whitening(medians["rho"]))
+        whitened = own @ scaled_indicators(data, rows)
+        whitened += earlier @ scaled_indicators(data, timeline.previous)
+        matrix = vstack([whitened, diags(np.sqrt(prior_precisions))], format="csr")
+        scales = np.asarray(matrix.power(2).sum(axis=0)).ravel() ** -0.5
+        noise = self.rng.standard_normal(matrix.shape[0])
+        return scales * lsqr(matrix @ diags(scales), noise, iter_lim=_MOST_ITERATIONS)[0]
