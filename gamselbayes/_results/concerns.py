@@ -15,6 +15,7 @@ from gamselbayes._results.diagnostics import chain_problems
 from gamselbayes._results.dispersion import describe_overdispersion
 from gamselbayes._results.exposure import offset_lacks_logarithm
 from gamselbayes._results.model import Model
+from gamselbayes._results.separation import describe_separation
 from gamselbayes._warnings import (
     ConvergenceWarning,
     DataWarning,
@@ -89,6 +90,22 @@ def of_model(
     model: Model, fitted: Fitted, rule: BasisRule, checks: bool
 ) -> tuple[list[Concern], dict[str, Finding]]:
     """Return the concerns, and the findings of the checks if they are wanted."""
+    concerns, findings = _of_residuals(model, fitted, rule, checks)
+    if separation := describe_separation(fitted):
+        concerns.insert(0, Concern(separation, ModelWarning))
+    if len(timelines := fitted.data.timelines) > 1:
+        taken, *others = (" and ".join(map(repr, each.within)) for each in timelines)
+        message = (
+            f"the groupings are crossed, and the errors were taken as AR(1) within {taken}, where "
+            f"the residuals show more serial correlation than within {' or within '.join(others)}"
+        )
+        concerns.insert(0, Concern(message, DataWarning))
+    return concerns, findings
+
+
+def _of_residuals(
+    model: Model, fitted: Fitted, rule: BasisRule, checks: bool
+) -> tuple[list[Concern], dict[str, Finding]]:
     if doubt := model.family.doubt(model.posterior.medians):
         return [Concern(doubt, ModelWarning)], {}
     if not (checks or model.family.has_log_link or fitted.data.can_overdisperse):
