@@ -81,7 +81,39 @@ class ListedModels:
             mode += step
         return mode, factor, self.counts @ values - mode @ mode / 2
 
-    def exact_draws(self, rng):
+    def anneal(self, rng, sds, sigma, mode, factor, peak, size, n_stages):
+        """Return draws for one model and their log weights, by annealed importance sampling.
+
+        In whitened coordinates the Laplace approximation is standard normal, and `excess` is what
+        it lacks. A Hamiltonian move between stages carries the draws into a skewed posterior.
+        """
+        root = solve_triangular(factor, np.eye(len(mode)), lower=True)
+        scaled = (self.matrix * sds)[:, sds > 0]
+
+        def excess(u):
+            points = mode + u @ root
+            values, scores, _ = row_terms(self.likelihood, self.y, points @ scaled.T, sigma)
+            slopes = ((scores * self.counts) @ scaled - points) @ root.T + u
+            return values @ self.counts - peak + (u**2 - points**2).sum(1) / 2, slopes
+
+        u = rng.standard_normal((size, len(mode)))
+        value, slope = excess(u)
+        log_weights, angle = value / n_stages, 0.8
+        for share in np.arange(1, n_stages) / n_stages:
+            speed = rng.standard_normal(u.shape)
+            kicked = speed + angle / 2 * share * slope
+            moved = np.cos(angle) * u + np.sin(angle) * kicked
+            new_value, new_slope = excess(moved)
+            end = np.cos(angle) * kicked - np.sin(angle) * u + angle / 2 * share * new_slope
+            gain = share * (new_value - value) + (u**2 + speed**2 - moved**2 - end**2).sum(1) / 2
+            kept = gain > -rng.exponential(size=size)
+            u[kept], value[kept], slope[kept] = moved[kept], new_value[kept], new_slope[kept]
+            log_weights += value / n_stages
+        coefficients = np.zeros((size, len(sds)))
+        coefficients[:, sds > 0] = (mode + u @ root) * sds[sds > 0]
+        return coefficients, log_weights
+
+    def exact_draws(self, rng, n_stages):
         """Sample from the models' Laplace approximations, and weigh the draws to correct them."""
         gaussian = self.likelihood == "gaussian"
         sigmas = half_cauchy_grid(NOISE_SCALE, 0.75, 1.3, 10) if gaussian else [(1, 1)]
@@ -94,17 +126,9 @@ class ListedModels:
             models.append((sds, sigma, mode, factor, peak))
             log_masses.append(np.log(mass) + peak - np.log(np.diagonal(factor)).sum())
 
-        draws, log_weights = [], []
         sizes = rng.multinomial(N_REFERENCE_DRAWS, softmax(log_masses))
-        for index in np.flatnonzero(sizes):
-            sds, sigma, mode, factor, peak = models[index]
-            noise = rng.standard_normal((sizes[index], len(mode)))
-            points = mode + solve_triangular(factor, noise.T, lower=True, trans="T").T
-            coefficients = np.zeros((len(points), len(sds)))
-            coefficients[:, sds > 0] = points * sds[sds > 0]
-            values = row_terms(self.likelihood, self.y, coefficients @ self.matrix.T, sigma)[0]
-            draws.append(coefficients)
-            log_weights.append(values @ self.counts - peak + (noise**2 - points**2).sum(1) / 2)
+        found = [self.anneal(rng, *models[k], sizes[k], n_stages) for k in np.flatnonzero(sizes)]
+        draws, log_weights = zip(*found, strict=True)
         return np.vstack(draws), softmax(np.concatenate(log_weights))
 
     def features(self, draws, center):
@@ -124,9 +148,9 @@ class ListedModels:
     def sample(self, seed, **options):
         return posterior_with_fixed_prior(self.data, self.design, self.variances, seed, **options)
 
-    def assert_chain_is_exact(self, back_end, seed, **options):
+    def assert_chain_is_exact(self, back_end, seed, n_stages=1, **options):
         """Compare the features' means, and return the draws, which this back end must have made."""
-        reference, weights = self.exact_draws(np.random.default_rng(seed))
+        reference, weights = self.exact_draws(np.random.default_rng(seed), n_stages)
         center = weights @ reference
         features = self.features(reference, center)
         exact = weights @ features
@@ -215,7 +239,7 @@ def test_rare_events_that_no_quadratic_fits(likelihood, intercept):
     [
         ("logit", 20, -4, 1.2, "metropolis"),
         ("probit", 20, -2.4, 0.7, "metropolis"),
-        ("probit", 50, -1.4, 0.8, "latent"),
+        ("probit", 50, -1.4, 1.0, "latent"),
     ],
 )
 def test_chains_that_give_up_the_surrogate(likelihood, n_levels, intercept, sd, back_end):
@@ -225,7 +249,7 @@ def test_chains_that_give_up_the_surrogate(likelihood, n_levels, intercept, sd, 
     y = respond(rng, likelihood, rng.normal(intercept, sd, n_levels)[rows % n_levels])
     variance = sd**2 / np.sqrt(n_levels)
     problem = ListedModels(table, y, likelihood, (variance, 1.2 * variance))
-    problem.assert_chain_is_exact(back_end, 5, n_draws=12_000)
+    problem.assert_chain_is_exact(back_end, 5, n_stages=12, n_draws=12_000)
     # A chain's start does not depend on the response, and with common events it is kept.
     common = ListedModels(
         table, respond(rng, likelihood, 0.0 * rows), likelihood, problem.variances
