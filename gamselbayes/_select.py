@@ -17,14 +17,14 @@ from gamselbayes._engines.registry import Prior
 from gamselbayes._engines.wanted_pairs import wanted_pairs
 from gamselbayes._progress import progress_bar
 from gamselbayes._results import concerns
+from gamselbayes._results.extrapolation import resolve_extrapolation
 from gamselbayes._results.fit import Fit
 from gamselbayes._results.model import Model
+from gamselbayes._results.region import find_region
 from gamselbayes._results.selection import resolve_threshold
-from gamselbayes._results.tails import find_tails
 from gamselbayes._threads import resolve_threads, single_blas_thread
 from gamselbayes._typing import Seed
 from gamselbayes._warnings import DataWarning
-from gamselbayes.priors import Adaptive
 
 
 def select(
@@ -55,6 +55,7 @@ def select(
     n_knots: int | None = None,
     n_basis: int | None = None,
     basis: str = "auto",
+    extrapolation: str | None = None,
     checks: bool = True,
     seed: Seed = None,
     progress: bool | None = None,
@@ -120,6 +121,9 @@ def select(
     basis : {"auto", "published"}
         "published" gives the adaptive prior the fixed spline basis of He and Wand. The other
         priors always have their published bases.
+    extrapolation : {"cautious", "plain"}, optional
+        Away from the training rows, let curves level off and their bands widen; or follow the
+        posterior of the bases. By default cautious under the adaptive prior, and else plain.
     checks : bool
         Test the fitted model against the rows; see `Fit.checks`.
     seed : int, SeedSequence or Generator, optional
@@ -166,6 +170,7 @@ def select(
     used = [name for name, is_used in features.items() if is_used]
     chosen, response_family = registry.resolve(prior, family, link, method, used)
     threshold = resolve_threshold(threshold, chosen, method)
+    extrapolation = resolve_extrapolation(extrapolation, chosen)
     check_choice("missing", missing, MISSING_RULES)
     check_choice("weighting", weighting, WEIGHTINGS)
     if autoregressive and weights is not None and weighting != "precision":
@@ -210,9 +215,15 @@ def select(
             data, chosen, replace(options, progress=report), rule=rule, pairs=pairs
         )
     with single_blas_thread():
-        tails = find_tails(fitted) if isinstance(chosen, Adaptive) else None
         model = Model(
-            fitted.design, fitted.posterior, schema, response_family, chosen, method, tails
+            fitted.design,
+            fitted.posterior,
+            schema,
+            response_family,
+            chosen,
+            method,
+            extrapolation,
+            find_region(fitted),
         )
         found = [*concerns.of_design(model, n_knots, n_basis), *concerns.of_run(model, max_iter)]
         found += concerns.of_approximation(fitted)

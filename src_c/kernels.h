@@ -115,6 +115,13 @@ typedef struct {
     double *centres, *bounds;
 } gb_new_rows;
 
+/* A function at n_steps + 1 even steps from -reach to reach, and its last value once more. */
+typedef struct {
+    const double *values;
+    int n_steps;
+    double reach;
+} gb_table;
+
 typedef struct {
     /* Set `out`, (GB_PACKED_ROWS, draw), to the rows times the deviations; or with `keep`, add
        that. A row's result does not depend on the others. Its centre grows by its product with the
@@ -125,6 +132,9 @@ typedef struct {
     /* The values of ranks `rank` and `rank + 1` from each end, in increasing order. The first
        n_mirrored also count negated. `work` holds 3 (n + n_mirrored + GB_STRIP) values. */
     void (*find_ends)(int n, int n_mirrored, const void *sample, int rank, void *work, double *out);
+    /* The mean of the function at `centre` plus each value, mirrored as above. */
+    double (*average)(const gb_table *table, int n, int n_mirrored, const void *sample,
+                      double centre);
 } gb_sample_kernels;
 
 typedef struct {

@@ -10,8 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gamselbayes as gb
 from gamselbayes._results import intervals
-from gamselbayes._results.link_draws import depart
-from gamselbayes._results.tails import Doubts
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::gamselbayes.ExtrapolationWarning", "ignore::gamselbayes.ConvergenceWarning"
@@ -21,13 +19,15 @@ pytestmark = pytest.mark.filterwarnings(
 def assert_ends_are_those_of_a_sort(fit, X, level=0.95):
     model = fit._model
     design, sample = model.design, model.posterior.coefficient_sample
-    held, departures = depart(model, fit._rows(X, None, None, "raise", "raise", None))
+    held, continuations, noise = model.extend(list(np.transpose(X)))
     eta = design.matrix(held) @ sample.T
-    for rows, shifts, doubt in departures:
-        eta[rows] += shifts[:, np.newaxis] + np.matmul(*doubt(Doubts(sample)))
+    for rows, loadings, draws in continuations + noise:
+        eta[rows] += loadings @ draws
     tails = [(1 - level) / 2, (1 + level) / 2]
     ends = np.quantile(eta, tails, axis=1, method="hazen")
     ends = design.response_center + design.response_scale * ends
+    predicted = fit.predict(X, scale="link")
+    ends = np.array([np.minimum(ends[0], predicted), np.maximum(ends[1], predicted)])
     errors = np.abs(fit.predict_interval(X, level=level, scale="link") - ends)
     assert (errors <= 1e-3 * (ends[1] - ends[0])).all()
 

@@ -32,3 +32,8 @@ def find_ends(sample: Values, count: int, n_mirrored: int, rank: int) -> Floats:
     They have the ranks `rank` and `rank + 1`, counted from 0 at each end. See
     `intervals.of_tiles` for `n_mirrored`.
     """
+
+def average(
+    values: Floats, reach: float, sample: Values, centres: Floats, count: int, n_mirrored: int
+) -> Floats:
+    """Return each row's mean of a gb_table at its centre plus its first `count` values."""

@@ -22,11 +22,17 @@ cdef extern from "src_c/kernels.h" nogil:
         const gb_new_column *columns
         double *centres
         double *bounds
+    ctypedef struct gb_table:
+        const double *values
+        int n_steps
+        double reach
     ctypedef struct gb_sample_kernels:
         void (*multiply)(const gb_strips *, const gb_new_rows *, bint keep, void *work,
                          void *out) noexcept nogil
         void (*find_ends)(int n, int n_mirrored, const void *sample, int rank, void *work,
                           double *out) noexcept nogil
+        double (*average)(const gb_table *, int n, int n_mirrored, const void *sample,
+                          double centre) noexcept nogil
     ctypedef struct gb_kernels:
         const gb_sample_kernels *samples
     const gb_kernels *gb_kernel
@@ -135,3 +141,21 @@ def find_ends(const floating[:, ::1] sample, int count, int n_mirrored, int rank
                 count - n_mirrored, n_mirrored, &sample[i, 0], rank, &work[0], &out[i, 0]
             )
     return ends
+
+
+def average(
+    const double[::1] values, double reach, const floating[:, ::1] sample,
+    const double[::1] centres, int count, int n_mirrored,
+):
+    assert 0 <= 2 * n_mirrored <= count <= sample.shape[1] + n_mirrored
+    assert centres.shape[0] == sample.shape[0] and values.shape[0] > 2
+    means = np.empty(sample.shape[0])
+    cdef double[::1] out = means
+    cdef gb_table table = gb_table(&values[0], values.shape[0] - 2, reach)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(sample.shape[0]):
+            out[i] = gb_kernel.samples[sizeof(floating) == sizeof(double)].average(
+                &table, count - n_mirrored, n_mirrored, &sample[i, 0], centres[i]
+            )
+    return means

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 
-from gamselbayes._typing import Floats
+from gamselbayes._core import samples
+from gamselbayes._typing import Floats, Values
 
 _LARGEST_LOG = 700.0  # exp and sums of it stay finite
 _TABLE_REACH, _TABLE_STEPS = 40.0, 1 << 15
@@ -30,10 +31,6 @@ class Link(ABC):
     @abstractmethod
     def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
         """Return the mean at `eta`, averaged over a normal effect whose sd is `spread`."""
-
-    def bulk_mean(self, eta: Floats, spread: float = 0.0) -> Floats:
-        """Return `mean` for many draws, to within 1e-6."""
-        return self.mean(eta, spread)
 
 
 class Identity(Link):
@@ -62,15 +59,20 @@ class ProbabilityLink(Link):
         """Return the slopes in eta of log p and of -log(1 - p)."""
 
     def bulk_mean(self, eta: Floats, spread: float = 0.0) -> Floats:
-        reach, values, slopes = _probability_table(self, spread)
-        position = np.clip(eta, -reach, reach)
-        position *= _TABLE_STEPS / (2 * reach)
-        position += _TABLE_STEPS / 2
-        step = position.astype(np.intp)
-        position -= step
-        position *= slopes.take(step, mode="clip")
-        position += values.take(step, mode="clip")
-        return position
+        """Return `mean` for many draws, to within 1e-6."""
+        return self.average(np.reshape(eta, (-1, 1)), spread).reshape(eta.shape)
+
+    def average(self, draws: Floats, spread: float = 0.0) -> Floats:
+        """Return the average of `bulk_mean` over each row's draws of eta."""
+        draws = np.ascontiguousarray(draws)
+        return self.average_about(np.zeros(len(draws)), draws, draws.shape[1], 0, spread)
+
+    def average_about(
+        self, centres: Floats, deviations: Values, count: int, n_mirrored: int, spread: float
+    ) -> Floats:
+        """The same for draws in the form of `samples.average`."""
+        table = _probability_table(self, spread)
+        return samples.average(*table, deviations, centres, count, n_mirrored)
 
 
 class Probit(ProbabilityLink):
@@ -106,7 +108,7 @@ class Logit(ProbabilityLink):
 
 
 @lru_cache(maxsize=4)
-def _probability_table(link: Link, spread: float) -> tuple[float, Floats, Floats]:
+def _probability_table(link: Link, spread: float) -> tuple[Floats, float]:
     reach = _TABLE_REACH * np.hypot(1.0, spread)
     values = link.mean(np.linspace(-reach, reach, _TABLE_STEPS + 1), spread)
-    return reach, values, np.diff(values, append=values[-1])
+    return np.append(values, values[-1]), reach

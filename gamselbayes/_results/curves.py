@@ -11,9 +11,9 @@ from gamselbayes._design.schema import ColumnKind, knows_gaps, predictor_values
 from gamselbayes._design.series import count_rows
 from gamselbayes._design.table import read_values, suggest
 from gamselbayes._results import intervals
+from gamselbayes._results.extrapolation import summarise
 from gamselbayes._results.model import Model
 from gamselbayes._results.prediction import central_value, population_spread
-from gamselbayes._results.tails import Doubts, hold
 from gamselbayes._typing import Floats, Values
 
 _EVEN_POINTS = 101
@@ -50,17 +50,19 @@ def curve(model: Model, name: str, x: Any, level: float, scale: str, simultaneou
     values = grid(predictor) if x is None else read_points(x, predictor, model.schema.kinds[index])
 
     columns = [other.typical_row for other in design.predictors]
-    held, beyond = hold(model.tails, design, [*columns[:index], values, *columns[index + 1 :]])
+    held, continuations, noise = model.extend(
+        [*columns[:index], values, *columns[index + 1 :]], capped=False
+    )
     matrix = predictor.matrix(held[index])
     sample = matrix @ posterior.coefficient_sample[:, predictor.columns].T
     mean = matrix @ posterior.mean[predictor.columns]
+    beyond, centres, _ = summarise(continuations)
+    mean[beyond] += centres
+    for rows, loadings, draws in continuations:
+        sample[rows] += loadings @ draws
     errors = np.zeros_like(sample)
-    for rows, shifts, doubt in beyond:
-        mean[rows] += shifts
-        sample[rows] += shifts[:, np.newaxis]
-        errors[rows] = design.response_scale * np.matmul(
-            *doubt(Doubts(posterior.coefficient_sample))
-        )
+    for rows, loadings, draws in noise:
+        errors[rows] += design.response_scale * loadings @ draws
     center = 0.0
     if scale == "response":
         others = design.matrix(columns)[0]
@@ -79,10 +81,8 @@ def curve(model: Model, name: str, x: Any, level: float, scale: str, simultaneou
     lower, upper = band(sample + errors, level)
     if scale == "response" and not model.family.is_additive:
         spread = population_spread(model)
-        sample, lower, upper = (
-            model.family.link.mean(part, spread) for part in (sample, lower, upper)
-        )
-        mean = central_value(model.family, sample)
+        lower, upper = (model.family.link.mean(end, spread) for end in (lower, upper))
+        mean = central_value(model.family.link, sample, spread)
     shown = values if predictor.levels is None else np.array(predictor.levels)[values]
     rug = predictor.quantiles.copy() if isinstance(predictor, Numeric) else np.empty(0)
     return Curve(shown, mean, np.minimum(lower, mean), np.maximum(upper, mean), rug)

@@ -15,11 +15,12 @@ from gamselbayes._design.series import Label
 from gamselbayes._design.table import is_dask_frame
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._engines.registry import Prior
-from gamselbayes._results import curves, draws, estimates, prediction, restriction, selection
+from gamselbayes._results import curves, draws, estimates, pools, prediction, restriction, selection
 from gamselbayes._results.checks.pictures import Picture
 from gamselbayes._results.curves import Curve
 from gamselbayes._results.diagnostics import Diagnostics, diagnose
 from gamselbayes._results.estimates import Estimate
+from gamselbayes._results.extrapolation import resolve_extrapolation
 from gamselbayes._results.far_rows import describe_far_rows
 from gamselbayes._results.model import Check, Model
 from gamselbayes._results.models import Models
@@ -90,6 +91,11 @@ class Fit:
         return self._threshold
 
     @property
+    def extrapolation(self) -> str:
+        """How predictions go on away from the training rows: "cautious" or "plain"."""
+        return self._model.extrapolation
+
+    @property
     def family(self) -> str:
         """The response family."""
         return self._model.family.arguments["family"]
@@ -143,8 +149,17 @@ class Fit:
         threshold = selection.resolve_threshold(tau, self.prior, self.method)
         return Fit(self._model, threshold, self._notes, self._pictures)
 
+    def with_extrapolation(self, extrapolation: str | None) -> "Fit":
+        """Return this fit with "cautious" or "plain" predictions away from the training rows.
+
+        "plain" gives the posterior of the bases as it is. None gives the prior's default.
+        """
+        rule = resolve_extrapolation(extrapolation, self.prior)
+        model = replace(self._model, extrapolation=rule, tails=None)
+        return Fit(model, self._threshold, self._notes, self._pictures)
+
     def selected_only(self) -> "Fit":
-        """Return this fit given that the parts below the threshold are out, without refitting.
+        """Return this fit given that the selected parts are in and the rest out, without refitting.
 
         Its predictions, curves and estimates are those of the selected model alone.
         """
@@ -153,7 +168,7 @@ class Fit:
         threshold = 1 - min(self._borders) if isinstance(self._threshold, str) else self._threshold
         return Fit(model, threshold, (*self._notes, note), self._pictures)
 
-    def within(self, pool: restriction.Pool) -> "Fit":
+    def within(self, pool: pools.Pool) -> "Fit":
         """Return a "hyper_g" fit that averages over some of its models only, without refitting.
 
         Parameters
@@ -166,7 +181,7 @@ class Fit:
         -------
         Fit
         """
-        model, note = restriction.within_pool(self._model, pool)
+        model, note = pools.within_pool(self._model, pool)
         return Fit(model, self._threshold, (*self._notes, note), self._pictures)
 
     def coefficients(self, level: float = 0.95) -> dict[str, Estimate]:
@@ -205,8 +220,8 @@ class Fit:
         """Return the posterior mean for each row, averaged over models.
 
         Under a log link it is held between the posterior's 40% and 60% quantiles. Beyond the
-        training rows a sure line goes on and other effects level off; rows far outside give an
-        `ExtrapolationWarning`.
+        training rows lines go on and, unless `extrapolation` is "plain", curves level off. Rows far
+        from the training rows give an `ExtrapolationWarning`.
 
         Parameters
         ----------
@@ -261,7 +276,7 @@ class Fit:
         n_threads: int | None = None,
         lazy: bool = False,
     ) -> tuple[Any, Any]:
-        """Return an interval for each row.
+        """Return an interval for each row. One for the mean always holds the value of `predict`.
 
         Parameters
         ----------

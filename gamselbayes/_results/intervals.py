@@ -8,6 +8,8 @@ from scipy.special import ndtri
 from gamselbayes._core import samples
 from gamselbayes._typing import Floats, Values
 
+MIDDLE_SHARE = 0.2  # of the draws, within which a mean is held where a few of them could rule it
+
 
 def pointwise(sample: Floats, level: float) -> tuple[Floats, Floats]:
     """Return equal-tailed intervals."""

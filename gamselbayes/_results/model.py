@@ -1,5 +1,6 @@
 """Everything that a fit has learnt, before any threshold is applied."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,8 +10,10 @@ from gamselbayes._design.schema import Schema
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.registry import Prior
 from gamselbayes._families import Family, Scalars
-from gamselbayes._results.tails import Tails
-from gamselbayes._typing import Floats
+from gamselbayes._results.extrapolation import Cautious, Extended, below_ceiling
+from gamselbayes._results.region import Region
+from gamselbayes._results.tails import FixedSlopes, Tails
+from gamselbayes._typing import Floats, Values
 from gamselbayes.priors import Horseshoe
 
 
@@ -29,7 +32,9 @@ class Model:
     family: Family
     prior: Prior
     method: str
-    tails: Tails | None = None  # without them, the design's columns go on beyond the data
+    extrapolation: str = "plain"  # under which the design's columns go on beyond the data
+    region: Region = field(default_factory=Region)
+    tails: Tails | None = None  # of a fit that release 0.2.0 saved
     checks: dict[str, Check] = field(default_factory=dict)
 
     @property
@@ -55,6 +60,22 @@ class Model:
             for predictor, kind in zip(self.design.predictors, self.schema.kinds, strict=True)
             if not predictor.blocks
         }
+
+    @cached_property
+    def cautious_rule(self) -> Cautious | FixedSlopes:
+        if self.tails is None:
+            return Cautious(self.design, self.posterior, self.region)
+        return FixedSlopes(self.design, self.posterior, self.tails, self.region.ceiling)
+
+    def extend(self, columns: Sequence[Values], capped: bool = True) -> Extended:
+        """Prepare rows for the design. One effect alone is not `capped` by the ceiling."""
+        if self.extrapolation == "plain":
+            return Extended(list(columns), [], [])
+        extended = self.cautious_rule.extend(columns)
+        if self.region.ceiling is None or not capped:
+            return extended
+        excess = self.cautious_rule.overshoot(extended)
+        return below_ceiling(extended, excess, self.posterior)
 
     @property
     def has_weights(self) -> bool:

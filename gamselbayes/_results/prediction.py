@@ -6,15 +6,17 @@ not depend on the other rows.
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
 from gamselbayes._design.schema import NewRows
 from gamselbayes._engines.posterior import sum_over_groupings
-from gamselbayes._families import Family
+from gamselbayes._families.links import Link, ProbabilityLink
 from gamselbayes._results import intervals
-from gamselbayes._results.link_draws import LinkDraws, depart
+from gamselbayes._results.extrapolation import summarise
+from gamselbayes._results.intervals import MIDDLE_SHARE
+from gamselbayes._results.link_draws import LinkDraws
 from gamselbayes._results.model import Model
 from gamselbayes._threads import map_in_threads, single_blas_thread
 from gamselbayes._typing import Floats, Values
@@ -24,19 +26,13 @@ _CHUNK_ENTRIES = 1 << 21  # of the design, of which a thread holds at most one c
 _FEWEST_CHUNK_ROWS = 512  # each chunk visits every term; so many take less room than the draws
 _MAX_THREADS = 8
 _NOISE_DRAWS = 1000
-_MIDDLE_SHARE = 0.2
+_HOLDS_THE_MIDDLE = 0.25
+_NEAR_AN_END = 0.05  # as a share of the width; far more than single precision is off by
 
 
 def predict_mean(model: Model, rows: NewRows, scale: str, n_threads: int) -> Floats:
-    if scale == "link" or model.family.is_additive:
-        return _by_chunks(partial(link_mean, model), rows, _CHUNK_ROWS, 1, n_threads)[0]
-    draws = LinkDraws(model, _draw_order(model), doubt_tails=False)
-
-    def average(tile: NewRows, eta: Floats) -> Floats:
-        means = _to_response(model, model.family.link.bulk_mean, eta, tile)
-        return central_value(model.family, means)
-
-    return _by_chunks(partial(_by_tiles, draws.tiles, average), rows, _size(model), 1, n_threads)[0]
+    size = _CHUNK_ROWS if scale == "link" or model.family.is_additive else _size(model)
+    return _by_chunks(_predictor(model, scale), rows, size, 1, n_threads)[0]
 
 
 def predict_interval(
@@ -46,23 +42,25 @@ def predict_interval(
         probability, tail = predict_mean(model, rows, "response", n_threads), (1 - level) / 2
         return np.heaviside(tail - (1 - probability), 0.0), np.heaviside(probability - tail, 0.0)
     if kind == "mean":
-        ends = _ends_of_eta(model, LinkDraws(model, _draw_order(model)), level, scale)
+        ends = _ends_of_mean(model, LinkDraws(model, _draw_order(model)), level, scale)
     else:
         ends = _ends_of_observations(model, rows, level)
     lower, upper = _by_chunks(ends, rows, _size(model), 2, n_threads)
     return lower, upper
 
 
-def central_value(family: Family, means: Floats) -> Floats:
-    """Summarise each row's draws of the response's mean by their average.
+def central_value(link: Link, eta: Floats, spread: float) -> Floats:
+    """Summarise each row's draws of eta by the average of the response's mean.
 
     Under a log link a few draws can rule the average, so it is held within the middle fifth.
     """
+    if isinstance(link, ProbabilityLink):
+        return link.average(eta, spread)
+    means = link.mean(eta, spread)
     average = means.mean(axis=1)
-    if family.has_log_link:
-        below = np.count_nonzero(means < average[:, np.newaxis], axis=1) / means.shape[1]
-        astray = np.abs(below - 0.5) > _MIDDLE_SHARE / 2 - 1 / means.shape[1]
-        average[astray] = average[astray].clip(*intervals.pointwise(means[astray], _MIDDLE_SHARE))
+    below = np.count_nonzero(means < average[:, np.newaxis], axis=1) / means.shape[1]
+    astray = np.abs(below - 0.5) > MIDDLE_SHARE / 2 - 1 / means.shape[1]
+    average[astray] = average[astray].clip(*intervals.pointwise(means[astray], MIDDLE_SHARE))
     return average
 
 
@@ -76,26 +74,53 @@ def population_spread(model: Model, marked: Values | None = None) -> float:
 
 
 def link_mean(model: Model, rows: NewRows) -> Floats:
-    """Return the posterior mean of the linear predictor, which needs no draws."""
+    """Return the posterior mean of the linear predictor, which within the range needs no draws."""
     design, posterior = model.design, model.posterior
-    columns, departures = depart(model, rows)
+    columns, continuations, _ = model.extend(rows.columns)
     eta = design.linear_predictor(posterior.mean, columns)
-    for departure in departures:
-        eta[departure.rows] += departure.shifts
+    beyond, centres, _ = summarise(continuations)
+    eta[beyond] += centres
     if rows.groups is not None and posterior.group_mean is not None:
         eta += sum_over_groupings(posterior.group_mean, rows.groups)
     eta = design.response_center + design.response_scale * eta
     return eta if rows.offset is None else eta + rows.offset
 
 
-def _ends_of_eta(
+def _predictor(model: Model, scale: str) -> Callable[[NewRows], Floats]:
+    if scale == "link" or model.family.is_additive:
+        return partial(link_mean, model)
+    central = partial(central_value, model.family.link)
+    draws = LinkDraws(model, _draw_order(model), widening=False)
+    return partial(
+        _by_tiles, draws.tiles, lambda tile, eta: _to_response(model, central, eta, tile)
+    )
+
+
+def _ends_of_mean(
     model: Model, draws: LinkDraws, level: float, scale: str
 ) -> Callable[[NewRows], Floats]:
+    """Skewed draws can put their mean outside the quantiles, which are then stretched to it."""
+    link, predictor, average = model.family.link, cache(partial(_predictor, model, scale)), None
+    if scale == "response" and isinstance(link, ProbabilityLink):
+        average = partial(link.average_about, spread=population_spread(model))
+
     def ends(rows: NewRows) -> Floats:
-        both = draws.ends(rows, level)
-        return (
-            both if scale == "link" else _to_response(model, model.family.link.mean, both, rows)
-        ).T
+        found = draws.ends(rows, level, average)
+        both, rough = found[:, :2], found[:, 2]
+        if scale == "response":
+            both = _to_response(model, link.mean, both, rows)
+        lower, upper = both.T
+        margin = _NEAR_AN_END * (upper - lower)
+        unsure = ~((lower + margin < rough) & (rough < upper - margin))
+        if scale == "response" and model.family.has_log_link and level >= _HOLDS_THE_MIDDLE:
+            unsure[:] = False
+        if unsure.any():
+            mean = predictor()(rows if unsure.all() else rows.take(unsure))
+            lower[unsure], upper[unsure] = (
+                np.fmin(lower[unsure], mean),
+                np.fmax(upper[unsure], mean),
+            )
+        return both.T
 
     return ends
 
@@ -106,7 +131,7 @@ def _ends_of_observations(model: Model, rows: NewRows, level: float) -> Callable
     usual = family.observer(scalars, len(order))
     if family.is_additive and rows.precisions is None and rows.groups is None:
         noise = usual(np.zeros(len(order)), None)  # which all rows then share
-        return _ends_of_eta(model, LinkDraws(model, order, noise), level, "link")
+        return _ends_of_mean(model, LinkDraws(model, order, noise), level, "link")
 
     def ends(tile: NewRows, eta: Floats) -> Floats:
         respond, spread = usual, None
@@ -139,11 +164,12 @@ def _to_response(
     unknown = rows.groups < 0
     if (unknown == unknown[:, :1]).all():
         return inverse_link(eta, population_spread(model, unknown[:, 0]))
-    mean, patterns = np.empty_like(eta), np.packbits(unknown, axis=0)[0]
-    for pattern, row in zip(*np.unique(patterns, return_index=True), strict=True):
-        spread = population_spread(model, unknown[:, row])
-        mean[patterns == pattern] = inverse_link(eta[patterns == pattern], spread)
-    return mean
+    patterns = np.packbits(unknown, axis=0)[0]
+    parts = [
+        inverse_link(eta[patterns == pattern], population_spread(model, unknown[:, row]))
+        for pattern, row in zip(*np.unique(patterns, return_index=True), strict=True)
+    ]
+    return np.concatenate(parts)[np.argsort(np.argsort(patterns, kind="stable"))]
 
 
 def _size(model: Model) -> int:

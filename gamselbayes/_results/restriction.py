@@ -1,45 +1,40 @@
-"""A fit's posterior, given that some of its parts are out."""
+"""The posterior of the selected model, from that of all models.
 
-import math
-from collections.abc import Iterable, Mapping
+Given the variances, the coefficients are about jointly normal, and a model without a block is that
+normal conditioned on the block's zeros. So one model's posterior follows from another's by
+regression, without the rows.
+"""
+
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import cholesky, qr, solve_triangular
 
-from gamselbayes._checks import check_choice
 from gamselbayes._design.design import Design
-from gamselbayes._design.table import listing, suggest
 from gamselbayes._design.terms import Kind
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._results.model import Model
-from gamselbayes._results.models import EFFECT_TYPES, MetaModel, Pattern
 from gamselbayes._results.selection import Inclusion
-from gamselbayes._results.tails import straightened
 from gamselbayes._threads import single_blas_thread
 from gamselbayes._typing import Floats, Values
 
-Pool = MetaModel | Pattern | Mapping[str, str] | Iterable[str] | str
-
-_FEWEST_DRAWS = 100  # as the diagnostics ask of any fit
 _DRAWS_PER_REGRESSOR = 20
-_LEAST_SHIFT = 0.1  # in sds: a block whose mean is nearer than this to zero moves nothing
+_LEAST_SHIFT = 0.1  # in sds: a block that has less far to go moves no other
+_N_SWEEPS = 50
+_NEGLIGIBLE = 1e-9  # a probability
 
 
 def selected_alone(model: Model, border: Inclusion) -> tuple[Model, str]:
-    """Return the model given that the parts below the border are out, and a note that says so."""
+    """Return the model with the parts above the border in and the rest out, and a note."""
     design, posterior = model.design, model.posterior
     kept = _kept_blocks(design, posterior.inclusion, border)
-    if isinstance(posterior, VariationalPosterior):
-        # Its factors are independent, so the others stay as they are.
-        probability = posterior.block_probability * np.append(True, kept)
-        posterior = replace(posterior, block_probability=probability)
-    else:
-        with single_blas_thread():
-            posterior = _given_zeros(design, posterior, kept)
-    curveless = ~design.by_predictor(kept)[:, 1].astype(bool)
-    tails = model.tails and straightened(model.tails, design, posterior, curveless)
-    note = "restricted to the selected model, so intervals leave out the doubt about other parts"
-    return replace(model, posterior=posterior, tails=tails), note
+    with single_blas_thread():
+        if isinstance(posterior, VariationalPosterior):
+            posterior = _solved_again(posterior, np.append(True, kept))
+        else:
+            posterior = _moved_draws(design, posterior, kept, model.has_weights)
+    note = "restricted to the selected model, so intervals leave out the doubt about which it is"
+    return replace(model, posterior=posterior, tails=None), note
 
 
 def _kept_blocks(design: Design, inclusion: Floats, border: Inclusion) -> Values:
@@ -58,129 +53,120 @@ def _kept_blocks(design: Design, inclusion: Floats, border: Inclusion) -> Values
     )
 
 
-def _given_zeros(design: Design, posterior: SampledPosterior, kept: Values) -> SampledPosterior:
-    """Condition the draws on zeros in the other blocks, as if they were jointly normal.
+def _moved_draws(
+    design: Design, posterior: SampledPosterior, kept: Values, has_weights: bool
+) -> SampledPosterior:
+    """Few draws, or none, are from just the selected model, so each is moved into it.
 
-    Few draws, or none, are from just the selected model. Merely zeroing the other blocks would lose
-    the share of an effect that a correlated rival held. So each draw b becomes b - B's, where s
-    holds the dropped blocks' sizes and B is the regression of b on s over the draws.
+    A block's size s is its projection on its mean. The doubtful blocks get new sizes t, and a draw
+    b of the others becomes b + B'(t - s), where B is the regression of b on s over the draws. So a
+    predictor takes over the share of an effect that a dropped rival held.
     """
-    dropped = [block.columns for block, is_in in zip(design.blocks, kept, strict=True) if not is_in]
-    sizes = _sizes(posterior, dropped)
-    solver = np.linalg.pinv(sizes - sizes.mean(axis=0), 1e-6)
+    sample, rng = posterior.coefficient_sample, np.random.default_rng(0)
+    blocks = [block.columns for block in design.blocks]
+    present = np.array([sample[:, each].any(axis=1) for each in blocks]).reshape(-1, len(sample))
+    kept = kept & present.any(axis=1)
+    doubtful = np.flatnonzero((present != kept[:, np.newaxis]).any(axis=1))
+    sizes = np.zeros((len(sample), len(blocks)))
+    for k in doubtful:
+        size = sample[:, blocks[k]] @ posterior.mean[blocks[k]]
+        sizes[:, k] = size / (size.std() or np.inf)
+    shifts = sizes.mean(axis=0) * np.where(kept, 1 / present.mean(axis=1).clip(_NEGLIGIBLE) - 1, 1)
+    furthest = np.argsort(-shifts, kind="stable")
+    furthest = furthest[shifts[furthest] > _LEAST_SHIFT][: len(sample) // _DRAWS_PER_REGRESSOR]
+    before = sizes[:, furthest]
+    after = _sizes_within(before, present[furthest], kept[furthest], rng)
+    solver = np.linalg.pinv(before - before.mean(axis=0), 1e-6)
 
-    def at_zero(draws: Floats) -> Floats:
-        flat = draws.reshape(len(sizes), -1)
-        return (flat - sizes @ (solver @ flat)).reshape(draws.shape)
+    def moved(draws: Floats) -> Floats:
+        flat = draws.reshape(len(sample), -1)
+        return (flat + (after - before) @ (solver @ flat)).reshape(draws.shape)
 
-    coefficients = at_zero(posterior.coefficients)
-    coefficients[..., [column for columns in dropped for column in columns]] = 0.0
+    coefficients = moved(sample)
+    for k in doubtful:
+        if not kept[k]:
+            coefficients[:, blocks[k]] = 0.0
+            continue
+        # A draw that lacked the block borrows it from one that had it.
+        donors = np.where(present[k], np.arange(len(sample)), _resample(present[k], rng))
+        if k in furthest:
+            own = sample[:, blocks[k]]
+            slopes = _regress(sizes[present[k], k : k + 1], own[present[k]])
+            own = own[donors] + (after[:, furthest == k] - sizes[donors, k : k + 1]) * slopes
+        else:
+            own = coefficients[:, blocks[k]][donors]
+        coefficients[:, blocks[k]] = own
     return replace(
         posterior,
-        inclusion=posterior.inclusion * kept,
-        inclusion_draws=posterior.inclusion_draws * kept,
-        coefficients=coefficients,
-        group_effects=None if posterior.group_effects is None else at_zero(posterior.group_effects),
+        inclusion=np.where(kept & has_weights, posterior.inclusion, kept),
+        inclusion_draws=np.where(kept & has_weights, posterior.inclusion_draws, kept),
+        coefficients=coefficients.reshape(posterior.coefficients.shape),
+        group_effects=None if posterior.group_effects is None else moved(posterior.group_effects),
         models=None,
     )
 
 
-def _sizes(posterior: SampledPosterior, blocks: list[range]) -> Floats:
-    """Return draws of the blocks along their own means, in sds, for those furthest from zero."""
-    sample = posterior.coefficient_sample
-    sizes = np.zeros((len(sample), len(blocks)))
-    for k, columns in enumerate(blocks):
-        size = sample[:, columns] @ posterior.mean[columns]
-        sizes[:, k] = size / (size.std() or np.inf)
-    shifts = sizes.mean(axis=0)
-    furthest = np.argsort(-shifts, kind="stable")[: len(sample) // _DRAWS_PER_REGRESSOR]
-    return sizes[:, furthest[shifts[furthest] > _LEAST_SHIFT]]
+def _sizes_within(sizes: Floats, present: Values, kept: Values, rng: np.random.Generator) -> Floats:
+    """Gibbs sample the kept sizes, with the others at zero.
+
+    A size has the same law given the rest in every model that holds it. That law is taken from the
+    draws which do: a regression on the other sizes, plus one of its residuals.
+    """
+    laws = []
+    for k in np.flatnonzero(kept):
+        others = np.delete(np.arange(len(kept)), k)[: present[k].sum() // _DRAWS_PER_REGRESSOR]
+        slopes = np.zeros(len(kept))
+        slopes[others] = _regress(sizes[present[k]][:, others], sizes[present[k], k])
+        laws.append((k, slopes, sizes[:, k] - sizes @ slopes))
+    new = sizes * kept
+    for _ in range(_N_SWEEPS if len(laws) > 1 else 1):
+        for k, slopes, residuals in laws:
+            new[:, k] = new @ slopes + residuals[_resample(present[k], rng)]
+    return new
 
 
-def within_pool(model: Model, pool: Pool) -> tuple[Model, str]:
-    """Return the hyper-g model given a meta-model or a pattern, and a note that says so."""
-    design, posterior = model.design, model.posterior
-    if isinstance(posterior, VariationalPosterior) or posterior.models is None:
-        raise ValueError(
-            "within needs the whole models of a fit with prior='hyper_g'; for the selected model "
-            "of any fit, use selected_only()"
+def _regress(x: Floats, y: Floats) -> Floats:
+    return np.linalg.pinv(x - x.mean(axis=0), 1e-6) @ y
+
+
+def _resample(marked: Values, rng: np.random.Generator) -> Values:
+    """Return a marked position for every position, using each about equally often."""
+    return rng.permutation(np.resize(rng.permutation(np.flatnonzero(marked)), len(marked)))
+
+
+def _solved_again(posterior: VariationalPosterior, kept: Values) -> VariationalPosterior:
+    """Each slab was fitted beside the others' means, p m. Let it meet the kept slabs in full.
+
+    The joint slab's precision is that of the full model, H, but for the factors sqrt(p p') off its
+    diagonal. The kept means move by the inverse of their H, times the pull that the change brings.
+    """
+    columns, blocks = posterior.joint_columns[1:], posterior.column_blocks
+    probability, is_in = posterior.block_probability[blocks[columns]], kept[blocks[columns]]
+    selected = replace(posterior, block_probability=kept.astype(np.float64))
+    if np.abs(probability - is_in).max(initial=0) > _NEGLIGIBLE:
+        # Ordered so, the triangle's last column is the intercept's regression on the slabs.
+        triangle = qr(np.roll(posterior.joint_factor, -1, axis=0).T, mode="r")[0]
+        inverse = solve_triangular(triangle[:-1, :-1], np.eye(len(columns)))
+        roots = np.sqrt(probability.clip(_NEGLIGIBLE))
+        centres = (inverse @ triangle[:-1, -1]) / roots**2
+        scaled = inverse @ inverse.T
+        precision = scaled / np.outer(roots, roots)
+        np.fill_diagonal(precision, np.diagonal(scaled) * (1 + _NEGLIGIBLE))
+        means = posterior.slab_mean[columns]
+        between = precision * (blocks[columns, np.newaxis] != blocks[columns])
+        pull = between[is_in] @ ((probability - is_in) * means)
+        factor = solve_triangular(cholesky(precision[np.ix_(is_in, is_in)]), np.eye(is_in.sum()))
+        slab_mean, slab_sd = posterior.slab_mean.copy(), posterior.slab_sd.copy()
+        slab_mean[columns[is_in]] += factor @ (pull @ factor)
+        slab_mean[0] += centres @ (is_in * slab_mean[columns] - probability * means)
+        factor = np.pad(factor, (1, 0))
+        factor[0] = abs(triangle[-1, -1]), *(centres[is_in] @ factor[1:, 1:])
+        joint = posterior.joint_columns[np.append(True, is_in)]
+        slab_sd[joint] = np.linalg.norm(factor, axis=1)
+        selected = replace(
+            selected, slab_mean=slab_mean, slab_sd=slab_sd, joint_columns=joint, joint_factor=factor
         )
-    lowest, highest, label = _read_pool(model.names, pool)
-
-    def belongs(has_line: Values, has_curve: Values) -> Values:
-        types = has_line.astype(np.int8) + has_curve
-        return np.asarray(((lowest <= types) & (types <= highest)).all(axis=-1))
-
-    visited = posterior.models
-    members = belongs(visited.degrees > 0, visited.degrees > 1)
-    probability = float(visited.probability[members].sum())
-    present = np.zeros(posterior.inclusion_draws.shape, dtype=bool)
-    for k, block in enumerate(design.blocks):
-        present[..., k] = posterior.coefficients[..., block.columns].any(axis=-1)
-    drawn = belongs(*np.moveaxis(design.by_predictor(present) > 0, -1, 0))
-    n_draws = int(drawn.sum(axis=1).min())
-    if n_draws * len(drawn) < _FEWEST_DRAWS:
-        raise ValueError(_too_few_draws(label, probability, len(drawn)))
-
-    models = replace(
-        visited,
-        degrees=visited.degrees[members],
-        log_marginal_likelihood=visited.log_marginal_likelihood[members],
-        probability=visited.probability[members] / probability,
-        chib_jeliazkov=visited.chib_jeliazkov if members[0] else None,
-    )
-    inclusion = design.by_block(models.inclusion())
-    first = drawn & (drawn.cumsum(axis=1) <= n_draws)
-    shape = len(drawn), n_draws
-    posterior = replace(
-        posterior,
-        inclusion=inclusion,
-        inclusion_draws=np.tile(inclusion, (*shape, 1)),
-        coefficients=posterior.coefficients[first].reshape(*shape, -1),
-        scalars={name: draws[first].reshape(shape) for name, draws in posterior.scalars.items()},
-        models=models,
-    )
-    note = f"restricted to the models with {label}, which have the probability {probability:.3g}"
-    return replace(model, posterior=posterior), note
-
-
-def _read_pool(names: list[str], pool: Pool) -> tuple[Values, Values, str]:
-    """Return each predictor's lowest and highest place in `EFFECT_TYPES`, and a description."""
-    if isinstance(pool, MetaModel | Pattern):
-        pool = pool.predictors if isinstance(pool, MetaModel) else pool.effect_types
-    if not isinstance(pool, Iterable):
-        raise ValueError(
-            "pool must be an item of models.meta_models or models.patterns, a list of predictors "
-            f"or a dict of effect types, not a {type(pool).__name__}"
-        )
-    given = [pool] if isinstance(pool, str) else list(pool)
-    lowest, highest = np.zeros((2, len(names)), dtype=np.int8)
-    for name in given:
-        if name not in names:
-            raise ValueError(
-                f"pool names {name!r}, which is no predictor; {suggest(str(name), names)}"
-            )
-        j = names.index(name)
-        lowest[j], highest[j] = 1, 2
-        if isinstance(pool, Mapping):
-            kind = check_choice("each effect type in pool", pool[name], EFFECT_TYPES)
-            lowest[j] = highest[j] = EFFECT_TYPES.index(kind)
-    parts = [
-        f"{name} {EFFECT_TYPES[low]}" if low == high else name
-        for name, low, high in zip(names, lowest, highest, strict=True)
-        if low
-    ]
-    return lowest, highest, f"just {listing(parts, 20)}" if parts else "no predictor"
-
-
-def _too_few_draws(label: str, probability: float, n_chains: int) -> str:
-    if probability < 1e-6:
-        return (
-            f"the models with {label} have the probability {probability:.1g}, so there are no "
-            "draws to keep; fit one of them alone, with priors.HyperG(degrees=...)"
-        )
-    needed = math.ceil(2 * _FEWEST_DRAWS / probability / n_chains)
-    return (
-        f"the models with {label} have the probability {probability:.2g}, and so fewer than "
-        f"{_FEWEST_DRAWS} of the draws; fit again with n_draws={needed} or more"
-    )
+    if posterior.group_mean is None or posterior.group_loadings is None:
+        return selected
+    carried = posterior.group_loadings @ (selected.mean - posterior.mean)[posterior.group_columns]
+    return replace(selected, group_mean=posterior.group_mean - carried)

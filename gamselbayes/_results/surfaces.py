@@ -11,7 +11,6 @@ from gamselbayes._design.predictors import Predictor
 from gamselbayes._results import intervals
 from gamselbayes._results.curves import grid, position_of, read_points
 from gamselbayes._results.model import Model
-from gamselbayes._results.tails import hold
 from gamselbayes._typing import Floats, Values
 
 _MOST_POINTS = 41
@@ -61,7 +60,7 @@ def surface(
     columns = [predictor.typical_row for predictor in design.predictors]
     for j, values in zip(inputs, np.meshgrid(*lines, indexing="ij"), strict=True):
         columns[j] = values.ravel()
-    held = hold(model.tails, design, columns)[0]
+    held = model.extend(columns, capped=False).columns
     terms = [pair, *predictors] if parents else [pair]
     matrix = design.response_scale * np.hstack([t.matrix(*t.pick(held)) for t in terms])
     own = [column for term in terms for column in term.columns]

@@ -8,13 +8,16 @@ import os
 from dataclasses import asdict
 from typing import NamedTuple, get_args
 
+from gamselbayes._checks import check_choice
 from gamselbayes._design.design import Design
 from gamselbayes._design.groupings import Grouping
 from gamselbayes._design.schema import ColumnKind, Schema
 from gamselbayes._design.terms import lay_out
 from gamselbayes._engines import registry
 from gamselbayes._families import FAMILIES
+from gamselbayes._results.extrapolation import EXTRAPOLATIONS
 from gamselbayes._results.model import Check, Model
+from gamselbayes._results.region import Region
 from gamselbayes._results.selection import resolve_threshold
 from gamselbayes._results.tails import Tails
 from gamselbayes._storage import version_1, version_2
@@ -46,7 +49,9 @@ def write(path: str | os.PathLike[str], saved: SavedFit) -> None:
         "response_center": model.design.response_center,
         "response_scale": model.design.response_scale,
         "terms": [write_term(term) for term in model.design.terms],
-        "tails": model.tails and _write_tails(model.tails),
+        "extrapolation": model.extrapolation,
+        "region": _write_region(model.region),
+        "tails": model.tails and model.tails._asdict(),
         "posterior": write_posterior(model.posterior),
     }
     write_archive(path, FORMAT, VERSION, content)
@@ -61,6 +66,8 @@ def _read(content: Content) -> SavedFit:
         family=FAMILIES[content["family"]],
         prior=registry.PRIORS[content["prior"]](**content["hyperparameters"]),
         method=typed(content, "method", str),
+        extrapolation=check_choice("extrapolation", content["extrapolation"], EXTRAPOLATIONS),
+        region=_read_region(content["region"], design),
         tails=content["tails"] and _read_tails(content["tails"], len(design.predictors)),
         checks={
             typed(check, "name", str): Check(typed(check, "passed", bool), str(check["message"]))
@@ -146,14 +153,30 @@ def _read_grouping(content: Content) -> Grouping:
     return Grouping(typed(content, "name", str), labels, typed(content, "in_table", bool))
 
 
-def _write_tails(tails: Tails) -> Content:
+def _write_region(region: Region) -> Content:
     return {
-        "trends": tails.trends,
-        "reaches": tails.reaches,
-        "kicks": tails.kicks,
-        "wanders": tails.wanders,
-        "ceiling": tails.ceiling,
+        "regressors": region.positions,
+        "collinear": region.collinear,
+        "weights": region.weights,
+        "ends": region.ends,
+        "copies": region.copies,
+        "ceiling": region.ceiling,
     }
+
+
+def _read_region(content: Content, design: Design) -> Region:
+    positions, collinear = typed(content, "regressors", tuple), typed(content, "collinear", tuple)
+    copies = [member for members in content["copies"] for member in members]
+    named = {*positions, *collinear, *dict(copies)}
+    expect(named <= set(design.numeric) and {sign for _, sign in copies} <= {-1, 1}, "the region")
+    return Region(
+        positions,
+        collinear,
+        array(content, "weights", len(collinear), len(positions)),
+        array(content, "ends", len(collinear), 2),
+        content["copies"],
+        typed(content, "ceiling", float | None),
+    )
 
 
 def _read_tails(content: Content, n_predictors: int) -> Tails:
@@ -162,7 +185,6 @@ def _read_tails(content: Content, n_predictors: int) -> Tails:
         reaches=array(content, "reaches", n_predictors),
         kicks=array(content, "kicks", n_predictors, 2),
         wanders=array(content, "wanders", n_predictors),
-        ceiling=typed(content, "ceiling", float | None),
     )
     expect(tails.reaches.min() > 0, "reaches")
     return tails

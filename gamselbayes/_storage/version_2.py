@@ -1,10 +1,20 @@
 """Upgrade the content of a fit that release 0.2.0 saved to version 3."""
 
+import numpy as np
+
 from gamselbayes._storage.archive import Content
 
 
 def upgrade(content: Content) -> Content:
+    tails = content["tails"]
     return content | {
+        "extrapolation": "cautious" if tails else "plain",
+        "region": {
+            **dict.fromkeys(("regressors", "collinear", "copies"), ()),
+            "weights": np.empty((0, 0)),
+            "ends": np.empty((0, 2)),
+            "ceiling": tails and tails["ceiling"],
+        },
         "table": _table(content["table"]),
         "terms": tuple(map(_term, content["terms"])),
         "posterior": _posterior(content["posterior"]),

@@ -73,6 +73,7 @@ INLINE __m256d compress_of_doubles(unsigned mask, __m256d values)
 #define WIDE(name, suffix) INTRINSIC(name, ps, suffix)
 #define WIDE_TYPE VECTOR_OF()
 #include "sample_ends.h"
+#include "sample_mean.h"
 #include "sample_product.h"
 #undef real
 #undef TYPED
@@ -84,10 +85,11 @@ INLINE __m256d compress_of_doubles(unsigned mask, __m256d values)
 #define WIDE(name, suffix) INTRINSIC(name, pd, suffix)
 #define WIDE_TYPE VECTOR_OF(d)
 #include "sample_ends.h"
+#include "sample_mean.h"
 #include "sample_product.h"
 #undef real
 
 static const gb_sample_kernels SAMPLES[] = {
-    {multiply_of_floats, find_ends_of_floats},
-    {multiply_of_doubles, find_ends_of_doubles},
+    {multiply_of_floats, find_ends_of_floats, average_of_floats},
+    {multiply_of_doubles, find_ends_of_doubles, average_of_doubles},
 };
