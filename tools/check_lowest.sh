@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Build and test the last commit with every requirement at the lowest version that it declares.
 # Not all of those have wheels for a Python later than 3.11.
-#   tools/check_lowest.sh [arguments of pytest, in place of the short test]
+#   tools/check_lowest.sh [arguments of pytest; by default all the tests run]
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 pins=$(mktemp)
@@ -12,17 +12,9 @@ import re, sys, tomllib
 settings = tomllib.load(sys.stdin.buffer)
 lists = [settings["build-system"]["requires"], settings["project"]["dependencies"]]
 lists += settings["project"]["optional-dependencies"].values()
-floors = (re.match(r"([\w.-]+)>=([\w.]+)", item) for items in lists for item in items)
+floors = (re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", item) for items in lists for item in items)
 print(*sorted({f"{floor[1]}=={floor[2]}" for floor in floors if floor}), sep="\n")
 ' | tee "$pins"
 
-cd "$root"
-# Every extra is used at least once.
-short=(
-    tests/compatibility
-    tests/embedding/test_blas.py
-    tests/simulation/test_backends.py
-    tests/test_{cli*,diagnostics,plotting,sklearn,tables}.py
-)
 export PIP_CONSTRAINT="${PIP_CONSTRAINT:-} $pins" PIP_BUILD_CONSTRAINT=$pins
-"$root/tools/check_install.sh" "git+file://$root" "${@:-${short[@]}}"
+"$root/tools/check_install.sh" "git+file://$root" "$@"
