@@ -7,7 +7,7 @@ of q; an `update` improves them and returns their terms of the bound.
 import numpy as np
 from scipy import stats
 from scipy.linalg import block_diag
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 from scipy.special import (
     digamma,
     entr,
@@ -186,13 +186,10 @@ class Response:
             log_cdf = log_ndtr(signs * mean)
             scores = signs * np.exp(-(mean**2 + LOG_2PI) / 2 - log_cdf)
             return (log_cdf - variance / 2).sum(), scores, np.ones(n)
-        sd = np.sqrt(variance)
-        eta = mean + NODES[:, None] * sd
+        eta = mean + NODES[:, None] * np.sqrt(variance)
         log_prior = self.update_shape(eta) if self.family == "negative_binomial" else 0.0
-        values = self.log_density(eta)
-        # Stein's identities give the derivatives from the values.
-        scores, bends = MASSES * NODES @ values / sd, MASSES * (NODES**2 - 1) @ values / variance
-        return (MASSES @ values).sum() + log_prior, scores, -bends
+        values, scores, weights = integrate(self.log_density, mean, variance)
+        return values.sum() + log_prior, scores, weights
 
     def log_density(self, eta):
         if self.family == "poisson":
@@ -215,6 +212,92 @@ class Response:
         return stats.expon.logpdf(self.shape, scale=1000) + np.log(self.shape)
 
 
+class ScaledResponse(Response):
+    """Student's t, gamma or Tweedie rows with precisions, whose parameters are point estimates.
+
+    Each parameter is low + exp(x) or low + (high - low) expit(x), at the mode of x.
+    """
+
+    def __init__(self, family, y, noise_scale, precisions):
+        super().__init__(family, y, noise_scale)
+        self.precisions, self.unbounded = precisions, np.zeros(1 if family == "gamma" else 2)
+
+    def parameters(self, x):
+        """Return them, and the log prior density of x."""
+        scale = np.exp(x[0] if self.family == "student_t" else x[0] / 2)  # sigma, or sqrt(phi)
+        log_prior = stats.halfcauchy.logpdf(scale, scale=self.noise.scale) + np.log(scale)
+        if self.family == "student_t":
+            nu, law = 1 + np.exp(x[1]), stats.gamma(2, scale=10)
+            return (scale, nu), log_prior + law.logpdf(nu) - law.logsf(1) + x[1]
+        if self.family == "gamma":
+            return (scale**2,), log_prior - np.log(2)
+        power = 1.01 + 0.98 * expit(x[1])
+        return (scale**2, power), log_prior - np.log(2) + stats.logistic.logpdf(x[1])
+
+    def expect(self, mean, variance):
+        by_row = getattr(self, self.family)
+
+        def loss(x):
+            parameters, log_prior = self.parameters(x)
+            return -by_row(mean, variance, *parameters)[0].sum() - log_prior
+
+        # A few steps are enough, since the sweeps go on until nothing rises.
+        best = minimize(loss, self.unbounded, method="L-BFGS-B", options={"maxiter": 2})
+        self.unbounded = best.x
+        return -best.fun, *by_row(mean, variance, *self.parameters(best.x)[0])[1:]
+
+    def student_t(self, mean, variance, sigma, nu):
+        """A row is normal given its own Gamma(nu / 2, nu / 2) precision, which has a factor of q.
+
+        Only the share (nu + 1) / (nu + 3) of eta's variance counts; see docs/internals.md.
+        """
+        share, unit, errors = (nu + 1) / (nu + 3), self.precisions / sigma**2, self.y - mean
+        squares = unit * (errors**2 + share * variance)
+        shape, rate = (nu + 1) / 2, (nu + squares) / 2
+        own, log_own = shape / rate, digamma(shape) - np.log(rate)
+        of_row = (log_own + np.log(unit) - LOG_2PI - own * squares) / 2
+        of_own = nu / 2 * (np.log(nu / 2) - own) - gammaln(nu / 2) + (nu / 2 - 1) * log_own
+        entropy = shape - np.log(rate) + gammaln(shape) + (1 - shape) * digamma(shape)
+        return of_row + of_own + entropy, own * unit * errors, share * own * unit
+
+    def gamma(self, mean, variance, dispersion):
+        shape = self.precisions / dispersion
+        return integrate(
+            lambda eta: stats.gamma.logpdf(self.y, shape, scale=np.exp(eta) / shape), mean, variance
+        )
+
+    def tweedie(self, mean, variance, dispersion, power):
+        """Sum over the Poisson number of gamma amounts."""
+        counts, shape = np.arange(1, 61)[:, None], (2 - power) / (power - 1)
+        positive, dispersions = self.y > 0, dispersion / self.precisions
+
+        def rate_and_scale(eta):
+            rate = np.exp((2 - power) * eta) / (dispersions * (2 - power))
+            return rate, np.exp(eta) / (rate * shape)
+
+        # The chances of the counts given y do not depend on eta, so the sum is needed only once.
+        rate, scale = rate_and_scale(mean)
+        terms = stats.poisson.logpmf(counts, rate) + stats.gamma.logpdf(
+            np.where(positive, self.y, 1), counts * shape, scale=scale
+        )
+        series = np.where(positive, logsumexp(terms, axis=0) + rate + self.y / scale, 0)
+
+        def log_density(eta):
+            rate, scale = rate_and_scale(eta)
+            return series - rate - self.y / scale
+
+        return integrate(log_density, mean, variance)
+
+
+def integrate(log_density, mean, variance):
+    """Return each row's expectation, its slope in the mean and -2 times that in the variance."""
+    sd = np.sqrt(variance)
+    values = log_density(mean + NODES[:, None] * sd)
+    # Stein's identities give the derivatives from the values.
+    bends = MASSES * (NODES**2 - 1) @ values / variance
+    return MASSES @ values, MASSES * NODES @ values / sd, -bends
+
+
 def update_ratio(n_groups, squares, scale):
     """Return the mode of log tau, as tau, and the log prior density there.
 
@@ -232,7 +315,7 @@ def best_bound(matrix, members, offset, response, factors, intercept_sd, group_s
     """Climb until the bound is level. `members` holds the groups' indicators, if there are any."""
     (n, n_columns), n_groups = matrix.shape, members.shape[1]
     weights, pulls = np.ones(n), response.y - offset
-    if response.family in ("poisson", "negative_binomial"):
+    if response.family in ("poisson", "negative_binomial", "gamma", "tweedie"):
         pulls = np.log(response.y + 0.5) - offset
     mean, ratio, last = np.zeros(n_columns), 1.0, -np.inf
     for sweep in range(5000):

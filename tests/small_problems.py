@@ -287,10 +287,16 @@ def dense(data, design):
     return design.matrix([column.values for column in data.columns]), blocks
 
 
-def standardise(table, y, likelihood, offset, n_basis, prior):
+def standardise(table, y, likelihood, offset, n_basis, prior, precisions=None):
     """Return the matrix, blocks, response, offset and adaptive tables as `select` has them."""
     data, design = describe(
-        table, y, likelihood, n_basis, published=prior != "adaptive", offset=offset
+        table,
+        y,
+        likelihood,
+        n_basis,
+        published=prior != "adaptive",
+        offset=offset,
+        precisions=precisions,
     )
     if likelihood == "gaussian":
         y, offset = stats.zscore(y - offset, ddof=1), np.zeros(len(y))
@@ -300,7 +306,7 @@ def standardise(table, y, likelihood, offset, n_basis, prior):
             offset / design.response_scale,
         )
     elif likelihood in ("gamma", "tweedie"):
-        y = y / y.mean()
+        y = y / np.average(y, weights=precisions)
     return *dense(data, design), y, offset, adaptive_tables.adaptive_tables(Adaptive(), data)
 
 

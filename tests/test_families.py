@@ -99,7 +99,9 @@ def test_a_simulation_is_recovered_saved_and_covered(family, truth, method, tmp_
             value, abs=3 * fit.parameters()[name].sd
         )
     if fit.elbo is not None:
-        assert fit.converged and (np.diff(fit.elbo) > -1e-9).all()
+        longer = select(table, y, family, **roles, **method, tol=1e-12)
+        assert fit.converged
+        assert abs(longer.elbo[-1] - fit.elbo[-1]) < 0.01  # so it had stopped at a peak
 
     some = {name: values[:600] for name, values in table.items()}
     lower, upper = fit.predict_interval(some, kind="observation", level=0.9)

@@ -2,7 +2,14 @@
 
 import numpy as np
 import pytest
-from bound_reference import LOG_2PI, AdaptiveFactors, LaplaceZeroFactors, Response, best_bound
+from bound_reference import (
+    LOG_2PI,
+    AdaptiveFactors,
+    LaplaceZeroFactors,
+    Response,
+    ScaledResponse,
+    best_bound,
+)
 from engines import probabilities, select
 from scipy import stats
 from scipy.special import gammaln
@@ -25,6 +32,7 @@ LAPLACE_ZERO = LaplaceZero(
 )
 FAMILIES = ["gaussian", "probit", "logit", "poisson", "negative_binomial"]
 CASES = [("adaptive", family) for family in FAMILIES] + [("laplace_zero", f) for f in FAMILIES[:2]]
+SCALED = ["student_t", "gamma", "tweedie"]
 
 
 def simulate(family, n_groups, seed=0, n=120):
@@ -43,11 +51,14 @@ def simulate(family, n_groups, seed=0, n=120):
         "logit": rng.logistic(1.6 * eta) > 0,
         "poisson": rng.poisson(np.exp(eta)),
         "negative_binomial": rng.poisson(np.exp(eta + 1) * rng.gamma(3, 1 / 3, n)),
+        "student_t": 3 + 2 * (eta + 0.5 * rng.standard_t(3, n)),
+        "gamma": 5 * np.exp(eta) * rng.gamma(3, 1 / 3, n),
+        "tweedie": 5 * rng.gamma(2 * rng.poisson(1.5 * np.exp(2 * eta / 3)), np.exp(eta / 3) / 3),
     }[family]
     return table, y * 1.0, offset, groups if n_groups else None
 
 
-def omitted_constants(prior, family, y, n_groups, linear_sizes, spline_sizes):
+def omitted_constants(prior, family, y, precisions, n_groups, linear_sizes, spline_sizes):
     """Return what must be added to `fit.elbo` to make it a bound on the standardised evidence."""
 
     def of_variance(n_terms, scale):
@@ -68,6 +79,12 @@ def omitted_constants(prior, family, y, n_groups, linear_sizes, spline_sizes):
         total += stats.poisson.logpmf(y, y).sum()  # the saturated model
     elif family == "negative_binomial":
         total -= np.log(1000)  # the mean of kappa's exponential prior
+    elif family == "student_t":
+        total += np.log(2 / (np.pi * prior.noise_scale) / 10**2) - stats.gamma.logsf(1, 2, scale=10)
+        total += np.log(precisions / np.pi).sum() / 2
+    elif family in ("gamma", "tweedie"):
+        total -= np.log(np.pi * prior.noise_scale) + np.log(y[y > 0]).sum()
+        total -= len(y) * LOG_2PI / 2 if family == "gamma" else 0
     if prior is LAPLACE_ZERO:
         total += of_slabs(linear_sizes, prior.linear_scale, prior.linear_probability)
         total += sum(
@@ -76,27 +93,33 @@ def omitted_constants(prior, family, y, n_groups, linear_sizes, spline_sizes):
     return total
 
 
-def discrepancies(name, family, table, y, offset, groups=None, n_basis=5):
+def discrepancies(name, family, table, y, offset, groups=None, n_basis=5, weights=None):
     """Return the fit's bound, and its inclusion probabilities, less those of the reference."""
     prior = ADAPTIVE if name == "adaptive" else LAPLACE_ZERO
     n_groups = 0 if groups is None else groups.max() + 1
-    options = {"n_basis": n_basis, "offset": offset}
+    options = {"n_basis": n_basis, "offset": offset, "weights": weights}
     fit = select(table, y, family, prior=prior, method="mfvb", groups=groups, **options)
     assert fit.converged
     reported = np.append(probabilities(fit)[:, 0], probabilities(fit)[:2, 1])
 
-    matrix, blocks, y, offset, tables = standardise(table, y, family, offset, n_basis, name)
+    precisions = np.ones(len(y)) if weights is None else weights
+    matrix, blocks, y, offset, tables = standardise(
+        table, y, family, offset, n_basis, name, precisions=weights
+    )
     # The bound can have several peaks, so the reference starts from the fit's selection.
     if name == "adaptive":
         factors = AdaptiveFactors(tables, blocks, {0: 3, 1: 4}, reported)
     else:
         factors = LaplaceZeroFactors(prior, blocks, {0: 3, 1: 4}, reported)
     latent = name == "laplace_zero" and family == "probit"
-    response = Response("latent probit" if latent else family, y, prior.noise_scale)
+    if family in SCALED:
+        response = ScaledResponse(family, y, prior.noise_scale, precisions)
+    else:
+        response = Response("latent probit" if latent else family, y, prior.noise_scale)
     members = np.eye(n_groups)[groups] if n_groups else np.empty((len(y), 0))
     intercept_sd = getattr(prior, "intercept_sd", VAGUE_INTERCEPT_SD)
     exact = best_bound(matrix, members, offset, response, factors, intercept_sd, prior.group_scale)
-    constants = omitted_constants(prior, family, y, n_groups, [1, 1, 2], [n_basis] * 2)
+    constants = omitted_constants(prior, family, y, precisions, n_groups, [1, 1, 2], [n_basis] * 2)
     return fit.elbo[-1] + constants - exact, reported - factors.probabilities
 
 
@@ -105,6 +128,16 @@ def discrepancies(name, family, table, y, offset, groups=None, n_basis=5):
 def test_bound_matches_its_definition(prior, family, n_groups):
     in_bound, in_probabilities = discrepancies(prior, family, *simulate(family, n_groups))
     assert abs(in_bound) < 3e-3  # the core's quadrature has only five nodes
+    assert np.abs(in_probabilities).max() < 0.02
+
+
+@pytest.mark.parametrize(("n_groups", "weighted"), [(0, False), (12, True)])
+@pytest.mark.parametrize("family", SCALED)
+def test_objectives_of_scaled_families_match_their_definitions(family, n_groups, weighted):
+    weights = np.resize([0.5, 0.75, 1.75], 120) if weighted else None
+    problem = simulate(family, n_groups)
+    in_bound, in_probabilities = discrepancies("adaptive", family, *problem, weights=weights)
+    assert abs(in_bound) < 1e-3  # their expectations are exact in the core
     assert np.abs(in_probabilities).max() < 0.02
 
 
