@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Self
 import narwhals as nw
 import numpy as np
 
+from gamselbayes._dask import holds_dask, in_memory
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.groupings import lists_names
-from gamselbayes._design.table import is_dask_frame, listing
+from gamselbayes._design.table import is_dask_frame, listing, read_values
 from gamselbayes._engines.registry import Prior
 from gamselbayes._families import FAMILIES
 from gamselbayes._optional import require
@@ -53,17 +54,19 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         if is_dask_frame(X):
             validate_data(self, X._meta, reset=False, skip_check_array=True)
             return X.iloc[:, self.get_support(indices=True).tolist()]
-        frame = nw.from_native(X, pass_through=True) if self._fitted_on_table else None
-        if not (isinstance(frame, nw.DataFrame) and _has_times(frame)):
+        X = _eager(X)
+        frame = nw.from_native(X, pass_through=True) if _is_table(X) else None
+        settings = getattr(self, "_sklearn_output_config", {})
+        output = settings.get("transform", get_config()["transform_output"])
+        if not isinstance(frame, nw.DataFrame) or (output == "default" and not _has_times(frame)):
             return super().transform(X)
-        # scikit-learn would first make one array of all columns, which dates and numbers refuse.
+        # scikit-learn would first make one array of all columns, which loses their types, and
+        # which dates and numbers refuse.
         validate_data(self, X, reset=False, skip_check_array=True)
         if not len(support := self.get_support(indices=True)):
             warnings.warn("No features were selected: every effect is zero", stacklevel=2)
             return np.empty((len(frame), 0))
         kept = frame[:, support.tolist()]
-        settings = getattr(self, "_sklearn_output_config", {})
-        output = settings.get("transform", get_config()["transform_output"])
         if output != "default":
             return kept.to_pandas() if output == "pandas" else kept.to_polars()
         try:
@@ -76,23 +79,22 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         return True if self.missing == "raise" else "allow-nan"
 
     def _validate_training(self, X: Any, y: Any) -> tuple[Any, Values]:
+        X = _eager(X)
         self._fitted_on_table = _is_table(X)
         self._fitted_on_names = self._fitted_on_table and _has_names(X)
-        if not self._fitted_on_table:
-            return validate_data(
-                self, X, y, ensure_min_samples=3, ensure_all_finite=self._finiteness
-            )
-        # A table passes through whole, since its text and categorical columns are welcome.
         if is_dask_frame(X):  # whose rows are left where they lie
             validate_data(self, X._meta, y, skip_check_array=True)
             return X, y
+        # A table passes through whole, since its text and categorical columns are welcome.
         validate_data(self, X, y, skip_check_array=True)
-        for note in misaligned(X, y=y):  # y is about to lose its index
-            warnings.warn(note, DataWarning, stacklevel=3)
-        y = check_array(y, dtype=None, ensure_2d=False, input_name="y", estimator=self)
+        checks = {"ensure_all_finite": self._finiteness, "estimator": self}
+        if not self._fitted_on_table:
+            X = check_array(X, ensure_min_samples=3, input_name="X", **checks)
+        _warn_of_order(X, y=y)
+        y = check_array(y, dtype=None, ensure_2d=False, input_name="y", **checks)
         return X, column_or_1d(y, warn=True)
 
-    def _select(self, X: Any, y: Values, weights: Any, terms: dict[str, Any], **fixed: Any) -> Self:
+    def _select(self, X: Any, y: Any, weights: Any, terms: dict[str, Any], **fixed: Any) -> Self:
         n_rows = None if is_dask_frame(X) else len(y)
         for name, values in (terms | {"y": y, "sample_weight": weights}).items():
             is_name = isinstance(values, str) or (
@@ -100,7 +102,9 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
             )
             if is_name or lists_names(values, n_rows):
                 raise ValueError(f"pass {name} as values: every column of X is a feature")
-        terms["weights"] = np.full(len(y), weights) if np.isscalar(weights) else weights
+        if np.isscalar(weights):
+            weights = y.isna() * 0.0 + weights if holds_dask(y) else np.full(len(y), weights)
+        terms["weights"] = weights
         options = {name: getattr(self, name) for name in _PARAMETERS if hasattr(self, name)} | fixed
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
@@ -108,19 +112,33 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         self.fit_ = select(X, y, seed=seed, progress=False, **terms, **options)
         self._fitted_with = {name: values is not None for name, values in terms.items()}
         self.effect_types_ = self.fit_.effect_types
-        self.feature_importances_ = np.array([max(pair) for pair in self.fit_.inclusion.values()])
+        chances = {name: list(parts) for name, parts in self.fit_.inclusion.items()}
+        for pair, chance in self.fit_.interactions.items():
+            for name in pair:
+                chances[name].append(chance)
+        self.feature_importances_ = np.array([max(each) for each in chances.values()])
         elbo = self.fit_.elbo
         self.n_iter_ = options["n_draws"] if elbo is None else len(elbo)
         return self
 
-    def _mean(self, X: Any, groups: Any, offset: Any) -> Floats:
+    def _new_rows(self, X: Any, **given: Any) -> tuple[Any, dict[str, Any]]:
         check_is_fitted(self)
-        if is_dask_frame(X):
-            from gamselbayes._partitioned.collecting import collect
+        cause, remedy = "predictions are returned in memory", "use fit_.predict(X, lazy=True)"
+        X, given = in_memory(X, given, cause, remedy)
+        return _eager(X), given
 
-            X = collect(
-                X, {}, "predictions are returned in memory", "use fit_.predict(X, lazy=True)"
-            )[0]
+    def _scored_rows(
+        self, X: Any, y: Any, sample_weight: Any, **terms: Any
+    ) -> tuple[Any, Any, Any, dict[str, Any]]:
+        """Leave out the terms that the model lacks, such as groups routed for a splitter."""
+        check_is_fitted(self)
+        terms = {name: values for name, values in terms.items() if self._fitted_with[name]}
+        X, terms = self._new_rows(X, y=y, sample_weight=sample_weight, **terms)
+        y, sample_weight = terms.pop("y"), terms.pop("sample_weight")
+        _warn_of_order(X, y=y, sample_weight=sample_weight)
+        return X, y, sample_weight, terms
+
+    def _mean(self, X: Any, **terms: Any) -> Floats:
         as_table = self._fitted_on_table and _is_table(X)
         dtype = None if self._fitted_on_table else "numeric"
         X = validate_data(
@@ -133,14 +151,15 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         )
         if as_table and not (self._fitted_on_names and _has_names(X)):
             X = _renamed(X, tuple(self.effect_types_))
-        return self.fit_.predict(
-            X, groups=groups, offset=offset, unseen="warn", n_threads=self.n_threads
-        )
-
-    def _fitted_terms(self, **terms: Any) -> dict[str, Any]:
-        """Leave out what the model lacks, such as groups that were routed for a splitter."""
-        check_is_fitted(self)
-        return {name: values for name, values in terms.items() if self._fitted_with[name]}
+        try:
+            return self.fit_.predict(X, **terms, unseen="warn", n_threads=self.n_threads)
+        except ValueError as error:
+            # Only `Fit.predict` has that option, since no class can stand for NaN.
+            fault, advice, _ = str(error).partition(', or pass missing="nan"')
+            if not advice:
+                raise
+            remedy = ', or fit with missing="indicate"' if fault.startswith("column") else ""
+            raise ValueError(fault + remedy) from None
 
     def _get_support_mask(self) -> Values:
         check_is_fitted(self)
@@ -175,7 +194,7 @@ n_draws, thin, n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threa
     effect_types_ : dict
         Each feature's effect type. `transform` keeps the features that are not "zero".
     feature_importances_ : ndarray
-        The larger of each feature's two inclusion probabilities.
+        The largest of each feature's inclusion probabilities: of its line, its curve and its pairs.
     n_iter_ : int
         The variational iterations, or the draws kept from each chain.
     n_features_in_, feature_names_in_
@@ -229,14 +248,29 @@ n_draws, thin, n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threa
         if self.family == "binomial" and trials is None:
             raise ValueError('for family="binomial" pass trials, or use GAMSelectClassifier')
         terms = {"groups": groups, "offset": offset, "trials": trials}
+        if not is_dask_frame(X):  # or else y would be computed apart from the others
+            given = terms | {"y": y, "sample_weight": sample_weight}
+            X, terms = in_memory(X, given, "X is no Dask DataFrame")
+            y, sample_weight = terms.pop("y"), terms.pop("sample_weight")
         return self._select(*self._validate_training(X, y), sample_weight, terms)
 
     def predict(
         self, X: Any, *, groups: Any = None, offset: Any = None, trials: Any = None
     ) -> Floats:
         """Return the posterior mean of the response; a binomial one has one trial by default."""
-        mean = self._mean(X, groups, offset)
-        return mean if trials is None else mean * np.asarray(trials, dtype=np.float64)
+        X, terms = self._new_rows(X, groups=groups, offset=offset, trials=trials)
+        trials = terms.pop("trials")
+        mean = self._mean(X, **terms)
+        if trials is None:
+            return mean
+        _warn_of_order(X, trials=trials)
+        counts = np.asarray(trials, dtype=np.float64)
+        if counts.size != 1 and counts.shape not in (mean.shape, (len(mean), 1)):
+            raise ValueError(
+                f"trials has the shape {counts.shape} but X has {len(mean)} rows; give one value "
+                "a row"
+            )
+        return mean * counts.ravel()
 
     def score(
         self,
@@ -249,7 +283,9 @@ n_draws, thin, n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threa
         trials: Any = None,
     ) -> float:
         """Return the R-squared of `predict`, with those of the other arguments that the fit had."""
-        terms = self._fitted_terms(groups=groups, offset=offset, trials=trials)
+        X, y, sample_weight, terms = self._scored_rows(
+            X, y, sample_weight, groups=groups, offset=offset, trials=trials
+        )
         if terms.get("trials", ()) is None:
             raise ValueError("the fit had trials, so score needs those of y too")
         return float(r2_score(y, self.predict(X, **terms), sample_weight=sample_weight))
@@ -313,21 +349,26 @@ n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threads, random_stat
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, offset: Any = None
     ) -> Self:
         """Fit the model, with a random intercept for `groups` and a fixed `offset` if given."""
-        X, y = self._validate_training(X, np.asarray(y) if is_dask_frame(X) else y)
-        check_classification_targets(y)
-        classes = np.unique(y)
+        given = {"y": y, "sample_weight": sample_weight, "groups": groups, "offset": offset}
+        X, terms = in_memory(X, given, "a classifier needs all its rows at once")
+        X, y = self._validate_training(X, terms.pop("y"))
+        gaps = read_values("y", y).missing
+        labels = y if gaps is None else np.array(y[~gaps].tolist())
+        check_classification_targets(labels)
+        classes = np.unique(labels)
         if len(classes) > 2:
             raise ValueError(
                 "Only binary classification is supported, but y has the classes "
                 f"{listing(classes.tolist())}; wrap the estimator in OneVsRestClassifier"
             )
-        self._select(X, y, sample_weight, {"groups": groups, "offset": offset}, family="binomial")
+        self._select(X, y, terms.pop("sample_weight"), terms, family="binomial")
         self.classes_ = classes
         return self
 
     def predict_proba(self, X: Any, *, groups: Any = None, offset: Any = None) -> Floats:
         """Return the posterior probabilities of the two classes, one row a sample."""
-        event = self._mean(X, groups, offset)
+        X, terms = self._new_rows(X, groups=groups, offset=offset)
+        event = self._mean(X, **terms)
         return np.column_stack([1 - event, event])
 
     def predict(self, X: Any, *, groups: Any = None, offset: Any = None) -> Values:
@@ -339,8 +380,10 @@ n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threads, random_stat
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, offset: Any = None
     ) -> float:
         """Return the accuracy of `predict`, with `groups` and `offset` if the fit had them."""
-        predicted = self.predict(X, **self._fitted_terms(groups=groups, offset=offset))
-        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+        X, y, sample_weight, terms = self._scored_rows(
+            X, y, sample_weight, groups=groups, offset=offset
+        )
+        return float(accuracy_score(y, self.predict(X, **terms), sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -352,6 +395,17 @@ def _keep_parameters(estimator: _GAMSelect, arguments: dict[str, Any]) -> None:
     for name, value in arguments.items():
         if name != "self":
             setattr(estimator, name, value)
+
+
+def _warn_of_order(X: Any, **given: Any) -> None:
+    """For arguments that are about to lose their index."""
+    for note in misaligned(X, **given):
+        warnings.warn(note, DataWarning, stacklevel=4)
+
+
+def _eager(X: Any) -> Any:
+    is_lazy = hasattr(type(X), "collect") and not is_dask_frame(X)
+    return nw.from_native(X).lazy().collect().to_native() if is_lazy else X
 
 
 def _is_table(X: Any) -> bool:

@@ -9,16 +9,18 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.dataframe.dask_expr import _shuffle
 from distributed import Client, LocalCluster
 from scipy.signal import lfilter
 
 import gamselbayes as gb
+from gamselbayes import iprior
 from gamselbayes._cli.main import main
 from gamselbayes._design.series import from_objects
 from gamselbayes._engines import growth, limits
 from gamselbayes._partitioned import excerpt, training
 from gamselbayes._partitioned.sketches import Numbers, Variety
-from gamselbayes.sklearn import GAMSelectRegressor
+from gamselbayes.sklearn import GAMSelectClassifier, GAMSelectRegressor, IPriorRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamselbayes.DataWarning")
 
@@ -283,6 +285,122 @@ def test_the_regressor_takes_a_frame_with_values_in_memory(table):
     assert max(calls.values()) == 3
     assert list(model.transform(frame).columns) == ["line"]
     assert model.score(frame, table.y) > 0.15
+
+
+def linked(n=3000):
+    """Every column is needed, so one that is out of step with the others shows."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(n, 3)), columns=["x", "z", "base"])
+    rows = rows.assign(id=np.arange(n), site=rng.integers(0, 20, n))
+    return rows.assign(y=rows.x - 2 * rows.z + rows.base + rows.site + rng.normal(size=n) / 10)
+
+
+SHUFFLES = {
+    "set_index": lambda frame: frame.set_index("site", drop=False, divisions=[0, 7, 14, 19]),
+    "merge": lambda frame: frame.drop(columns="y").merge(frame[["id", "y"]], on="id"),
+}
+
+
+@pytest.fixture(params=SHUFFLES)
+def shuffled(request, monkeypatch):
+    """A frame whose shuffle gives another order each time, as it may on several threads."""
+    collect, rng = _shuffle.collect, np.random.default_rng(0)
+
+    def reordered(*arguments):
+        return collect(*arguments).sample(frac=1, random_state=rng)
+
+    monkeypatch.setattr(_shuffle, "collect", reordered)
+    with dask.config.set({"dataframe.shuffle.method": "disk"}):
+        frame = SHUFFLES[request.param](dd.from_pandas(linked(), 3))
+        assert not np.array_equal(frame.id.compute(), frame.id.compute())
+        yield frame
+
+
+@pytest.mark.parametrize("form", ["in place", "other partitions"])
+def test_series_of_a_shuffled_frame_are_fitted_together(shuffled, form):
+    X = {"x": shuffled.x, "z": shuffled.z} if form == "dict" else shuffled[["x", "z"]]
+    y = shuffled.y.repartition(npartitions=2) if form == "other partitions" else shuffled.y
+    fit = gb.select(X, y, offset=shuffled.base, groups=shuffled.site, **QUICK)
+    assert fit.parameters()["sigma"].mean == pytest.approx(0.1, rel=0.1)
+    assert not fit.notes
+
+
+def test_series_of_a_shuffled_frame_are_predicted_and_scored_together(shuffled):
+    rows, X = linked(), shuffled[["x", "z"]]
+    terms, wanted = ({"offset": t.base, "groups": t.site} for t in (shuffled, rows))
+    model = GAMSelectRegressor(**QUICK).fit(X, shuffled.y, 1.0, **terms)
+    assert model.score(X, shuffled.y, shuffled.id, **terms) > 0.999
+    for predict in (model.predict,):
+        np.testing.assert_allclose(
+            np.sort(predict(X, **terms)), np.sort(predict(rows[["x", "z"]], **wanted)), atol=1e-9
+        )
+    above = shuffled.x + shuffled.base / 5 > 0
+    assert GAMSelectClassifier(**QUICK).fit(X, above).score(X, above) > 0.9
+
+
+def test_an_i_prior_takes_a_shuffled_frame_with_its_series(shuffled):
+    X, y = shuffled[["x", "z"]], shuffled.x + shuffled.base / 10
+    assert IPriorRegressor().fit(X, y).score(X, y) > 0.98
+    rows = linked()
+    assert np.std(iprior.regress(X, y).predict(rows) - rows.x) < 0.02
+
+
+def test_values_that_cannot_follow_a_shuffle_are_warned_of(shuffled):
+    with pytest.warns(gb.DataWarning, match="X comes from a shuffle.* y is matched by position"):
+        gb.select(shuffled[["x"]], shuffled.y.to_dask_array(lengths=True), **QUICK)
+    kept = shuffled.persist()
+    assert not gb.select(kept[["x"]], kept.y.compute(), **QUICK).notes
+
+
+@pytest.mark.parametrize("n", [600, 3000])
+def test_a_partitions_columns_are_taken_by_name(n, tmp_path):
+    rows = linked(n)[["x", "z", "y"]]
+    rows[: n // 2].to_csv(tmp_path / "0.csv", index=False)
+    rows[n // 2 :][["z", "y", "x"]].to_csv(tmp_path / "1.csv", index=False)
+    frame = dd.read_csv(tmp_path / "*.csv")
+    compare(rows, frame)
+    fit = gb.select(rows[["x", "z"]].to_numpy(), rows.y, **QUICK)
+    frame = dd.from_map(lambda names: rows[names], [["x", "z"], ["z", "x"]], enforce_metadata=False)
+    frame = frame.map_partitions(
+        lambda part: part.rename(columns={"x": "x0", "z": "x1"}), enforce_metadata=False
+    )
+    wanted = np.tile(fit.predict(rows[["x", "z"]].to_numpy()), 2)
+    np.testing.assert_allclose(fit.predict(frame), wanted)
+    np.testing.assert_allclose(fit.predict(frame, lazy=True).compute(), wanted)
+
+
+@pytest.mark.parametrize("n", [600, 3000])
+def test_an_index_in_another_order_is_noticed(n):
+    rows = linked(n).sample(frac=1, random_state=0)
+    X = dd.from_pandas(rows[["x", "z"]], 3)  # which sorts them
+    fit = gb.select(X, rows.y, offset=rows.base.sort_index(), **QUICK)
+    assert [note[:37] for note in fit.notes] == ["y has the index of X in another order"]
+    with pytest.warns(gb.DataWarning, match="offset has the index of X in another order"):
+        fit.predict(X, offset=rows.base)
+
+
+def test_an_index_as_groups_and_numbers_as_objects_are_fitted_in_place(monkeypatch):
+    monkeypatch.delattr(training, "collect")
+    rows = linked().sort_values("site").set_index("site")
+    frame = dd.from_pandas(rows, 3, sort=False)
+    found, wanted = (
+        gb.select(t[["x", "z"]], rows.y.astype(object), groups=t.index, offset=t.base, **QUICK)
+        for t in (frame, rows)
+    )
+    assert found.parameters()["sigma"] == pytest.approx(wanted.parameters()["sigma"], rel=1e-3)
+
+
+def test_some_columns_of_parquet_files_are_fitted_in_place(monkeypatch, tmp_path):
+    """Dask merges their partitions, after it has said how many there are."""
+    rows = linked()
+    dd.from_pandas(rows, 6).to_parquet(tmp_path)
+    frame = dd.read_parquet(tmp_path)
+    wanted = gb.select(rows[["x", "z"]], rows.y, offset=rows.base, **QUICK)
+    apart = gb.select(dd.from_pandas(rows[["x", "z"]], 6), frame.y, offset=frame.base, **QUICK)
+    monkeypatch.delattr(training, "collect")
+    found = gb.select(frame[["x", "z"]], rows.y.to_numpy(), offset=frame.base, **QUICK)
+    for fit in (apart, found):
+        assert fit.parameters()["sigma"] == pytest.approx(wanted.parameters()["sigma"], rel=1e-3)
 
 
 def test_the_command_fits_a_folder_as_it_does_one_file(table, tmp_path, capsys):

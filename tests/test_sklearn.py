@@ -35,6 +35,61 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
+def test_importances_count_pairs():
+    y = 3 * X[:, 0] * X[:, 1] + 0.3 * np.random.default_rng(1).standard_normal(400)
+    estimator = GAMSelectRegressor(interactions=[(0, 1)], method="mfvb", checks=False)
+    selector = SelectFromModel(estimator).fit(X, y)
+    assert selector.get_support().tolist() == [True, True, False, False]
+    assert selector.estimator_.feature_importances_[:2].min() > 0.99
+
+
+def test_trials_may_be_one_column():
+    trials = np.arange(400) % 5 + 1
+    y = np.random.default_rng(1).binomial(trials, 0.4)
+    model = GAMSelectRegressor(family="binomial", method="mfvb").fit(X, y, trials=trials[:, None])
+    for form in (trials[:, None], pd.DataFrame(trials), pl.DataFrame(trials), trials.tolist()):
+        assert_array_equal(model.predict(X, trials=form), model.predict(X) * trials)
+    with pytest.raises(ValueError, match=r"trials has the shape .* one value a row"):
+        model.predict(X, trials=np.ones((400, 400)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("lazy", [False, True])
+def test_polars_frames_keep_their_types(lazy):
+    count, label = np.arange(400, dtype=np.int16) % 7, np.where(X[:, 1] > 0, "a", "b")
+    frame = pl.DataFrame({"x": X[:, 0], "noise": X[:, 3], "count": count, "label": label})
+    y = Y + count + (label == "a")
+    given = frame.lazy() if lazy else frame
+    model = GAMSelectRegressor(method="mfvb", checks=False).fit(given, y)
+    assert model.transform(given).shape == (400, 3) and model.score(given, y) > 0.8
+    kept = model.set_output(transform="polars").transform(given)
+    assert kept.schema == frame.drop("noise").schema and kept.equals(frame.drop("noise"))
+    assert model.set_output(transform="pandas").transform(given)["count"].dtype == np.int16
+
+
+@pytest.mark.filterwarnings("ignore::gamselbayes.DataWarning")
+def test_advice_on_missing_values_can_be_followed():
+    table = pd.DataFrame({"x": X[:, 0], "z": np.where(X[:, 1] > 1, np.nan, X[:, 2])})
+    model = GAMSelectRegressor(missing="drop", method="mfvb", checks=False).fit(table, Y)
+    with pytest.raises(ValueError, match=r"'z' .* fill it in, or fit with missing=.indicate.$"):
+        model.predict(table)
+    assert np.isfinite(model.set_params(missing="indicate").fit(table, Y).predict(table)).all()
+
+
+@pytest.mark.parametrize("rows", [X, pd.DataFrame(X)], ids=["array", "frame"])
+def test_rows_without_a_response_are_dropped_on_request(rows):
+    options = {"missing": "drop", "method": "mfvb", "checks": False}
+    known = np.arange(400) >= 30
+    with pytest.warns(gb.DataWarning, match="dropped 30 of 400"):
+        GAMSelectRegressor(**options).fit(rows, np.where(known, Y, np.nan))
+    for dtype in (object, "string", "category"):
+        labels = pd.Series(np.where(Y > 0, "up", "down"), dtype=dtype).where(known)
+        with pytest.warns(gb.DataWarning, match="dropped 30 of 400"):
+            model = GAMSelectClassifier(**options).fit(rows, labels)
+        assert model.classes_.tolist() == ["down", "up"]
+        assert model.score(rows, np.where(Y > 0, "up", "down")) > 0.85
+
+
 def test_the_regressor_is_select():
     estimator = GAMSelectRegressor(linear=[2], n_basis=6, random_state=3).fit(X, Y)
     assert_array_equal(

@@ -1,16 +1,20 @@
 """The arguments that have a value for each row, carried beside the partitions of X."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate
+from functools import partial
+from itertools import accumulate, pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from gamselbayes._dask import holds_dask
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.groupings import lists_names
+from gamselbayes._partitioned.joining import join_indexes
 
 
 class Misaligned(Exception):
@@ -53,9 +57,7 @@ def split(X: dd.DataFrame, given: dict[str, Any]) -> tuple[Arguments, list[dd.Se
     columns: dict[tuple[str, Any], dd.Series] = {}
     for role, values in given.items():
         own = _as_columns(role, values)
-        if own and all(
-            isinstance(c, dd.Series) and c.npartitions == X.npartitions for c in own.values()
-        ):
+        if own and all(_follows(X, column) for column in own.values()):
             columns |= {(role, name): column for name, column in own.items()}
         else:
             fixed[role] = values
@@ -64,32 +66,53 @@ def split(X: dd.DataFrame, given: dict[str, Any]) -> tuple[Arguments, list[dd.Se
 
 def bundle(X: dd.DataFrame, given: dict[str, Any]) -> Bundle:
     arguments, columns = split(X, given)
-    roles = [role for role, _ in arguments.slots]
-    meta = _side_by_side(X._meta, *(column._meta for column in columns), roles=roles)
-    frame = dd.map_partitions(
-        _side_by_side,
-        X,
-        *columns,
-        roles=roles,
-        meta=meta,
-        enforce_metadata=False,
-        clear_divisions=True,
-    )
-    return Bundle(frame, arguments)
+    return Bundle(_beside(X, columns, arguments.slots), arguments)
 
 
-def spread(X: dd.DataFrame, given: dict[str, Any]) -> dict[str, Any]:
-    """Cut values in memory into the partitions of X, which takes a pass to count their rows."""
-    local = {role: pd.Series(v) for role, v in given.items() if _is_local_column(v)}
+def spread(table: Bundle) -> tuple[Bundle, list[str]]:
+    """Cut values in memory into the partitions, which takes a pass to count their rows.
+
+    Return the notes on their indexes too.
+    """
+    names, fixed, slots = table.arguments
+    local = {role: values for role, values in fixed.items() if _is_local_column(values)}
     if not local:
-        return given
-    ends = list(accumulate(X.map_partitions(len).compute()))
-    cut = {}
-    for role, values in local.items():
-        if len(values) == ends[-1]:  # or else the reader will say so
-            pieces = list(_pieces(values.reset_index(drop=True), ends))
-            cut[role] = dd.from_map(pd.Series, pieces, meta=values.iloc[:0], enforce_metadata=False)
-    return given | cut
+        return table, []
+    frame = table.frame.optimize()  # which may merge the partitions of a few columns of a file
+    has_index = any(isinstance(values, pd.Series) for values in local.values())
+    tasks = frame.map_partitions(_index, has_index, meta=(None, object), enforce_metadata=False)
+    indexes = dask.compute(*tasks.to_delayed())
+    ends = list(accumulate(map(len, indexes)))
+    # Values of another length stay behind, for the reader to refuse.
+    cut = {role: _cut(pd.Series(v), ends) for role, v in local.items() if len(v) == ends[-1]}
+    added = tuple((role, None) for role in cut)
+    rest = {role: values for role, values in fixed.items() if role not in cut}
+    table = Bundle(_beside(frame, [*cut.values()]), Arguments(names, rest, slots + added))
+    X = pd.DataFrame(index=join_indexes(indexes)) if has_index else None
+    return table, list(misaligned(X, **local))
+
+
+def unsteady(X: Any, given: dict[str, Any]) -> Iterator[str]:
+    """Yield a warning for each argument that cannot follow the rows of X through a shuffle."""
+    apart = [
+        role
+        for role, values in given.items()
+        if _has_rows(values) and not all(map(holds_dask, _as_columns(role, values).values()))
+    ]
+    if apart and isinstance(X, dd.DataFrame):
+        steps = (type(step).__name__ for step in X.optimize(fuse=False).expr.walk())
+        if any("Shuffle" in step or "P2P" in step for step in steps):
+            for role in apart:
+                yield (
+                    f"X comes from a shuffle, whose order of rows can change each time it is "
+                    f"computed, but {role} is matched by position; pass a Dask series of the same "
+                    f"frame, or persist that frame before taking {role} from it"
+                )
+
+
+def as_declared(part: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
+    """Take a partition's columns by name, as Dask does when it joins partitions."""
+    return part if list(part.columns) == list(names) else part.reindex(columns=list(names))
 
 
 def check_lengths(X: pd.DataFrame, roles: Sequence[str], columns: Sequence[pd.Series]) -> None:
@@ -98,18 +121,42 @@ def check_lengths(X: pd.DataFrame, roles: Sequence[str], columns: Sequence[pd.Se
             raise Misaligned(f"the partitions of {role} do not hold the same rows as those of X")
 
 
-def _side_by_side(X: pd.DataFrame, *columns: pd.Series, roles: list[str]) -> pd.DataFrame:
-    check_lengths(X, roles, columns)
-    parts = [part.reset_index(drop=True) for part in (X, *columns)]
-    return pd.concat(parts, axis=1, ignore_index=True)
+def _beside(
+    X: dd.DataFrame, columns: Sequence[dd.Series], slots: Sequence[tuple[str, Any]] = ()
+) -> dd.DataFrame:
+    """Number the columns of all. Those that have `slots` must have the rows of X."""
+    join = partial(_side_by_side, tuple(X.columns), [role for role, _ in slots])
+    meta = join(X._meta, *(column._meta for column in columns))
+    return dd.map_partitions(
+        join, X, *columns, meta=meta, enforce_metadata=False, clear_divisions=True
+    )
+
+
+def _side_by_side(
+    names: Sequence[Any], roles: list[str], X: pd.DataFrame, *columns: pd.Series
+) -> pd.DataFrame:
+    check_lengths(X, roles, columns[: len(roles)])
+    parts = [part.reset_index(drop=True) for part in (as_declared(X, names), *columns)]
+    rows = pd.concat(parts, axis=1, ignore_index=True)
+    rows.index = X.index
+    return rows
+
+
+def _follows(X: dd.DataFrame, column: Any) -> bool:
+    """Whether it is a series with as many partitions as X, also once Dask has merged small ones."""
+    if not (isinstance(column, dd.Series) and column.npartitions == X.npartitions):
+        return False
+    inputs = _beside(X, [column]).optimize(fuse=False).expr.dependencies()
+    return len({each.npartitions for each in inputs}) == 1
 
 
 def _as_columns(role: str, values: Any) -> dict[Any, Any]:
     if isinstance(values, dd.DataFrame):
         values = {name: values[name] for name in values.columns}
         if role != "groups" and len(values) == 1:
-            return {None: values.popitem()[1]}
-    return dict(values) if role == "groups" and isinstance(values, Mapping) else {None: values}
+            values = values.popitem()[1]
+    own = values if role == "groups" and isinstance(values, Mapping) else {None: values}
+    return {name: v.to_series() if isinstance(v, dd.Index) else v for name, v in own.items()}
 
 
 def _has_rows(given: Any) -> bool:
@@ -122,6 +169,11 @@ def _is_local_column(given: Any) -> bool:
     return isinstance(given, np.ndarray | pd.Series) and given.ndim == 1
 
 
-def _pieces(values: pd.Series, ends: Sequence[int]) -> Iterator[pd.Series]:
-    for start, end in zip([0, *ends], ends, strict=False):
-        yield values.iloc[start:end].copy()
+def _index(part: pd.DataFrame, has_labels: bool) -> pd.Index:
+    return part.index if has_labels else pd.RangeIndex(len(part))
+
+
+def _cut(values: pd.Series, ends: Sequence[int]) -> dd.Series:
+    pieces = [values.iloc[start:end].copy() for start, end in pairwise([0, *ends])]
+    with dask.config.set({"dataframe.convert-string": False}):  # or all objects would become text
+        return dd.from_map(pd.Series, pieces, meta=values.iloc[:0], enforce_metadata=False)

@@ -13,6 +13,11 @@ def join(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     )
 
 
+def join_indexes(indexes: Sequence[pd.Index]) -> pd.Index:
+    indexes = [index for index in indexes if len(index)] or indexes[:1]
+    return indexes[0].append(list(indexes[1:]))
+
+
 def _join_column(parts: list[pd.Series]) -> pd.Series:
     # A part that is all missing would turn the others' numbers or categories into objects.
     types_differ = any(part.dtype != parts[0].dtype for part in parts)

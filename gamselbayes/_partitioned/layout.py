@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -37,8 +36,13 @@ class Layout:
         X, given = table.arguments.unpack(table.frame._meta)
         own = open_table(X)
         series, taken, _ = open_roles(own, **given)
-        slots = count(len(own.names))  # which are in the order of the roles
-        roles = {r: own.names.index(taken[r]) if r in taken else next(slots) for r in series}
+        slots: dict[str, list[int]] = {}  # several for a table of groups
+        for j, (role, _) in enumerate(table.arguments.slots, len(own.names)):
+            slots.setdefault(role, []).append(j)
+        roles = {
+            r: own.names.index(taken[r]) if r in taken else slots[r.partition("[")[0]].pop(0)
+            for r in series
+        }
         predictors = {name: j for j, name in enumerate(own.names) if j not in roles.values()}
         titles = {j: series[role].title for role, j in roles.items()}
         titles |= {j: f"column {name!r}" for name, j in predictors.items()}

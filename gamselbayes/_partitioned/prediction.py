@@ -8,7 +8,13 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from gamselbayes._partitioned.arguments import Arguments, Misaligned, check_lengths, split
+from gamselbayes._partitioned.arguments import (
+    Arguments,
+    Misaligned,
+    as_declared,
+    check_lengths,
+    split,
+)
 
 
 def predict_lazily(
@@ -38,5 +44,5 @@ def _predict(
         check_lengths(X, [role for role, _ in arguments.slots], columns)
     except Misaligned as error:
         raise ValueError(f"{error}; make it a column of X, and pass its name") from None
-    results = np.atleast_2d(predict(X, **arguments.fill(columns)))
+    results = np.atleast_2d(predict(as_declared(X, arguments.names), **arguments.fill(columns)))
     return pd.DataFrame(dict(zip(names, results, strict=True)), index=X.index)

@@ -10,7 +10,7 @@ from gamselbayes._design.table import read_values
 from gamselbayes._design.text import is_mostly_distinct, with_times
 from gamselbayes._design.training import Totals, Training, read_training
 from gamselbayes._families import Family
-from gamselbayes._partitioned.arguments import Misaligned, bundle, spread
+from gamselbayes._partitioned.arguments import Misaligned, bundle, spread, unsteady
 from gamselbayes._partitioned.collecting import collect
 from gamselbayes._partitioned.excerpt import N_SAMPLED
 from gamselbayes._partitioned.layout import Layout
@@ -30,7 +30,7 @@ class _Obstacle(NamedTuple):
 
 
 def read_partitioned(
-    X: dd.DataFrame,
+    X: Any,
     y: Any,
     family: Family,
     *,
@@ -40,16 +40,18 @@ def read_partitioned(
     trials: Any,
     **options: Any,
 ) -> Training:
-    """Take the arguments of `read_training`."""
+    """Take the arguments of `read_training`, of which some are Dask's."""
     given = {"y": y, "groups": groups, "offset": offset, "weights": weights, "trials": trials}
-    found = _needs_rows(family, options) or _read_in_place(X, given, family, options)
-    if isinstance(found, Training):
-        return found
-    table, given = collect(X, given, *found)
-    return read_training(table, family=family, **given, **options)
+    found = _needs_rows(X, family, options) or _read_in_place(X, given, family, options)
+    if isinstance(found, _Obstacle):
+        table, collected = collect(X, given, *found)
+        found = read_training(table, family=family, **collected, **options)
+    return found._replace(notes=[*found.notes, *unsteady(X, given)])
 
 
-def _needs_rows(family: Family, options: dict[str, Any]) -> _Obstacle | None:
+def _needs_rows(X: Any, family: Family, options: dict[str, Any]) -> _Obstacle | None:
+    if not isinstance(X, dd.DataFrame):
+        return _Obstacle("X is no Dask DataFrame", "pass one, with the others as its columns")
     if not family.is_quadratic:
         return _Obstacle(
             f"family={family.arguments['family']!r} needs all its rows at once",
@@ -66,12 +68,14 @@ def _needs_rows(family: Family, options: dict[str, Any]) -> _Obstacle | None:
 def _read_in_place(
     X: dd.DataFrame, given: dict[str, Any], family: Family, options: dict[str, Any]
 ) -> Training | _Obstacle:
-    partitioned = spread(X, given)
-    table, has_spare_pass = bundle(X, partitioned), partitioned is given
-    if loose := table.arguments.loose:
-        return _Obstacle(f"{loose[0]} does not match the partitions of X", _AS_COLUMNS)
-    layout = Layout.of(table, *(options[k] for k in ("linear", "cyclic", "missing", "weighting")))
+    table = bundle(X, given)
+    has_spare_pass = not table.arguments.loose
     try:
+        table, doubts = spread(table)
+        if loose := table.arguments.loose:
+            return _Obstacle(f"{loose[0]} does not match the partitions of X", _AS_COLUMNS)
+        settings = (options[k] for k in ("linear", "cyclic", "missing", "weighting"))
+        layout = Layout.of(table, *settings)
         survey = take_survey(table.frame, layout)
     except Misaligned as error:
         return _Obstacle(str(error), _AS_COLUMNS)
@@ -90,6 +94,7 @@ def _read_in_place(
         return read_training(own, family=family, **roles, **options, totals=_totals(layout, survey))
 
     excerpt, schema, notes = read(survey.excerpt.rows)
+    notes += doubts
     excerpt = replace(excerpt, positions=survey.excerpt.draws.positions)
     if excerpt.n_rows == schema.n_rows:
         return Training(excerpt, schema, notes)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamselbayes._dask import in_memory
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.series import Series, count_rows, label_text
 from gamselbayes._design.table import Table, check_unique, listing, open_table
@@ -46,7 +47,8 @@ class Training(NamedTuple):
 
 
 def read_training(X: Any, y: Any, as_factors: Collection[str]) -> Training:
-    table = open_table(X)
+    X, given = in_memory(X, {"y": y}, "an I-prior needs all its rows at once")
+    table, y = open_table(X), given["y"]
     check_unique(table.names, "column names in X", "rename or drop the repeats")
     response, response_name = table.argument("y", y)
     if table.n_rows < _MIN_ROWS:

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
+from gamselbayes._dask import in_memory
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.table import Table, open_table
 from gamselbayes._typing import Floats, Seed, Values
@@ -21,11 +22,22 @@ from gamselbayes.iprior._plan import Blocks
 from gamselbayes.iprior._regression import regress
 
 
+class _ScoresTogether:
+    """It precedes scikit-learn's mixins, which would compute a Dask y apart from X."""
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R-squared of a regressor, or the accuracy of a classifier."""
+        given = {"y": y, "sample_weight": sample_weight}
+        X, given = in_memory(X, given, "predictions are returned in memory")
+        return super().score(X, **given)  # type: ignore[misc]
+
+
 class _IPrior(BaseEstimator):
     """What the two estimators share. Every parameter but `random_state` goes to the fit."""
 
     def _training(self, X: Any, y: Any) -> tuple[Any, Values]:
-        self._takes_tables = hasattr(X, "columns")
+        X, given = in_memory(X, {"y": y}, "an I-prior needs all its rows at once")
+        self._takes_tables, y = hasattr(X, "columns"), given["y"]
         if self._takes_tables:  # whole, since their text and categorical columns are welcome
             for note in misaligned(X, y=y):  # y is about to lose its index
                 warnings.warn(note, DataWarning, stacklevel=3)
@@ -49,7 +61,7 @@ class _IPrior(BaseEstimator):
         return replace(open_table(X), named=False)
 
 
-class IPriorRegressor(RegressorMixin, _IPrior):
+class IPriorRegressor(_ScoresTogether, RegressorMixin, _IPrior):
     """Kernel regression with an I-prior.
 
     Parameters
@@ -91,7 +103,7 @@ class IPriorRegressor(RegressorMixin, _IPrior):
         return self.fit_.predict(rows)
 
 
-class IPriorClassifier(ClassifierMixin, _IPrior):
+class IPriorClassifier(_ScoresTogether, ClassifierMixin, _IPrior):
     """The I-probit classifier, for two or more classes.
 
     Parameters
