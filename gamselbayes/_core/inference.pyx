@@ -42,8 +42,8 @@ cdef extern from "src_c/vb/approximate.h" nogil:
         double *group_sums
         double *weights
         double *group_means
-        double *group_variances
-        double *group_covariances
+        double *group_diagonal
+        double *group_crossings
         double *group_loadings
         double *bounds
         double precision, noise_shape
@@ -99,8 +99,8 @@ def approximate(problem, settings, double tol, int max_iter, int n_threads, on_p
     else:
         result.weights = _data(out.gram.weights)
     result.group_means, result.group_loadings = _data(out.group_means), _data(out.group_loadings)
-    result.group_variances = _data(out.group_variances)
-    result.group_covariances = _data(out.group_covariances)
+    result.group_diagonal = _data(out.group_diagonal)
+    result.group_crossings = _data(out.group_crossings)
     result.bounds = _data(out.bounds)
     cdef _Run run = _Run(n_threads, on_poll)
     cdef _View view

@@ -5,13 +5,13 @@ Both kinds of posterior offer `inclusion`, `mean`, the scalars' `medians`, and `
 """
 
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
 from scipy.special import expit, ndtri
 
 from gamselbayes._caching import cached_property
+from gamselbayes._engines.group_noise import JointNoise, MarginalNoise, sum_over_groupings
 from gamselbayes._engines.rivalry import Rivalry
 from gamselbayes._typing import Floats, Ints, Values
 
@@ -97,16 +97,12 @@ class VariationalPosterior:
     # this (mean, sd). Those without a range are positive.
     scalars: dict[str, Floats] = field(default_factory=dict)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
-    # Given the coefficients, a group's effect is normal with sd `group_sd` and the mean
-    # group_mean - group_loadings @ (coefficients - mean)[group_columns].
+    # The groups' effects are group_mean - group_loadings @ (coefficients - mean)[group_columns],
+    # plus the noise.
     group_mean: Floats | None = None
-    group_sd: Floats | None = None
     group_columns: Ints | None = None
     group_loadings: Floats | None = None
-    # The covariances that matter among those normals. The pair of groups a < b has the number
-    # a * n_groups + b, and the numbers rise.
-    group_pairs: Values | None = None
-    group_covariances: Floats | None = None
+    group_noise: JointNoise | MarginalNoise | None = None
     rivalry: Rivalry | None = None  # for the warning when it is fitted, and not saved
 
     @property
@@ -159,40 +155,12 @@ class VariationalPosterior:
 
     def group_sample(self, groups: Values) -> Floats:
         """Return draws of each row's summed effects, for codes as `sum_over_groupings` takes."""
-        assert self.group_mean is not None and self.group_sd is not None
+        assert self.group_mean is not None and self.group_noise is not None
         assert self.group_columns is not None and self.group_loadings is not None
-        # Rows are only ever summarised one at a time, so they can share their own noise.
-        noise = ndtri(np.random.default_rng(2).permutation(self._strata))[:, np.newaxis]
         shifts = self.coefficient_sample[:, self.group_columns] - self.mean[self.group_columns]
         carried = shifts @ sum_over_groupings(self.group_loadings.T, groups)
-        variances = sum_over_groupings(self.group_sd**2, groups)
-        for first, second in combinations(np.atleast_2d(groups), 2):
-            variances += 2 * self._covariances(first, second)
-        sds = np.sqrt(variances.clip(0))
-        return sum_over_groupings(self.group_mean, groups) - carried + noise * sds
-
-    def _covariances(self, first: Values, second: Values) -> Floats:
-        assert self.group_mean is not None
-        if self.group_pairs is None or self.group_covariances is None:
-            return np.zeros(len(first))
-        wanted = first.astype(np.int64) * len(self.group_mean) + second
-        places = np.searchsorted(self.group_pairs[:-1], wanted)
-        found = (self.group_pairs[places] == wanted) & (first >= 0) & (second >= 0)
-        return np.where(found, self.group_covariances[places], 0.0)
-
-
-def sum_over_groupings(values: Floats, groups: Values) -> Floats:
-    """Add up the values, whose last axis is the group, of each row's groups.
-
-    The codes are shaped (grouping, row), or (row,) for one group a row. The code -1 adds nothing.
-    """
-    total = None
-    for codes in np.atleast_2d(groups):
-        own = values[..., codes]
-        own[..., codes < 0] = 0.0
-        total = own if total is None else np.add(total, own, out=total)
-    assert total is not None
-    return total
+        noise = self.group_noise.sample(groups, len(shifts))
+        return sum_over_groupings(self.group_mean, groups) - carried + noise
 
 
 def in_reported_order(scalars: dict[str, Floats]) -> dict[str, Floats]:

@@ -9,6 +9,7 @@ from scipy.special import digamma, polygamma
 from gamselbayes._core import inference
 from gamselbayes._design.crossings import Crossings
 from gamselbayes._design.wide import WideGram
+from gamselbayes._engines.group_noise import JointNoise
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import VariationalPosterior, in_reported_order
 from gamselbayes._engines.problem import Problem
@@ -19,8 +20,6 @@ from gamselbayes._typing import Floats, Ints
 _MOST_RECORDED_BOUNDS = 10**7  # more iterations than any fit could run in a day
 # A column moves the group effects if they absorb this share of its information, or more.
 _LEAST_ABSORBED_SHARE = 0.25
-# Two effects' covariance is kept if it changes the variance of their sum by this share, or more.
-_LEAST_COVARIANCE_SHARE = 0.02
 
 
 @dataclass
@@ -37,8 +36,8 @@ class Approximation:
     gram: Floats | WideGram  # for `read_gram`
     group_sums: Floats
     group_means: Floats
-    group_variances: Floats
-    group_covariances: Floats
+    group_diagonal: Floats
+    group_crossings: Floats
     group_loadings: Floats
     bounds: Floats
     converged: bool = False
@@ -89,7 +88,7 @@ def approximate(
     )
     if problem.groupings is None:
         return posterior
-    return _with_covariances(_with_groups(posterior, q), q, problem.groupings)
+    return _with_groups(posterior, q, problem.groupings)
 
 
 def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximation:
@@ -108,10 +107,8 @@ def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximat
         gram=_gram(problem, centres),
         group_sums=np.zeros((n_columns, n_groups)) if statistics is None else statistics.group_sums,
         group_means=np.zeros(n_groups),
-        group_variances=np.zeros(n_groups),
-        group_covariances=np.zeros(
-            0 if problem.groupings is None else len(problem.groupings.firsts)
-        ),
+        group_diagonal=np.zeros(n_groups),
+        group_crossings=np.zeros(0 if problem.groupings is None else len(problem.groupings.firsts)),
         group_loadings=np.zeros((n_columns, n_groups)),
         bounds=np.empty(max_iter),
     )
@@ -148,7 +145,9 @@ def _scalars(problem: Problem, q: Approximation) -> dict[str, Floats]:
     return in_reported_order(scalars)
 
 
-def _with_groups(posterior: VariationalPosterior, q: Approximation) -> VariationalPosterior:
+def _with_groups(
+    posterior: VariationalPosterior, q: Approximation, crossings: Crossings
+) -> VariationalPosterior:
     assert not isinstance(q.gram, WideGram)
     absorbed = np.einsum("cg,cg->c", q.group_sums, q.group_loadings)
     moving = absorbed >= _LEAST_ABSORBED_SHARE * (absorbed + np.diagonal(q.gram))
@@ -159,21 +158,13 @@ def _with_groups(posterior: VariationalPosterior, q: Approximation) -> Variation
     return replace(
         posterior,
         group_mean=q.group_means,
-        group_sd=np.sqrt(q.group_variances / q.precision),
+        group_noise=JointNoise(
+            q.precision * q.group_diagonal,
+            crossings.firsts,
+            crossings.seconds,
+            q.precision * q.group_crossings,
+            range(*crossings.starts[crossings.largest :][:2]),
+        ),
         group_columns=columns,
         group_loadings=np.ascontiguousarray(loadings.T),
     )
-
-
-def _with_covariances(
-    posterior: VariationalPosterior, q: Approximation, crossings: Crossings
-) -> VariationalPosterior:
-    low, high = np.sort([crossings.firsts, crossings.seconds], axis=0).astype(np.int64)
-    apart = q.group_variances[low] + q.group_variances[high]
-    kept = np.flatnonzero(2 * np.abs(q.group_covariances) >= _LEAST_COVARIANCE_SHARE * apart)
-    if not kept.size:
-        return posterior
-    pairs = low[kept] * len(q.group_means) + high[kept]
-    order = np.argsort(pairs)
-    covariances = q.group_covariances[kept[order]] / q.precision
-    return replace(posterior, group_pairs=pairs[order], group_covariances=covariances)

@@ -11,7 +11,7 @@ from functools import cache, partial, reduce
 import numpy as np
 
 from gamselbayes._design.schema import NewRows
-from gamselbayes._engines.posterior import sum_over_groupings
+from gamselbayes._engines.group_noise import sum_over_groupings
 from gamselbayes._families.links import Link, ProbabilityLink
 from gamselbayes._results import intervals
 from gamselbayes._results.extrapolation import summarise

@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from gamselbayes._design.design import Design
+from gamselbayes._engines.group_noise import JointNoise, MarginalNoise
 from gamselbayes._engines.posterior import (
     Posterior,
     SampledPosterior,
@@ -100,11 +101,9 @@ def _write_variational(posterior: VariationalPosterior) -> Content:
             for low, high in [posterior.ranges.get(name, (0.0, inf))]
         ],
         "group_mean": posterior.group_mean,
-        "group_sd": posterior.group_sd,
         "group_columns": posterior.group_columns,
         "group_loadings": posterior.group_loadings,
-        "group_pairs": posterior.group_pairs,
-        "group_covariances": posterior.group_covariances,
+        "group_noise": posterior.group_noise and _write_noise(posterior.group_noise),
     }
 
 
@@ -128,16 +127,38 @@ def _read_variational(content: Content, design: Design, n_groups: int) -> Variat
     )
     if not n_groups:
         return posterior
-    if content["group_pairs"] is not None:
-        pairs = indices(content, "group_pairs", n_groups**2)
-        expect(len(pairs) > 0 and bool((pairs[1:] > pairs[:-1]).all()), "group_pairs")
-        covariances = array(content, "group_covariances", len(pairs))
-        posterior = replace(posterior, group_pairs=pairs, group_covariances=covariances)
     group_columns = indices(content, "group_columns", n_columns)
     return replace(
         posterior,
         group_mean=array(content, "group_mean", n_groups),
-        group_sd=array(content, "group_sd", n_groups),
+        group_noise=_read_noise(content["group_noise"], n_groups),
         group_columns=group_columns,
         group_loadings=array(content, "group_loadings", n_groups, len(group_columns)),
     )
+
+
+def _write_noise(noise: JointNoise | MarginalNoise) -> Content:
+    if isinstance(noise, MarginalNoise):
+        return {"sds": noise.sds, "pairs": noise.pairs, "covariances": noise.covariances}
+    return {
+        "diagonal": noise.diagonal,
+        "firsts": noise.firsts,
+        "seconds": noise.seconds,
+        "between": noise.between,
+        "independent": (noise.independent.start, noise.independent.stop),
+    }
+
+
+def _read_noise(content: Content, n_groups: int) -> JointNoise | MarginalNoise:
+    if "sds" in content:
+        sds = array(content, "sds", n_groups)
+        if content["pairs"] is None:
+            return MarginalNoise(sds)
+        pairs = indices(content, "pairs", n_groups**2)
+        expect(len(pairs) > 0 and bool((pairs[1:] > pairs[:-1]).all()), "pairs")
+        return MarginalNoise(sds, pairs, array(content, "covariances", len(pairs)))
+    diagonal, between = array(content, "diagonal", n_groups), array(content, "between", None)
+    independent = range(*content["independent"])
+    expect(diagonal.min() > 0 and 0 <= independent.start < independent.stop <= n_groups, "diagonal")
+    firsts, seconds = (indices(content, k, n_groups, len(between)) for k in ("firsts", "seconds"))
+    return JointNoise(diagonal, firsts, seconds, between, independent)

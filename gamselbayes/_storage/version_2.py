@@ -30,4 +30,7 @@ def _term(term: Content) -> Content:
 
 
 def _posterior(posterior: Content) -> Content:
-    return posterior | {"back_ends": ()} if posterior["type"] == "sampled" else posterior
+    if posterior["type"] == "sampled":
+        return posterior | {"back_ends": ()}
+    noise = {key: posterior.get(f"group_{key}") for key in ("pairs", "covariances")}
+    return posterior | {"group_noise": noise | {"sds": posterior["group_sd"]}}

@@ -25,6 +25,7 @@ void gb_group_system_open(gb_group_system *system, gb_context *context,
     system->shares = GB_NEW(context, double, model->n_groups);
     system->factor = GB_NEW(context, double, n_others *n_others);
     system->whitened = GB_NEW(context, double, n_others * model->n_columns);
+    system->diagonal = GB_NEW(context, double, model->n_groups);
     system->work = GB_NEW(context, double, n_others);
 }
 
@@ -86,30 +87,39 @@ static void solve_columns(const gb_group_system *system, bool transposed, double
              &(double){1}, system->factor, &n, columns, &n);
 }
 
-static void form_complement(gb_group_system *system, const double *log_ratios)
+void gb_find_group_diagonal(const gb_group_system *system, const double *log_ratios, double *out)
 {
     const gb_groupings *groupings = &system->quadratic->model->groupings;
     const gb_statistics *statistics = &system->quadratic->statistics;
-    const double *sizes = statistics->crossings;
-    const size_t n = (size_t)system->n_others;
-    memset(system->factor, 0, n * n * sizeof(double));
     for (int k = 0; k < groupings->n; k++) {
         const double inverse_ratio = exp(-log_ratios[k]);
-        for (int g = groupings->starts[k]; k != groupings->largest && g < groupings->starts[k + 1];
-             g++) {
-            system->factor[place_of(system, g) * (n + 1)] =
-                GB_JITTER * statistics->group_sums[g] + inverse_ratio;
-            system->log_determinant += log_ratios[k];
-        }
+        for (int g = groupings->starts[k]; g < groupings->starts[k + 1]; g++)
+            out[g] = GB_JITTER * statistics->group_sums[g] + inverse_ratio;
     }
+    for (ptrdiff_t e = groupings->n_crossings - groupings->n_bonds; e < groupings->n_crossings;
+         e++) {
+        out[groupings->firsts[e]] -= statistics->crossings[e];
+        out[groupings->seconds[e]] -= statistics->crossings[e];
+    }
+}
+
+static void form_complement(gb_group_system *system, const double *log_ratios)
+{
+    const gb_groupings *groupings = &system->quadratic->model->groupings;
+    const double *sizes = system->quadratic->statistics.crossings;
+    const size_t n = (size_t)system->n_others;
+    memset(system->factor, 0, n * n * sizeof(double));
+    gb_find_group_diagonal(system, log_ratios, system->diagonal);
+    for (int place = 0; place < system->n_others; place++)
+        system->factor[place * (n + 1)] = system->diagonal[group_at(system, place)];
+    for (int k = 0; k < groupings->n; k++)
+        if (k != groupings->largest)
+            system->log_determinant +=
+                log_ratios[k] * (groupings->starts[k + 1] - groupings->starts[k]);
     for (ptrdiff_t e = system->n_outer; e < groupings->n_crossings; e++) {
         const size_t a = place_of(system, groupings->firsts[e]),
                      b = place_of(system, groupings->seconds[e]);
         system->factor[GB_MIN(a, b) * n + GB_MAX(a, b)] = sizes[e];
-        if (e >= groupings->n_crossings - groupings->n_bonds) {
-            system->factor[a * (n + 1)] -= sizes[e];
-            system->factor[b * (n + 1)] -= sizes[e];
-        }
     }
     for (ptrdiff_t e = 0, stop = 0; e < system->n_outer; e++) {
         stop = e < stop ? stop : end_of_run(system, e);

@@ -21,7 +21,7 @@ typedef struct {
     double *factor;         /* R */
     double *whitened;       /* each column's sums by group, as gb_whiten_groups gives them */
     double log_determinant; /* of M diag(tau) */
-    double *work;
+    double *work, *diagonal;
 } gb_group_system;
 
 void gb_group_system_open(gb_group_system *system, gb_context *context,
@@ -29,6 +29,9 @@ void gb_group_system_open(gb_group_system *system, gb_context *context,
 
 /* For the quadratic's present statistics. False if rounding leaves M indefinite. */
 bool gb_factorise_groups(gb_group_system *system, const double *log_ratios);
+
+/* The diagonal of M, whose other entries are the statistics' crossings. */
+void gb_find_group_diagonal(const gb_group_system *system, const double *log_ratios, double *out);
 
 /* R^-T (x_others - N'D x), so that x'M^-1 x is its square plus x'D x. It lasts until the next call.
  */

@@ -218,6 +218,12 @@ void gb_report_groups(gb_ascent *ascent)
     for (int g = 0; g < ascent->model->n_groups; g++)
         result->group_means[g] = ascent->group_means[g];
     memcpy(result->log_ratios, ascent->log_ratios, sizeof ascent->log_ratios);
-    gb_describe_conditional(ascent, result->group_variances, result->group_covariances,
-                            result->group_loadings);
+    if (!ascent->model->n_groups)
+        return;
+    double modes[GB_MOST_GROUPINGS];
+    modes_of(ascent, modes);
+    gb_find_group_diagonal(&ascent->groups, modes, result->group_diagonal);
+    for (ptrdiff_t e = 0; e < ascent->model->groupings.n_crossings; e++)
+        result->group_crossings[e] = ascent->quadratic.statistics.crossings[e];
+    gb_find_loadings(&ascent->groups, ascent->trial_groups.whitened, result->group_loadings);
 }

@@ -37,7 +37,7 @@ double gb_group_terms(const gb_ascent *ascent);
 /* The sum over the groups of x y / tau, where a NULL y is 1. */
 double gb_over_ratios(const gb_ascent *ascent, const double *x, const double *y);
 
-/* The three arrays that gb_approximation describes. */
+/* M^-1 on its diagonal and at the crossings, and for each column times its sums by group. */
 void gb_describe_conditional(gb_ascent *ascent, double *variances, double *covariances,
                              double *loadings);
 

@@ -16,9 +16,9 @@ typedef struct {
     double *centres;           /* taken from the columns; the intercept allows for it */
     double *gram, *group_sums; /* the final cross-products; `gram` has the groups integrated out */
     double *weights;           /* in place of `gram` for a wide design: those of the final sites */
-    /* With M as in group_system.h: the effects' means; M^-1 on its diagonal and at the crossings;
+    /* With M as in group_system.h: the effects' means; M on its diagonal and at the crossings;
        and for each column, M^-1 times its sums by group. */
-    double *group_means, *group_variances, *group_covariances, *group_loadings;
+    double *group_means, *group_diagonal, *group_crossings, *group_loadings;
     double precision, noise_shape;              /* the mean of 1 / sigma^2, and its gamma's shape */
     gb_estimate log_ratios[GB_MOST_GROUPINGS];  /* of sigma_group^2 / sigma^2 */
     gb_estimate parameters[GB_MOST_PARAMETERS]; /* the family's own, on the unbounded scale */
