@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from gamselbayes._checks import check_choice, check_count, check_flag, check_positive, seed_sequence
+from gamselbayes._dask import holds_dask
 from gamselbayes._design.kept_rows import MISSING_RULES
 from gamselbayes._design.periods import check_periods
-from gamselbayes._design.table import is_dask_frame
 from gamselbayes._design.training import Training, read_training
 from gamselbayes._design.weights import WEIGHTINGS
 from gamselbayes._engines import registry
@@ -193,7 +193,7 @@ def select(
     )
     rule = registry.basis_rule(chosen, basis, n_knots, n_basis)
 
-    data, schema, notes = _reader(X)(
+    data, schema, notes = _reader(X, y, groups, offset, weights, trials)(
         X,
         y,
         response_family,
@@ -236,8 +236,8 @@ def select(
     return Fit(replace(model, checks=verdicts), threshold, tuple(notes), pictures)
 
 
-def _reader(X: Any) -> Callable[..., Training]:
-    if not is_dask_frame(X):
+def _reader(*arguments: Any) -> Callable[..., Training]:
+    if not holds_dask(*arguments):
         return read_training
     from gamselbayes._partitioned.training import read_partitioned
 

@@ -316,7 +316,7 @@ def shuffled(request, monkeypatch):
         yield frame
 
 
-@pytest.mark.parametrize("form", ["in place", "other partitions"])
+@pytest.mark.parametrize("form", ["in place", "other partitions", "dict"])
 def test_series_of_a_shuffled_frame_are_fitted_together(shuffled, form):
     X = {"x": shuffled.x, "z": shuffled.z} if form == "dict" else shuffled[["x", "z"]]
     y = shuffled.y.repartition(npartitions=2) if form == "other partitions" else shuffled.y
@@ -330,10 +330,15 @@ def test_series_of_a_shuffled_frame_are_predicted_and_scored_together(shuffled):
     terms, wanted = ({"offset": t.base, "groups": t.site} for t in (shuffled, rows))
     model = GAMSelectRegressor(**QUICK).fit(X, shuffled.y, 1.0, **terms)
     assert model.score(X, shuffled.y, shuffled.id, **terms) > 0.999
-    for predict in (model.predict,):
+    for predict in (model.predict, model.fit_.predict):
         np.testing.assert_allclose(
             np.sort(predict(X, **terms)), np.sort(predict(rows[["x", "z"]], **wanted)), atol=1e-9
         )
+    found, expected = (
+        model.fit_.predict_interval(t[["x", "z"]], kind="observation", weights=t.id + 1, **own)
+        for t, own in ((shuffled, terms), (rows, wanted))
+    )
+    np.testing.assert_allclose(np.sort(found), np.sort(expected), atol=1e-9)
     above = shuffled.x + shuffled.base / 5 > 0
     assert GAMSelectClassifier(**QUICK).fit(X, above).score(X, above) > 0.9
 

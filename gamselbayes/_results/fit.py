@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from gamselbayes._caching import cached_property
 from gamselbayes._checks import check_choice, check_flag, check_probability
+from gamselbayes._dask import in_memory
 from gamselbayes._design.alignment import misaligned
 from gamselbayes._design.schema import NewRows, read_rows
 from gamselbayes._design.series import Label
@@ -529,18 +530,14 @@ class Fit:
         if missing != "indicate":
             check_choice("missing", missing, ("raise", "nan"))
         check_choice("unseen", unseen, ("raise", "average", "warn"))
-        if is_dask_frame(X):
-            from gamselbayes._partitioned.collecting import collect
-
-            X = collect(X, {}, "predictions are returned in memory", "pass lazy=True")[0]
-        terms = {"groups": groups, "offset": offset}
+        given = {"groups": groups, "offset": offset, **dict([precisions] if precisions else [])}
+        X, given = in_memory(X, given, "predictions are returned in memory", "pass lazy=True")
+        terms = {role: given[role] for role in ("groups", "offset")}
+        precisions = precisions and (precisions[0], given[precisions[0]])
         rows = read_rows(
             X, design, schema, **terms, missing=missing, unseen=unseen, precisions=precisions
         )
-        for note in (
-            *misaligned(X, **terms, **dict([precisions] if precisions else [])),
-            *rows.notes,
-        ):
+        for note in (*misaligned(X, **given), *rows.notes):
             warnings.warn(note, DataWarning, stacklevel=3)
         if offset is None and schema.offset_from_values:
             warnings.warn(
