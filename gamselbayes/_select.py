@@ -104,7 +104,8 @@ def select(
     trials : 1-D numbers or str, optional
         For the binomial family, the numbers of trials whose successes `y` counts.
     autoregressive : bool
-        For the Gaussian family: the errors are AR(1) in row order, restarting in each group.
+        For the Gaussian family: the errors are AR(1) in row order, restarting in each group. Rows
+        that are left out still count as steps. Of crossed groupings, a warning names the one taken.
     threshold : float or "kmeans", optional
         A part is kept if its probability exceeds ``1 - threshold``. The default depends on the
         prior and the method; "kmeans" is for the horseshoe.
@@ -145,8 +146,8 @@ def select(
     ConvergenceWarning
         If the chains cannot be trusted, or MFVB did not converge.
     ModelWarning
-        If a check fails. For overdispersed Poisson counts it is an `OverdispersionWarning`, which
-        is given even without the checks.
+        If a check fails. Even without the checks: if predictors separate the responses; and for
+        overdispersed Poisson counts, as an `OverdispersionWarning`.
 
     Examples
     --------
