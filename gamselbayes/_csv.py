@@ -16,7 +16,9 @@ _CONTROL_OR_BREAK = re.compile(rf"{_CONTROL.pattern}|[\t\r\n]")
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
 
 
-def write_csv(stream: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+def write_csv(
+    stream: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]], delimiter: str = ","
+) -> None:
     """Write a table to `stream`, which should be opened with `newline=""`.
 
     Numbers keep every digit, None and NaN become empty cells, and text that a spreadsheet would
@@ -24,7 +26,8 @@ def write_csv(stream: TextIO, header: Iterable[str], rows: Iterable[Iterable[obj
     breaks that go elsewhere than a terminal.
     """
     # The csv module quotes a carriage return only if lines end with one, so drop it afterwards.
-    writer = csv.writer(SimpleNamespace(write=lambda line: stream.write(line[:-2] + "\n")))
+    lines = SimpleNamespace(write=lambda line: stream.write(line[:-2] + "\n"))
+    writer = csv.writer(lines, delimiter=delimiter)
     cell = partial(_cell, control=_CONTROL_OR_BREAK if stream.isatty() else _CONTROL)
     writer.writerow(map(cell, header))
     writer.writerows(map(cell, row) for row in rows)

@@ -36,11 +36,16 @@ def replacing(path: str | os.PathLike[str], *, even_read_only: bool = False) -> 
 @contextmanager
 def replacing_text(path: str | os.PathLike[str]) -> Iterator[TextIO]:
     """Do as `replacing`, for UTF-8 text whose line ends are written as they are."""
-    with replacing(path) as file:
-        # Text that is written through leaves nothing behind to flush after a failure.
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="", write_through=True)
+    with replacing(path) as file, as_text(file) as text:
         yield text
-        text.detach()
+
+
+@contextmanager
+def as_text(file: BinaryIO) -> Iterator[TextIO]:
+    # Text that is written through leaves nothing behind to flush after a failure.
+    text = io.TextIOWrapper(file, encoding="utf-8", newline="", write_through=True)
+    yield text
+    text.detach()
 
 
 def _is_stream(name: str) -> bool:

@@ -12,6 +12,7 @@ import sys
 from typing import NamedTuple
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
@@ -359,3 +360,121 @@ def test_ctrl_c_ends_a_long_fit_with_one_line(run, frame):
 def test_a_missing_library_names_the_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert_one_error(run("select", "data.csv", *QUICK, "--plot", "a.png"), "[plot]")
+
+
+def test_clock_times_in_any_file_are_the_time_of_day(run, frame):
+    minutes = (frame.wave.rank() * 4).astype(int)
+    clocks = pd.to_datetime(minutes, unit="m").dt.time
+    table = pd.DataFrame({"t": clocks, "y": frame.y})
+    table.to_parquet("t.parquet")
+    pl.from_pandas(table).with_columns(pl.col("t").dt.strftime("%-I:%M %p")).write_csv("t.csv")
+    book = openpyxl.Workbook()
+    for row in [("t", "y"), *table.itertuples(index=False)]:
+        book.active.append(row)
+    book.save("t.xlsx")
+    days = {"t": minutes / 1440}
+    expected = gb.select(days, frame.y, method="mfvb", checks=False).predict(days)
+    for fitted, new in (("csv", "xlsx"), ("xlsx", "parquet"), ("parquet", "csv")):
+        assert "fractions of a day" in run("select", f"t.{fitted}", *QUICK, "--save", "m").err
+        assert np.allclose(run("predict", "m", f"t.{new}").table.prediction, expected)
+
+
+def test_a_cycle_in_a_file_follows_its_offsets_from_utc(run):
+    when = pd.date_range("2023-01-01", periods=600, freq="13h", tz="Europe/Berlin")
+    y = np.cos(when.hour * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, 600)
+    found = []
+    for t in (when.tz_localize(None), when, when.strftime("%d.%m.%Y %H:%M %z")):
+        pd.DataFrame({"t": t, "y": y}).to_csv("t.csv", index=False)
+        run("select", "t.csv", *QUICK, "--cyclic", "t=1", "--save", "m")
+        found.append(run("predict", "m", "t.csv").table.prediction)
+    assert np.allclose(found, found[0])
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_the_remedy_for_a_code_works(run, frame, form):
+    coded = frame.assign(line=frame.line.mask(frame.index < 5, -999))
+    getattr(coded, f"to_{form}")("coded", index=False)
+    outcome = run("select", "coded", *QUICK)
+    assert "list -999 under --na" in outcome.err
+    assert "list -999 under --na" in outcome.out
+    mended = run("select", "coded", *QUICK, "--na", "-999", "--missing", "drop", "--json")
+    assert mended.json["n_dropped"] == 5
+
+
+@pytest.mark.parametrize("role", ["offset", "weights", "trials"])
+def test_a_listed_predictor_may_have_a_role_too(run, frame, role):
+    size = frame.school + 5
+    y = np.random.default_rng(0).binomial(size, size / 20)
+    frame.assign(size=size, copy=size, y=y).to_csv("t.csv", index=False)
+    family = ("--family", "binomial") * (role == "trials")
+    found = []
+    for name in ("size", "copy"):
+        chosen = ("--predictors", "line", "size", f"--{role}", name, *family)
+        report = run("select", "t.csv", *QUICK, *chosen, "--save", "m", "--json").json
+        assert report["effect_types"]["size"] != "zero"
+        found.append(run("predict", "m", "t.csv", "--interval", "observation").out)
+    assert found[0] == found[1] != ""
+
+
+def test_a_listed_predictor_that_cannot_be_one_is_named(run):
+    said = run("select", "data.csv", *QUICK, "--predictors", "line,y,school", "--groups", "school")
+    assert "'y' is under --response, so it was left out" in said.err
+    assert "'school' is under --groups, so it was left out" in said.err
+
+
+def test_output_has_the_format_of_its_name(run, frame):
+    frame.assign(id="=1+1").to_csv("data.csv", index=False)
+    run("select", "data.csv", *QUICK, "--save", "m")
+    predict = ("predict", "m", "data.csv", "--keep", "id")
+    expected = run(*predict).table.prediction
+    readers = {
+        "p.XLSX": pd.read_excel,
+        "p.parquet": pd.read_parquet,
+        "p.feather": pd.read_feather,
+        "p.json": pd.read_json,
+        "p.tsv": pd.read_table,
+        "p.csv.gz": pd.read_csv,
+        "p.txt": pd.read_csv,
+    }
+    for name, read in readers.items():
+        assert run(*predict, "-o", name).status == 0
+        assert np.allclose(read(name).prediction, expected)
+        assert read(name).id[0].endswith("=1+1")
+    assert "writes CSV to 'p.xls', not xls" in run(*predict, "-o", "p.xls").err
+    assert "writes JSON to 'p.csv', not csv" in run(*predict, "--json", "-o", "p.csv").err
+    assert "not xlsx" in run("study", "--csv", "rows.xlsx", "--replicates", "0").err
+    assert "not xlsx" in run("select", "data.csv", *QUICK, "--save", "m.xlsx").err
+
+
+@pytest.mark.parametrize(
+    ("values", "options"),
+    [
+        (["007", "013", "020"], ()),
+        (["007", "7", "020"], ("--groups", "k")),
+        (["007", "013", "020"], ("--categorical", "k")),
+        (["1", "2", "3"], ()),
+        (["a/b", "c d", "e=f"], ()),
+        ([10**10, 10**10 + 1, 10**10 + 2], ()),
+        ([0.5, 1.5, 2.5], ()),
+        ([False, True, False], ()),
+    ],
+)
+def test_a_folders_keys_keep_their_type(run, frame, values, options):
+    k = frame.school % 3
+    table = frame[["line"]].assign(k=np.array(values)[k], y=frame.y + 3 * (k == 1))
+    table.to_parquet("one", index=False)
+    table.to_parquet("many", partition_cols=["k"], index=False)
+    found = []
+    for name in ("one", "many"):
+        report = run("select", name, *QUICK, *options, "--save", "m", "--json").json
+        found.append((list(report["coefficients"]), gb.load("m").predict(table)))
+    assert found[0][0] == found[1][0]
+    assert np.allclose(found[0][1], found[1][1], atol=1e-3)
+
+
+def test_a_folder_keeps_long_labels_beside_a_null(run, frame):
+    ids = pd.array(2**60 + frame.school % 3, "Int64")
+    ids[0] = pd.NA
+    frame.assign(id=ids, k=frame.index // 100).to_parquet("many", partition_cols=["k"], index=False)
+    run("select", "many", *QUICK, "--groups", "id", "--missing", "drop", "--save", "m")
+    assert gb.load("m")._model.schema.group_keys == [2**60, 2**60 + 1, 2**60 + 2]

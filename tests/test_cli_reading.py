@@ -325,7 +325,7 @@ def test_a_workbooks_durations_are_read(read):
     for hours in ([1.5, 12], [30, 0.25, -6]):
         spans = [timedelta(hours=count) for count in hours]
         assert read_cells(spans) == spans
-    assert read_cells(time(0, m) for m in range(20)) == [timedelta(minutes=m) for m in range(20)]
+    assert read_cells(time(0, m) for m in range(20)) == [f"00:{m:02}:00" for m in range(20)]
     assert read_cells([time(8), time(16)]) == ["08:00:00", "16:00:00"]
 
 
@@ -358,3 +358,21 @@ def test_the_unpacked_size_is_limited(read, content):
     assert read(content, "--max-unpacked", "0.001")["x"] == [2] * 1000
     with pytest.raises(ValueError, match=r"unpacks to more than .*--max-unpacked"):
         read(content, "--max-unpacked", "0.000001")
+
+
+def test_two_digit_years_are_read_once_the_order_is_given(read):
+    text = "y,date\n1,3/6/96\n2,9/21/03\n"
+    with pytest.raises(ValueError, match="not written in full; give --date-order"):
+        read(text)
+    dates = read(text, "--date-order", "mdy")["date"]
+    assert dates == [datetime(1996, 3, 6), datetime(2003, 9, 21)]
+    assert "taken to lie in 1969 to 2068" in read.said
+    with pytest.raises(ValueError, match="would run from 1975 to 2062"):
+        read("y,born\n1,3/6/62\n2,9/21/75\n", "--date-order", "mdy")
+
+
+def test_a_short_row_of_units_is_called_one(read):
+    with pytest.raises(ValueError, match=r"line 2 \('degC mm'\).*row of units"):
+        read("year  high   y\n      degC   mm\n" + "2000   7.0   20.4\n" * 4)
+    with pytest.raises(ValueError, match=r"line 2 .*row of units"):
+        read("x,y\n,-\n1,2\n3,4\n")

@@ -3,22 +3,21 @@
 import argparse
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from copy import copy
+from functools import partial
 from typing import Any, NoReturn
 
 from gamselbayes._cli import predict, select, study
+from gamselbayes._cli.wording import as_options
 from gamselbayes._results.layout import printable
 from gamselbayes._version import __version__
 
 # The statuses that a shell gives a command ended by SIGINT and by SIGPIPE.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
 _LONGEST_MESSAGE = 600
-_ARGUMENT = re.compile(r'\b(family|link|prior|method|missing|threshold)=["\'](\w+)["\']')
-_SETTING = re.compile(r"(?<![\w'])(n_(warmup|draws|chains|knots|basis|threads)|max_iter)(?![\w'])")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,11 +45,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Output for files and programs is UTF-8 whatever the locale; a terminal keeps its own.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    options: frozenset[str] = frozenset()
     try:
         args = _parser().parse_args(argv)
+        options = args.options
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, options)
             args.run(args)
         sys.stdout.flush()
     except SystemExit as stop:
@@ -64,7 +65,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("GAMSELBAYES_DEBUG"):
             raise
-        _report("error", _describe(error))
+        _report(
+            "error", as_options(_describe(error), () if isinstance(error, OSError) else options)
+        )
         try:
             sys.stdout.flush()
         except OSError:
@@ -82,6 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
     for command in (select, predict, study):
         command.add_parser(subparsers)
+    for each in subparsers.choices.values():
+        each.set_defaults(options=frozenset(each._option_string_actions))
     return parser
 
 
@@ -95,15 +100,12 @@ def _describe(error: Exception) -> str:
     return f"{type(error).__name__}: {error} (set GAMSELBAYES_DEBUG=1 to see where)"
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _report("warning", str(message))
+def _show_warning(options: frozenset[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    _report("warning", as_options(str(message), options))
 
 
 def _report(kind: str, message: str) -> None:
-    """Print one line, in which the library's arguments are spelled as options."""
-    message = _ARGUMENT.sub(r"--\1 \2", " ".join(message.splitlines()))
-    message = _SETTING.sub(lambda name: "--" + name[0].replace("_", "-"), message)
-    message = re.sub(r"^X has", "the file has", message).replace(", and see Fit.diagnostics()", "")
+    message = " ".join(message.splitlines())
     if len(message) > _LONGEST_MESSAGE:
         message = f"{message[: _LONGEST_MESSAGE // 2]} ... {message[-_LONGEST_MESSAGE // 2 :]}"
     print(f"gamselbayes: {kind}: {printable(message)}", file=sys.stderr)

@@ -1,21 +1,15 @@
 """`gamselbayes predict`: apply a saved fit to the rows of a file."""
 
 import argparse
-import json
-import math
 import sys
 import warnings
-from collections.abc import Iterator
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
 import gamselbayes as gb
 from gamselbayes._cli.options import add_file_arguments, add_names, check_files, probability
-from gamselbayes._csv import write_csv
-from gamselbayes._output import replacing_text
-
-_ROWS_AT_ONCE = 10_000
+from gamselbayes._cli.writing import table_format, write_file, write_text
 
 
 def add_parser(subparsers: Any) -> None:
@@ -56,7 +50,12 @@ def add_parser(subparsers: Any) -> None:
     for name in ("weights", "trials"):
         add(f"--{name}", metavar="NAME", help=f"the observations' {name} (default: as in the fit)")
     add_names(parser, "--keep", "columns to copy to the output, such as an identifier")
-    add("--output", "-o", metavar="PATH", help="write here instead of standard output")
+    add(
+        "--output",
+        "-o",
+        metavar="PATH",
+        help="write to this .csv, .tsv, .json, .xlsx, .parquet or .feather file",
+    )
     add("--json", action="store_true", help="write JSON instead of CSV")
     add("--n-threads", type=int, metavar="N", help="most threads to use")
     add_file_arguments(parser)
@@ -67,6 +66,7 @@ def run(args: argparse.Namespace) -> None:
     from gamselbayes._cli.reading.files import read_table
 
     check_files([args.model, args.file], [args.output])
+    form = table_format(args.output, args.json)
     if (args.weights or args.trials) and args.interval != "observation":
         raise ValueError("--weights and --trials bear only on --interval observation; add that")
     fit = gb.load(args.model)
@@ -109,29 +109,7 @@ def run(args: argparse.Namespace) -> None:
     if clash := kept.keys() & results.keys():
         raise ValueError(f"--keep {clash.pop()} would repeat a name of the output; rename it")
 
-    write = _write_json if args.json else _write_csv
     if args.output in (None, "-"):
-        write(sys.stdout, kept | results)
+        write_text(sys.stdout, kept | results, form)
     else:
-        with replacing_text(args.output) as stream:
-            write(stream, kept | results)
-
-
-def _values(column: Any) -> Iterator[object]:
-    """Yield an array's values as plain ones that both CSV and JSON hold."""
-    for start in range(0, len(column), _ROWS_AT_ONCE):
-        part = column[start : start + _ROWS_AT_ONCE]
-        for value in part.tolist() if isinstance(part, np.ndarray) else part.to_pylist():
-            if isinstance(value, float):
-                yield value if math.isfinite(value) else None
-            else:
-                yield value if value is None or isinstance(value, int | str) else str(value)
-
-
-def _write_csv(stream: TextIO, columns: dict[str, Any]) -> None:
-    write_csv(stream, columns, zip(*map(_values, columns.values()), strict=True))
-
-
-def _write_json(stream: TextIO, columns: dict[str, Any]) -> None:
-    lists = {name: list(_values(column)) for name, column in columns.items()}
-    print(json.dumps(lists, allow_nan=False), file=stream)
+        write_file(args.output, kept | results, form)

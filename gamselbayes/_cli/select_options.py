@@ -14,6 +14,7 @@ from gamselbayes._cli.options import add_file_arguments, add_names, probability
 from gamselbayes._design.kept_rows import MISSING_RULES
 from gamselbayes._design.weights import WEIGHTINGS
 from gamselbayes._engines import registry
+from gamselbayes._results.extrapolation import EXTRAPOLATIONS
 
 # Arguments of `select` that an option of the same name passes on as it is.
 _SETTINGS: dict[str, tuple[type, str]] = {
@@ -36,7 +37,10 @@ _CHOICES = {
     "basis": ("auto", "published"),
     "missing": MISSING_RULES,
     "weighting": WEIGHTINGS,
+    "extrapolation": EXTRAPOLATIONS,
 }
+# The help of those whose default depends on other options.
+_NOTES = {"link": "for --family binomial", "extrapolation": "default: as suits the prior"}
 PLOTS = {
     "plot": "the selected effects",
     "plot_inclusion": "the inclusion probabilities",
@@ -80,7 +84,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     defaults = {name: p.default for name, p in inspect.signature(gb.select).parameters.items()}
     for name, choices in _CHOICES.items():
-        note = f"default: {defaults[name]}" if defaults[name] else "for --family binomial"
+        note = _NOTES.get(name, f"default: {defaults[name]}")
         add(_flag(name), choices=choices, default=defaults[name], help=note)
     add("--autoregressive", action="store_true", help="the errors are AR(1) in row order")
     add("--threshold", type=_threshold, help="keep a part above 1 minus this; or kmeans")

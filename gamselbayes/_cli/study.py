@@ -8,6 +8,7 @@ from typing import Any
 
 from gamselbayes._cli.images import check_image, save_image
 from gamselbayes._cli.options import check_files
+from gamselbayes._cli.writing import warn_of_name
 from gamselbayes._families import FAMILIES
 from gamselbayes.simulation import study
 from gamselbayes.simulation._designs import DESIGNS
@@ -82,6 +83,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_files([], [args.store, args.csv, args.plot])
+    warn_of_name("--store", args.store, "lines of JSON", "jsonl", "ndjson")
+    warn_of_name("--csv", args.csv, "CSV", "csv")
     if args.plot:
         check_image(args.plot)
     designs = {name: getattr(args, name) for name in _AXES if getattr(args, name) is not None}

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gamselbayes._design.series import Series, from_categories
+from gamselbayes._optional import require
 
 _BRACKETS = {"right": "(]", "left": "[)", "both": "[]", "neither": "()"}
 
@@ -23,12 +24,12 @@ def pandas_categoricals(schema: Any) -> frozenset[str]:
 
 
 def table_columns(table: Any) -> list[Any]:
-    """Return a table's columns, with what its metadata says of dictionaries put into them."""
+    """Return a table's columns, with what its metadata says of their types put into them."""
     from_pandas = pandas_categoricals(table.schema)
     return [
         _with_metadata(column, field.metadata or {}, field.name in from_pandas)
         if pa.types.is_dictionary(field.type)
-        else column
+        else _with_periods(column, field.metadata or {})
         for field, column in zip(table.schema, table.columns, strict=True)
     ]
 
@@ -73,6 +74,15 @@ def _with_metadata(column: Any, metadata: dict[bytes, bytes], from_pandas: bool)
             values = pa.array(_intervals(values, closed), pa.string())
         chunks.append(pa.DictionaryArray.from_arrays(chunk.indices, values, ordered=ordered))
     return pa.chunked_array(chunks) if chunks else column
+
+
+def _with_periods(column: Any, metadata: dict[bytes, bytes]) -> Any:
+    """Until pandas has told Arrow of its periods, a file's come as bare ordinals."""
+    if metadata.get(b"ARROW:extension:name") != b"pandas.period" or column.type != pa.int64():
+        return column
+    frequency = json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+    periods = pa.array(require("pandas", "all").PeriodIndex([], freq=frequency).array).type
+    return pa.chunked_array([periods.wrap_array(chunk) for chunk in _chunks(column)], periods)
 
 
 def _chunks(column: Any) -> list[Any]:

@@ -2,13 +2,21 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from gamselbayes._design.series import Series, from_array, from_categories, from_objects
+from gamselbayes._design.series import (
+    Series,
+    from_array,
+    from_categories,
+    from_objects,
+    from_periods,
+)
+from gamselbayes._design.zones import zone_name
 
 
 def open_frame(data: Any) -> tuple[list[Any], int, Callable[[int], Any]] | None:
@@ -39,6 +47,8 @@ def read_native(title: str, values: Any) -> Series | None:
     if _is_instance(values, "pandas", "Series"):
         if isinstance(values.dtype, np.dtype):
             return from_array(title, values.to_numpy())
+        if _is_instance(values.dtype, "pandas", "PeriodDtype"):
+            return from_periods(title, sys.modules["pandas"].PeriodIndex(values))
         if values.dtype.name == "category":
             return from_categories(title, values.cat.codes.to_numpy(), list(values.cat.categories))
         if _is_instance(values.dtype, "pandas", "StringDtype") and values.count():
@@ -53,6 +63,8 @@ def read_native(title: str, values: Any) -> Series | None:
         from gamselbayes._design.arrow import read_dictionary
 
         return read_dictionary(title, values)
+    if getattr(getattr(values, "type", None), "extension_name", None) == "pandas.period":
+        return from_periods(title, sys.modules["pandas"].PeriodIndex(values.to_pandas()))
     series = nw.from_native(values, allow_series=True, pass_through=True)
     return _read_series(title, series) if isinstance(series, nw.Series) else None
 
@@ -68,7 +80,10 @@ def _read_series(title: str, series: nw.Series[Any]) -> Series:
             return from_array(title, series.to_numpy())
         filled = series.fill_null(False if dtype == nw.Boolean else 0)
         return from_array(title, filled.to_numpy(), series.is_null().to_numpy())
-    if dtype in (nw.Date, nw.Datetime, nw.Duration):
+    if isinstance(dtype, nw.Datetime) and dtype.time_zone is not None:
+        if (zone := zone_name(dtype.time_zone)) is not None:
+            return replace(from_array(title, series.to_numpy()), zone=zone)
+    elif dtype in (nw.Date, nw.Datetime, nw.Duration):
         return from_array(title, series.to_numpy())
     return from_objects(title, series.to_list())
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from gamselbayes._checks import check_positive
-from gamselbayes._typing import Floats, Values
+from gamselbayes._design.readings import on_clock
+from gamselbayes._design.series import Series
+from gamselbayes._typing import Floats
 
 _BITS = 32  # of a place in the cycle that are told apart
 
@@ -24,9 +26,9 @@ def check_periods(cyclic: object) -> dict[Any, float]:
     }
 
 
-def places_in_cycle(values: Values, period: float) -> Floats:
+def places_in_cycle(series: Series, period: float) -> Floats:
     """Wrap training values. Rounding keeps together those that are whole periods apart."""
     shift = _BITS - np.frexp(period)[1]
-    places = np.ldexp(np.asarray(values, dtype=np.float64) % period, shift)
+    places = np.ldexp(np.asarray(on_clock(series).with_gaps(), dtype=np.float64) % period, shift)
     places[places > np.ldexp(period, shift) - 1] = 0.0
     return np.ldexp(np.rint(places), -shift)

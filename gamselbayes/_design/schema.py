@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +11,13 @@ from gamselbayes._caching import cached_property
 from gamselbayes._design.design import Design
 from gamselbayes._design.gaps import NumericWithGaps
 from gamselbayes._design.groupings import Grouping, new_codes, sizes_by_sd
-from gamselbayes._design.predictors import Factor, Predictor
+from gamselbayes._design.predictors import Factor, Numeric, Predictor
+from gamselbayes._design.readings import Clock, ColumnKind, Reading
 from gamselbayes._design.series import Label, Series, count_rows, label_text
 from gamselbayes._design.table import Table, listing, open_table
-from gamselbayes._design.text import as_fitted_times
 from gamselbayes._design.times import DateOrder
 from gamselbayes._design.weights import read_sizes
 from gamselbayes._typing import Floats, Values
-
-ColumnKind: TypeAlias = Literal["number", "date", "duration", "category", "identifier"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,13 @@ class Schema:
     groupings: tuple[Grouping, ...] = ()
     offset_from_values: bool = False  # an offset other than 0 that no column of new rows can supply
     date_orders: tuple[tuple[str, DateOrder], ...] = ()  # of columns of text such as 04/18/2020
+    clocks: tuple[tuple[str, Clock], ...] = ()  # of columns of dates, for their cycles
+
+    def reading(self, design: Design, index: int) -> Reading:
+        predictor = design.predictors[index]
+        period = predictor.period if isinstance(predictor, Numeric) else None
+        order = dict(self.date_orders).get(predictor.name)
+        return Reading(self.kinds[index], order, dict(self.clocks).get(predictor.name), period)
 
     @cached_property
     def group_sizes(self) -> dict[str, int]:
@@ -100,7 +105,7 @@ def read_rows(
         return series
 
     columns = []
-    for predictor, kind in zip(design.predictors, schema.kinds, strict=True):
+    for index, predictor in enumerate(design.predictors):
         if not predictor.blocks:
             columns.append(np.broadcast_to(np.int32(0), table.n_rows))
             continue
@@ -112,8 +117,8 @@ def read_rows(
                 f"{series.title} is missing in {count_rows(series.missing)}, but never was in the "
                 "fit, so it gets its average effect there"
             )
-        order = dict(schema.date_orders).get(predictor.name)
-        columns.append(predictor_values(series, predictor, kind, order, unseen, notes))
+        reading = schema.reading(design, index)
+        columns.append(predictor_values(series, predictor, reading, unseen, notes))
 
     if offset is None and schema.offset_name is not None:
         if schema.offset_name not in table.names:
@@ -140,8 +145,7 @@ def knows_gaps(predictor: Predictor) -> bool:
 def predictor_values(
     series: Series,
     predictor: Predictor,
-    kind: ColumnKind,
-    order: DateOrder | None = None,
+    reading: Reading,
     unseen: str = "raise",
     notes: list[str] | None = None,
 ) -> Values:
@@ -150,16 +154,7 @@ def predictor_values(
     With `unseen="warn"`, levels are averaged as with "average", and a note says so.
     """
     if predictor.levels is None:
-        if series.missing is not None and series.missing.all():  # it has no telling type
-            return np.full(len(series), np.nan)
-        if series.is_coded and kind in ("date", "duration"):
-            series = as_fitted_times(series, kind, order)
-        # Plain numbers pass for days, as `Fit.curve` gives them.
-        if series.kind in ("date", "duration") and series.kind != kind:
-            raise ValueError(
-                f"{series.title} holds {series.kind}s but held {kind}s in the fit; convert it"
-            )
-        return series.with_gaps()
+        return reading.numbers(series, notes)
     codes, labels = series.coded()
     known = {level: code for code, level in enumerate(predictor.levels)}
     if new := [label for label in labels if label_text(label) not in known]:

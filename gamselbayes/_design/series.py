@@ -1,6 +1,7 @@
 """One column of a user's data in a common form, whatever container held it."""
 
 import datetime as dt
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -9,10 +10,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from gamselbayes._design.zones import zone_name
 from gamselbayes._typing import Values
 
 Label: TypeAlias = bool | int | float | str | tuple["Label", ...]
-Kind: TypeAlias = Literal["number", "date", "duration", "text", "category"]
+Kind: TypeAlias = Literal["number", "date", "duration", "time", "text", "category"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,10 @@ class Series:
     labels: tuple[Label, ...] = ()  # in the declared order, else sorted
     finite: bool = True
     note: str | None = None  # what whoever fits it must be told about how it was read
+    # Dates are in UTC if they have a zone, or else each row's offset from it in seconds.
+    zone: str | None = None
+    offsets: Values | None = None
+    frequency: str | None = None  # of pandas periods, whose starts the dates are
 
     def __len__(self) -> int:
         return len(self.values)
@@ -35,11 +41,12 @@ class Series:
         return self.kind in ("text", "category")
 
     def take(self, kept: Values | None) -> "Series":
-        """Keep the marked rows; None keeps all."""
+        """Keep the marked or listed rows; None keeps all."""
         if kept is None:
             return self
         missing = None if self.missing is None else _either(self.missing[kept], None)
-        return replace(self, values=self.values[kept], missing=missing)
+        offsets = None if self.offsets is None else self.offsets[kept]
+        return replace(self, values=self.values[kept], missing=missing, offsets=offsets)
 
     def with_gaps(self) -> Values:
         """Return `numbers`, with NaN where they are missing."""
@@ -47,7 +54,7 @@ class Series:
         return numbers if self.missing is None else np.where(self.missing, np.nan, numbers)
 
     def numbers(self) -> Values:
-        """Return the values as finite numbers, with dates and durations in days."""
+        """Return the values as finite numbers, with dates, durations and times of day in days."""
         if self.is_coded:
             example = f", such as {self.labels[0]!r}" if self.labels else ""
             held = "text" if self.kind == "text" else "categories"
@@ -70,12 +77,16 @@ class Series:
         if not self.is_coded:
             distinct = np.unique(self.values[present])
             codes[present] = np.searchsorted(distinct, self.values[present])
-            found = distinct.tolist() if self.kind == "number" else map(_plain, distinct)
+            items = distinct if self.frequency is None else self.periods(distinct)
+            found = distinct.tolist() if self.kind == "number" else map(_plain, items)
             return codes, tuple(found)
         used = np.zeros(len(self.labels), dtype=bool)
         used[self.values[present]] = True
         codes[present] = (np.cumsum(used, dtype=np.int32) - 1)[self.values[present]]
         return codes, tuple(self.labels[code] for code in np.flatnonzero(used))
+
+    def periods(self, starts: Values) -> Any:
+        return sys.modules["pandas"].PeriodIndex(starts, freq=self.frequency)
 
 
 class Marked(NamedTuple):
@@ -149,6 +160,13 @@ def from_objects(title: str, items: Sequence[Any], missing: Values | None = None
             f"{title} holds nested values ({error}); give one number or label a row"
         ) from None
     distinct = [item for item in index if not _is_missing(item)]
+    types = set(map(type, distinct))
+    if all(issubclass(t, dt.datetime) for t in types) and any(item.tzinfo for item in distinct):
+        # By rows, since two that are equal may show different clocks.
+        return from_datetimes(title, [None if _is_missing(item) else item for item in items])
+    if [t.__name__ for t in types] == ["Period"] and len({item.freq for item in distinct}) == 1:
+        periods = [None if _is_missing(item) else item for item in items]
+        return from_periods(title, sys.modules["pandas"].PeriodIndex(periods))
     typed = _typed_array(distinct)
     if typed is None:
         plain = {item: _plain(item) for item in distinct}
@@ -161,6 +179,26 @@ def from_objects(title: str, items: Sequence[Any], missing: Values | None = None
     if typed is not None:
         return from_array(title, typed[codes], codes < 0)
     return Series(title, "text", codes, _either(codes < 0, None), tuple(labels))
+
+
+def from_datetimes(title: str, items: Sequence[dt.datetime | None]) -> Series:
+    """Read dates, of which any may have a zone or an offset from UTC."""
+    zones = {id(item.tzinfo): item.tzinfo for item in items if item is not None}.values()
+    if not any(zones):
+        return from_array(title, np.array(items, "datetime64[us]"))
+    shown = np.array([item and item.replace(tzinfo=None) for item in items], "datetime64[us]")
+    offsets = np.array([(item and item.utcoffset()) or 0 for item in items], "timedelta64[s]")
+    series = from_array(title, shown - offsets)
+    names = {zone_name(zone) for zone in set(map(str, zones))}
+    # An offset names no zone: the same clock may have another in summer.
+    if len(names) == 1 and (name := names.pop()) and ":" not in name:
+        return replace(series, zone=name)
+    return replace(series, offsets=offsets.astype(np.int32))
+
+
+def from_periods(title: str, periods: Any) -> Series:
+    """Read a pandas PeriodIndex as the dates on which its periods start."""
+    return replace(from_array(title, periods.start_time.to_numpy()), frequency=periods.freqstr)
 
 
 def from_categories(

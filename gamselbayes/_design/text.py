@@ -1,4 +1,4 @@
-"""Tell categories from other things that arrive as text: numbers, dates and identifiers."""
+"""Tell categories from other things that arrive as text: numbers, times and identifiers."""
 
 import re
 import unicodedata
@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from gamselbayes._design import times
-from gamselbayes._design.series import Label, Series, from_array
+from gamselbayes._design.series import Label, Series, from_array, from_datetimes
 from gamselbayes._design.table import listing
 from gamselbayes._design.times import DateOrder, UnclearTime
-from gamselbayes._typing import Values
 
 _FEW_LEVELS = 15  # fewer labels than this make a plausible factor, whatever they look like
 _MOST = 0.8
@@ -21,42 +20,45 @@ _NUMBER = re.compile(r"\s*[-+]?[$€£]?\s?(?!0\d)[.,]?\d[\d.,]*([eE][-+]?\d+)?\
 _WHOLE = re.compile(r"\s*[-+]?\d+(\.0)?\s*")
 _INVISIBLE = re.compile("[\xad\u200b-\u200f\u2060\ufeff]")
 _DATE = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([ T].*)?")
+_EXAMPLES = {"date": "2024-01-31", "time": "14:30, and spans like 36:00:00"}
 
 
 def with_times(series: Series) -> tuple[Series, DateOrder | None]:
-    """Turn text into dates or durations if it holds them, and return the order of day and month."""
-    if series.kind != "text":
-        return series, None
-    labels = [str(label) for label in series.labels]
-    # A few times of day make a factor, but as an identifier they would be lost.
-    if times.look_like_durations(labels, clock=is_mostly_distinct(len(labels), len(series))):
-        return _as_times(series, times.read_durations(labels)), None
-    if not times.look_like_dates(labels):
+    """Turn text into the times that it holds, if any, and return the order of day and month."""
+    labels = [str(label) for label in series.labels] if series.kind == "text" else []
+    if (kind := kind_of_times(labels)) is None:
         return series, None
     try:
-        dates, order = times.read_dates(labels)
+        return _as_times(series, labels, kind, None)
     except UnclearTime as doubt:
         note = (
-            f"{series.title} was not read as dates because of {doubt.label!r}, {doubt}; "
-            "write its dates like 2024-01-31, or make it categorical if they are labels"
+            f"{series.title} was not read as {kind}s because of {doubt.label!r}, {doubt}; "
+            f"write its {kind}s like {_EXAMPLES[kind]}, or make it categorical if they are labels"
         )
         return replace(series, note=note), None
-    return _as_times(series, dates), order
+
+
+def kind_of_times(labels: list[str]) -> str | None:
+    """Tell whether distinct labels are meant as the kind "date", "duration" or "time" of day."""
+    are_spans = times.are_durations(labels)
+    if are_spans and any("day" in label for label in labels):
+        return "duration"
+    # A few times of day, such as the starts of shifts, make a factor.
+    if len(labels) >= _FEW_LEVELS and (are_spans or times.look_like_times_of_day(labels)):
+        is_long = are_spans and times.read_durations(labels).max() > np.timedelta64(1, "D")
+        return "duration" if is_long else "time"
+    return "date" if times.look_like_dates(labels) else None
 
 
 def as_fitted_times(series: Series, kind: str, order: DateOrder | None) -> Series:
-    """Read new text of a column that held the `kind` "date" or "duration" in the fit."""
-    codes, found = series.coded()
-    labels = [str(label) for label in found]
+    """Read new text of a column that held this `kind` of times in the fit."""
+    codes, labels = series.coded()
     try:
-        values = (
-            times.read_dates(labels, order)[0] if kind == "date" else times.read_durations(labels)
-        )
+        return _as_times(replace(series, values=codes), list(map(str, labels)), kind, order)[0]
     except UnclearTime as doubt:
         raise ValueError(
             f"{series.title} holds {doubt.label!r}, {doubt}; convert it to {kind}s, as in the fit"
         ) from None
-    return _as_times(replace(series, values=codes), values)
 
 
 def twin_levels(title: str, labels: Iterable[Label]) -> str | None:
@@ -100,8 +102,17 @@ def is_identifier(series: Series, in_all: tuple[int, int] | None = None) -> bool
     return False
 
 
-def _as_times(series: Series, of_labels: Values) -> Series:
-    return from_array(series.title, of_labels[series.values], series.missing)
+def _as_times(
+    series: Series, labels: list[str], kind: str, order: DateOrder | None
+) -> tuple[Series, DateOrder | None]:
+    if kind == "date":
+        dates, order = times.read_dates(labels, order)
+        distinct = from_datetimes(series.title, dates)
+    elif kind == "time":
+        distinct = Series(series.title, "time", times.read_times_of_day(labels))
+    else:
+        distinct = from_array(series.title, times.read_durations(labels))
+    return replace(distinct.take(series.values), missing=series.missing), order
 
 
 def _refuse_numbers(title: str, labels: tuple[Label, ...]) -> None:

@@ -1,9 +1,9 @@
-"""Read dates and durations that are written as text, where they can mean only one thing."""
+"""Read dates, durations and times of day from text, where they can mean only one thing."""
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -14,6 +14,7 @@ DateOrder: TypeAlias = Literal["dmy", "mdy"]
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
 _N_SAMPLED = 200
+SHORT_YEARS = range(1969, 2069)  # the years that two digits stand for, as in POSIX
 # Spelled out, since `calendar` and `strptime` follow the locale.
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -55,7 +56,13 @@ _FORMS = (
 )
 _TIME = re.compile(
     r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?"
-    r" ?(?:z|utc|gmt)?(?:([-+]\d\d?):?(\d\d)?)?",
+    r" ?(z|utc|gmt)?(?:([-+]\d\d?):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+# Only after seconds is there an offset from UTC, since 08:00-09:00 is a slot.
+_CLOCK = re.compile(
+    r"(\d{1,3}(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|(?= ?[ap]))(?:\s?[ap]\.?m\.?)?)"
+    r"(?:(?<=:\d\d:\d\d)(?:z|[-+]\d\d(?::?\d\d)?))?",
     re.IGNORECASE,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d($|[T ]\d\d:)")
@@ -68,33 +75,39 @@ class UnclearTime(ValueError):
     def __init__(self, label: str, reason: str, *, is_of_order: bool = False) -> None:
         super().__init__(reason)
         self.label = label
-        self.is_of_order = is_of_order  # whether the order of day and month would settle it
+        self.is_of_order = is_of_order  # whether being told the order of its parts would settle it
 
 
 def look_like_dates(labels: Sequence[str]) -> bool:
     """Tell whether most of these distinct labels are meant as dates, readable or not."""
-    sample = [label.strip() for label in labels[:: len(labels) // _N_SAMPLED + 1]]
+    sample = _sample(labels)
     dates = [label for label in sample if _fields(label) is not None]
     return len(dates) > len(sample) / 2 and not all(map(_is_season_or_term, dates))
 
 
-def look_like_durations(labels: Sequence[str], *, clock: bool = False) -> bool:
-    """Tell whether these are all spans such as `2 days 01:30:00`; with `clock`, also `1:30:00`."""
-    spans = all(duration(label) is not None for label in labels)
-    return spans and any(":" in label and (clock or "day" in label) for label in labels)
+def look_like_times_of_day(labels: Sequence[str]) -> bool:
+    """Tell whether most of these distinct labels are written as by a clock, readable or not."""
+    sample = _sample(labels)
+    return sum(_CLOCK.fullmatch(label) is not None for label in sample) > len(sample) / 2
+
+
+def are_durations(labels: Sequence[str]) -> bool:
+    """Tell whether these are all spans such as `2 days 01:30:00` or `36:00:00`."""
+    return all(duration(label) is not None for label in labels) and any(":" in x for x in labels)
 
 
 def read_dates(
-    labels: Sequence[str], usual: DateOrder | None = None
-) -> tuple[Values, DateOrder | None]:
-    """Return the instants in UTC and, if it mattered, the order of day and month.
+    labels: Sequence[str], usual: DateOrder | None = None, *, short_years: bool = False
+) -> tuple[list[datetime], DateOrder | None]:
+    """Return the dates and, if it mattered, the order of day and month.
 
-    `usual` settles that order where the labels themselves do not.
+    `usual` settles that order where the labels themselves do not. With `short_years`, the user
+    has said that the year comes last, so that it may have two digits.
     """
     readings: dict[DateOrder, list[datetime]] = {order: [] for order in _ORDERS}
     swappable = None
     for label in labels:
-        found = _readings(label)
+        found = _readings(label, short_years)
         if len(found) == 1 or found["dmy"] != found["mdy"]:
             swappable = swappable or label
         readings = {order: dates for order, dates in readings.items() if order in found}
@@ -109,7 +122,25 @@ def read_dates(
                 swappable, "where day and month could be either way round", is_of_order=True
             )
         order = usual
-    return np.array(readings[order], "datetime64[us]"), order if swappable else None
+    return readings[order], order if swappable else None
+
+
+def has_short_year(label: str) -> bool:
+    return not _ISO.match(label) and len((_fields(label.strip()) or {}).get("year", "")) == 2
+
+
+def read_times_of_day(labels: Sequence[str]) -> Values:
+    """Return the spans since midnight, on each label's own clock."""
+    spans = []
+    for label in labels:
+        span = None
+        if match := _CLOCK.fullmatch(" ".join(label.split())):
+            with suppress(ValueError):
+                span = _time(match[1].lower().replace("h", ":"))[0]
+        if span is None or span > timedelta(1):
+            raise UnclearTime(label, "which is no time of day")
+        spans.append(span)
+    return np.array(spans, "timedelta64[us]")
 
 
 def read_durations(labels: Sequence[str]) -> Values:
@@ -127,6 +158,10 @@ def duration(label: str) -> timedelta | None:
     return timedelta(days, seconds, minutes=minutes, hours=hours)
 
 
+def _sample(labels: Sequence[str]) -> list[str]:
+    return [label.strip() for label in labels[:: len(labels) // _N_SAMPLED + 1]]
+
+
 def _fields(label: str) -> dict[str, str] | None:
     match = next(filter(None, (form.fullmatch(label) for form in _FORMS)), None)
     return None if match is None else {k: text for k, text in match.groupdict().items() if text}
@@ -138,22 +173,26 @@ def _is_season_or_term(label: str) -> bool:
     return match is not None and (not match[2] or int(match[2]) == (int(match[1]) + 1) % 100)
 
 
-def _readings(label: str) -> dict[DateOrder, datetime]:
+def _readings(label: str, short_years: bool) -> dict[DateOrder, datetime]:
     """Return what the label means under each order of day and month that makes it a date."""
     text = label.strip()
     if _ISO.match(text):  # the commonest form, many times faster
         with suppress(ValueError, OverflowError):
             instant = datetime.fromisoformat(text)
-            instant = instant.astimezone(UTC).replace(tzinfo=None) if instant.tzinfo else instant
             return {"dmy": instant, "mdy": instant}
     fields = _fields(text)
     found: dict[DateOrder, datetime] = {}
     if fields is not None:
-        if len(fields.get("year", "")) < 4:
-            raise UnclearTime(label, "whose year is not written in full")
+        if len(year := fields.get("year", "")) < 4:
+            if not (year and short_years):
+                raise UnclearTime(
+                    label, "whose year is not written in full", is_of_order=bool(year)
+                )
+            fields["year"] = str(SHORT_YEARS[(int(year) - SHORT_YEARS.start) % 100])
         for order in _ORDERS:
             with suppress(ValueError, OverflowError):
-                found[order] = _midnight(fields, order) + _time(fields.get("time", "0"))
+                span, zone = _time(fields.get("time", "0"))
+                found[order] = (_midnight(fields, order) + span).replace(tzinfo=zone)
     if not found:
         raise UnclearTime(label, "which is no date in a known form")
     return found
@@ -174,11 +213,11 @@ def _midnight(fields: dict[str, str], order: DateOrder) -> datetime:
     return datetime(year, month, day)
 
 
-def _time(text: str) -> timedelta:
-    """Return the time since midnight in UTC."""
+def _time(text: str) -> tuple[timedelta, timezone | None]:
+    """Return the time since midnight, and the offset from UTC if one is written."""
     if (match := _TIME.fullmatch(text)) is None:
         raise ValueError(text)
-    hours, minutes, seconds, half, zone_hours, zone_minutes = match.groups("")
+    hours, minutes, seconds, half, utc, zone_hours, zone_minutes = match.groups("")
     hour, minute, second = int(hours), int(minutes or 0), float(seconds.replace(",", ".") or 0)
     if hour > (12 if half else 24) or minute > 59 or second >= 61:
         raise ValueError(text)
@@ -187,4 +226,5 @@ def _time(text: str) -> timedelta:
     zone = timedelta(
         hours=int(zone_hours or 0), minutes=int(zone_hours[:1] + (zone_minutes or "0"))
     )
-    return timedelta(hours=hour, minutes=minute, seconds=second) - zone
+    span = timedelta(hours=hour, minutes=minute, seconds=second)
+    return span, timezone(zone) if utc or zone_hours else None

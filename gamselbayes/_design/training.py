@@ -1,6 +1,6 @@
 """From the arguments of `select` to a checked `Dataset`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -8,21 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamselbayes._design.alignment import misaligned
+from gamselbayes._design.codes import describe_codes
 from gamselbayes._design.dataset import Column, Dataset
 from gamselbayes._design.gaps import gap_level, gap_name
 from gamselbayes._design.groupings import Given, Grouping, open_groups, read_groupings
 from gamselbayes._design.kept_rows import RowCounts, choose_rows
 from gamselbayes._design.periods import places_in_cycle
 from gamselbayes._design.predictors import coefficient_names
+from gamselbayes._design.readings import UNITS, ColumnKind, clock_of
 from gamselbayes._design.response import read_response
-from gamselbayes._design.schema import ColumnKind, Schema
+from gamselbayes._design.schema import Schema
 from gamselbayes._design.series import Label, Series, label_text
 from gamselbayes._design.table import Table, check_unique, listing, open_table, suggest
 from gamselbayes._design.text import is_identifier, twin_levels, with_times
 from gamselbayes._design.timeline import Timeline, find_timelines
 from gamselbayes._design.weights import Weights, WeightSums, as_trials, check_size, interpret
 from gamselbayes._families import Family
-from gamselbayes._typing import Floats
+from gamselbayes._typing import Floats, Values
 
 _MIN_ROWS = 3
 # What R, pandas and Arrow call the row labels of a table that they export.
@@ -140,6 +142,7 @@ def read_training(
         groupings=groupings,
         offset_from_values=shift is not None and "offset" not in taken and bool(shift.any()),
         date_orders=tuple((name, order) for name, (_, order) in read.items() if order),
+        clocks=tuple((name, clock_of(s)) for name, s in predictors.items() if s.kind == "date"),
     )
     data = Dataset(
         columns,
@@ -157,6 +160,7 @@ def read_training(
     doubts = [
         *misaligned(X, y=y, groups=groups, **given),
         *(series.note for series in (kept["y"], *predictors.values())),
+        *_codes(data, kept["y"], predictors, kinds, rows.kept),
         *(twin_levels(f"column {column.name!r}", column.levels or ()) for column in columns),
         *(twin_levels(_title(each, groupings), each.labels) for each in groupings),
     ]
@@ -232,9 +236,8 @@ def _read_weighted(
 
 def _read_column(name: str, series: Series, linear_only: bool, period: float | None) -> Column:
     if not series.is_coded:
-        values, has_gaps = series.with_gaps(), series.missing is not None
-        if period is not None:
-            values = places_in_cycle(values, period)
+        values = series.with_gaps() if period is None else places_in_cycle(series, period)
+        has_gaps = series.missing is not None
         return Column(name, values, linear_only=linear_only, has_gaps=has_gaps, period=period)
     codes, labels = series.coded()
     levels = tuple(map(label_text, labels))
@@ -257,6 +260,23 @@ def _read_offset(series: Series, family: Family) -> Floats:
     return offset
 
 
+def _codes(
+    data: Dataset,
+    y: Series,
+    predictors: dict[str, Series],
+    kinds: dict[str, ColumnKind],
+    kept: Values | None,
+) -> Iterator[str | None]:
+    if y.kind == "number":
+        yield describe_codes(f"the response {y.title}", y.values)
+    for column, ends in zip(data.columns, data.ends, strict=True):
+        series = predictors[column.name]
+        if kinds[column.name] == "number" and column.period is None:
+            yield describe_codes(series.title, column.values, ends)
+        elif kinds[column.name] == "number":  # its cycle would hide them
+            yield describe_codes(series.title, series.take(kept).with_gaps())
+
+
 def _title(grouping: Grouping, groupings: tuple[Grouping, ...]) -> str:
     return "groups" if len(groupings) == 1 else f"groups[{grouping.name!r}]"
 
@@ -268,8 +288,7 @@ def _notes(data: Dataset, schema: Schema) -> list[str]:
         what = "a missing response" if schema.accepts_gaps else "missing values"
         notes.append(f"dropped {schema.n_dropped} of {total} rows with {what}")
     for kind, treatment in (
-        ("date", "dates were read as days since 1970-01-01 in {}"),
-        ("duration", "durations were read as days in {}"),
+        *((kind, f"{kind}s were read as {unit} in {{}}") for kind, unit in UNITS.items()),
         (
             "identifier",
             "columns that identify rows were left out and are reported as zero: {}; "
@@ -279,6 +298,12 @@ def _notes(data: Dataset, schema: Schema) -> list[str]:
         names = [c.name for c, k in zip(data.columns, schema.kinds, strict=True) if k == kind]
         if names:
             notes.append(treatment.format(listing(names, len(names))))
+    for column, kind in zip(data.columns, schema.kinds, strict=True):
+        if kind == "time" and (column.period or 0) > 1:
+            notes.append(
+                f"the cycle of {column.name!r} lasts {column.period:g} days, so it never repeats; "
+                f"for one of a day, pass cyclic={{{column.name!r}: 1}}"
+            )
     for each in schema.groupings:
         if (
             len(each.labels) == schema.n_rows

@@ -80,9 +80,8 @@ def _survey(layout: Layout, part: pd.DataFrame, number: int) -> Survey | None:
 def _sketch(survey: Survey, layout: Layout, kept: dict[int, Series], counts: Floats | None) -> None:
     for j in layout.predictors.values():
         if not kept[j].is_coded:
-            values = kept[j].with_gaps()
-            if j in layout.periods:
-                values = places_in_cycle(values, layout.periods[j])
+            period = layout.periods.get(j)
+            values = kept[j].with_gaps() if period is None else places_in_cycle(kept[j], period)
             survey.numbers[j] = Numbers.of(values, counts)
         elif not survey.is_too_varied(j):
             survey.labels[j] = Labels.of(kept[j], counts)

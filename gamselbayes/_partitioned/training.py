@@ -119,7 +119,7 @@ def _identifiers(layout: Layout, survey: Survey) -> frozenset[int]:
     for j in layout.predictors.values():
         if (own := survey.varieties.get(j)) and is_mostly_distinct(own.n_labels, own.n_present):
             series = read_values(layout.titles[j], survey.excerpt.rows[j])
-            if with_times(series)[0].kind not in ("date", "duration"):
+            if with_times(series)[0].is_coded:
                 found.add(j)
     return frozenset(found)
 

@@ -10,8 +10,9 @@ from gamselbayes._design.crossings import Crossings
 from gamselbayes._design.dataset import Column, Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.periods import places_in_cycle
+from gamselbayes._design.readings import ColumnKind
 from gamselbayes._design.resampling import random_places, unweighted
-from gamselbayes._design.schema import ColumnKind, Schema
+from gamselbayes._design.schema import Schema
 from gamselbayes._design.series import Label, from_objects, label_text
 from gamselbayes._design.statistics import Statistics
 from gamselbayes._design.text import as_fitted_times
@@ -113,8 +114,8 @@ class PartitionedTable:
             return np.array([len(codes) - 1 if x is None else codes[label_text(x)] for x in labels])
         order = dict(self._reader.schema.date_orders).get(column.name)
         text = from_objects(f"column {column.name!r}", labels)
-        days = as_fitted_times(text, kind, order).with_gaps()
-        return days if column.period is None else places_in_cycle(days, column.period)
+        times = as_fitted_times(text, kind, order)
+        return times.with_gaps() if column.period is None else places_in_cycle(times, column.period)
 
     def _scaled(self, values: Values, counts: Floats | None) -> Distribution:
         assert counts is not None

@@ -70,13 +70,15 @@ def plot_effects(
         axes = style.tidy(parts[0].add_subplot(n_rows, n_columns, position + 1))
         index = model.names.index(name)
         predictor = model.design.predictors[index]
-        _, label, grid, is_date = _side(fit, name, trim)
+        _, label, grid, is_date, is_time = _side(fit, name, trim)
         curve = fit.curve(name, level=level, scale=scale, simultaneous=simultaneous, x=grid)
         color = {"nonlinear": style.CURVED, "linear": style.LINEAR}.get(types[name], style.GREY)
         if grid is None or len(grid) == 2:
             _draw_points(axes, curve, color)
         else:
             _draw_curve(axes, curve, color, is_date)
+            if is_time:
+                style.as_clock(axes.xaxis)
         if isinstance(predictor, NumericWithGaps):
             _draw_gaps(axes, fit.curve(name, level=level, scale=scale, x=[np.nan]), color)
         if scale == "link":
@@ -99,8 +101,9 @@ def _side(fit: "Fit", name: str, trim: bool) -> Side:
     index = fit._model.names.index(name)
     predictor, kind = fit._model.design.predictors[index], fit._model.schema.kinds[index]
     period = predictor.period if isinstance(predictor, Numeric) else None
-    label = style.shorten(name) + _unit(kind, period)
-    return Side(name, label, _grid(predictor, trim), kind == "date" and period is None)
+    is_time = kind == "time" and (period or 0) <= 1
+    label = style.shorten(name) + ("" if is_time else _unit(kind, period))
+    return Side(name, label, _grid(predictor, trim), kind == "date" and period is None, is_time)
 
 
 def _unit(kind: str, period: float | None) -> str:

@@ -27,6 +27,7 @@ class Side(NamedTuple):
     label: str
     grid: Floats | None
     is_date: bool
+    is_time: bool  # of day
 
     @property
     def is_discrete(self) -> bool:
@@ -48,6 +49,8 @@ def draw_pair(axes: Axes, fit: "Fit", sides: list[Side], level: float, quantity:
         if side.is_date and not side.is_discrete:
             axis.set_major_formatter(lambda days, _: str(np.datetime64(int(days), "D")))
             axis.get_major_locator().set_params(nbins=3)  # type: ignore[call-arg]
+        elif side.is_time and not side.is_discrete:
+            style.as_clock(axis)
 
 
 def _even(grid: Floats | None) -> Floats:

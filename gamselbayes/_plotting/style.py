@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import MultipleLocator
 
 from gamselbayes._design.table import suggest
 from gamselbayes._results.layout import printable
@@ -41,6 +43,15 @@ def tidy(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize="small")
     return axes
+
+
+def as_clock(axis: Axis) -> None:
+    """Label fractions of a day as a clock shows them."""
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360)  # minutes
+    step = next((step for step in steps if 6 * step > 1440 * (high - low)), steps[-1])
+    axis.set_major_locator(MultipleLocator(step / 1440))
+    axis.set_major_formatter(lambda days, _: "{}:{:02}".format(*divmod(round(1440 * days), 60)))
 
 
 def remark(axes: Axes, text: str, side: str = "right") -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamselbayes._design.predictors import Numeric, Predictor
-from gamselbayes._design.schema import ColumnKind, knows_gaps, predictor_values
+from gamselbayes._design.schema import knows_gaps, predictor_values
 from gamselbayes._design.series import count_rows
 from gamselbayes._design.table import read_values, suggest
 from gamselbayes._results import intervals
@@ -47,7 +47,7 @@ def curve(model: Model, name: str, x: Any, level: float, scale: str, simultaneou
     index = position_of(model, name)
     design, posterior = model.design, model.posterior
     predictor = design.predictors[index]
-    values = grid(predictor) if x is None else read_points(x, predictor, model.schema.kinds[index])
+    values = grid(predictor) if x is None else read_points(x, model, index)
 
     columns = [other.typical_row for other in design.predictors]
     held, continuations, noise = model.extend(
@@ -105,9 +105,9 @@ def grid(predictor: Predictor) -> Values:
     return np.union1d(even, predictor.quantiles[::2])
 
 
-def read_points(x: Any, predictor: Predictor, kind: ColumnKind) -> Values:
-    series = read_values("x", x)
+def read_points(x: Any, model: Model, index: int) -> Values:
+    series, predictor = read_values("x", x), model.design.predictors[index]
     if series.missing is not None and not knows_gaps(predictor):
         raise ValueError(f"x has a missing value (NaN) in {count_rows(series.missing)}; remove it")
-    values = predictor_values(series, predictor, kind)
+    values = predictor_values(series, predictor, model.schema.reading(model.design, index))
     return values if predictor.levels is not None else values.astype(np.float64)

@@ -54,7 +54,7 @@ def surface(
         )
     predictors = [design.predictors[j] for j in inputs]
     lines = [
-        _coarse(p) if x is None else read_points(x, p, model.schema.kinds[j])
+        _coarse(p) if x is None else read_points(x, model, j)
         for j, p, x in zip(inputs, predictors, points, strict=True)
     ]
     columns = [predictor.typical_row for predictor in design.predictors]

@@ -11,7 +11,8 @@ from typing import NamedTuple, get_args
 from gamselbayes._checks import check_choice
 from gamselbayes._design.design import Design
 from gamselbayes._design.groupings import Grouping
-from gamselbayes._design.schema import ColumnKind, Schema
+from gamselbayes._design.readings import ColumnKind
+from gamselbayes._design.schema import Schema
 from gamselbayes._design.terms import lay_out
 from gamselbayes._engines import registry
 from gamselbayes._families import FAMILIES
@@ -122,6 +123,7 @@ def _write_schema(schema: Schema) -> Content:
         ],
         "offset_from_values": schema.offset_from_values,
         "date_orders": schema.date_orders,
+        "clocks": schema.clocks,
     }
 
 
@@ -140,9 +142,11 @@ def _read_schema(content: Content) -> Schema:
         groupings=tuple(map(_read_grouping, content["groupings"])),
         offset_from_values=typed(content, "offset_from_values", bool),
         date_orders=typed(content, "date_orders", tuple),
+        clocks=typed({"clocks": (), **content}, "clocks", tuple),
     )
     expect(schema.mean_precision > 0, "mean_precision")
     expect(set(schema.kinds) <= set(get_args(ColumnKind)), "a column's kind")
+    expect(all(isinstance(clock, str | tuple) for _, clock in schema.clocks), "a column's clock")
     expect(len(schema.group_sizes) == len(schema.groupings), "the groupings' names")
     return schema
 

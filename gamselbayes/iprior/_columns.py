@@ -8,9 +8,10 @@ import numpy as np
 
 from gamselbayes._dask import in_memory
 from gamselbayes._design.alignment import misaligned
+from gamselbayes._design.readings import UNITS, Reading
 from gamselbayes._design.series import Series, count_rows, label_text
 from gamselbayes._design.table import Table, check_unique, listing, open_table
-from gamselbayes._design.text import as_fitted_times, twin_levels, with_times
+from gamselbayes._design.text import twin_levels, with_times
 from gamselbayes._design.times import DateOrder
 from gamselbayes._design.training import column_kind
 from gamselbayes._typing import Floats
@@ -23,7 +24,7 @@ _WIDEST_RANGE = 1e30  # and its inverse the narrowest: the fit takes high powers
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: str  # "number", "date", "duration" or "category"
+    kind: str  # "number", "date", "duration", "time" or "category"
     low: float
     typical: float  # the median, or the commonest level's code
     high: float
@@ -73,10 +74,8 @@ def read_training(X: Any, y: Any, as_factors: Collection[str]) -> Training:
             notes.append(f"{series.title} is constant and was left out")
             continue
         check_range(series.title, column.high - column.low)
-        if kind in ("date", "duration"):
-            notes.append(
-                f"{series.title} was read as days" + " since 1970-01-01" * (kind == "date")
-            )
+        if kind in UNITS:
+            notes.append(f"{series.title} was read as {UNITS[kind]}")
         notes.append(twin_levels(series.title, column.levels))
         columns.append(replace(column, date_order=date_order))
         values.append(numbers)
@@ -99,7 +98,8 @@ def read_rows(X: Any, schema: Schema) -> Floats:
     x = np.empty((table.n_rows, len(schema.columns)))
     for j, column in enumerate(schema.columns):
         series = _check_complete(table.column(table.position(column.name, "prediction")))
-        x[:, j] = _level_codes(series, column) if column.levels else _numbers(series, column)
+        reading = Reading(column.kind, column.date_order)
+        x[:, j] = _level_codes(series, column) if column.levels else reading.numbers(series)
     return x
 
 
@@ -140,14 +140,6 @@ def _read_column(name: str, kind: str, series: Series) -> tuple[Column, Floats]:
     check_unique(levels, f"levels of different types in {series.title}", "convert it to one type")
     commonest = float(np.bincount(codes).argmax())
     return Column(name, kind, 0.0, commonest, len(levels) - 1.0, levels), codes.astype(np.float64)
-
-
-def _numbers(series: Series, column: Column) -> Floats:
-    if series.is_coded and column.kind != "number":
-        series = as_fitted_times(series, column.kind, column.date_order)
-    if series.kind in ("date", "duration") and series.kind != column.kind:
-        raise ValueError(f"{series.title} must hold {column.kind}s, as in the fit; convert it")
-    return series.numbers()
 
 
 def _level_codes(series: Series, column: Column) -> Floats:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gamselbayes._checks import check_probability
-from gamselbayes._results.layout import text_table
+from gamselbayes._results.layout import printable, text_table
 from gamselbayes._threads import single_blas_thread
 from gamselbayes._typing import Floats
 from gamselbayes._warnings import ConvergenceWarning, DataWarning, ExtrapolationWarning
@@ -147,12 +147,13 @@ class KernelFit:
         return x
 
     def _summary(self, headline: str, header: list[str], rows: list[list[str]]) -> str:
-        lines = [headline, "", text_table(header, rows, n_left=2)]
+        lines = []
         if self.interactions:
             lines.append("Interactions: " + ", ".join(map(" * ".join, self.interactions)))
         if self.stored_rows:
             lines.append(f"The fit holds predictors' values from {self.stored_rows:,} rows.")
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        lines += [f"Note: {note}" for note in self.notes]
+        return "\n".join([headline, "", text_table(header, rows, n_left=2), *map(printable, lines)])
 
     def _scale_rows(self) -> list[list[str]]:
         def describe(kernel: Kernel) -> str:

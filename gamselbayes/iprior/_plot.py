@@ -126,6 +126,8 @@ def _draw_curves(axes: Axes, column: Column, grid: Floats, lines: _Lines) -> Non
     if is_date:
         locator = AutoDateLocator(minticks=2, maxticks=6)
         axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    elif column.kind == "time":
+        style.as_clock(axes.xaxis)
 
 
 def _draw_levels(axes: Axes, column: Column, grid: Floats, lines: _Lines) -> None:

@@ -87,7 +87,7 @@ def _read_schema(content: Content) -> Schema:
     names, columns = _texts(content, "names"), []
     for saved in content["columns"]:
         name, kind, levels = saved["name"], saved["kind"], _texts(saved, "levels")
-        kinds = ["category"] if levels else ["number", "date", "duration"]
+        kinds = ["category"] if levels else ["number", "date", "duration", "time"]
         expect(name in names and kind in kinds, f"the column {name!r}")
         expect(saved["date_order"] in (None, "dmy", "mdy"), "date_order")
         low, typical, high = (number(saved, key) for key in ("low", "typical", "high"))

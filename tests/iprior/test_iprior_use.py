@@ -182,3 +182,10 @@ def test_the_estimators_take_tables(fit):
     assert_array_equal(regressor.predict(FRAME), fit.predict(X))
     labels = pd.Series(pd.Categorical(LABELS, ["low", "middle", "high"]))
     assert cross_val_score(IPriorClassifier(block=True), FRAME, labels, cv=2).mean() > 0.55
+
+
+def test_the_summary_spells_out_control_characters():
+    name = "a\x1b[2J\nb"
+    fit = regress({name: X["a"], "g": X["g"]}, Y, interactions=[(name, "g")])
+    assert "\x1b" not in str(fit)
+    assert "Interactions: a\\x1b[2J\\nb * g" in str(fit)

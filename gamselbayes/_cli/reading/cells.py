@@ -1,11 +1,13 @@
 """Interpret the text in a column as numbers, booleans, dates or labels."""
 
 import re
+import warnings
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,9 +16,11 @@ from gamselbayes._cli.reading.layout import clean
 from gamselbayes._cli.reading.numbers import first
 from gamselbayes._cli.reading.table import FileTable, quote
 from gamselbayes._design import times
-from gamselbayes._design.text import is_mostly_distinct
+from gamselbayes._design.series import from_datetimes
+from gamselbayes._design.text import kind_of_times
 from gamselbayes._design.times import DateOrder, UnclearTime
 from gamselbayes._typing import Values
+from gamselbayes._warnings import DataWarning
 
 _N_SAMPLED_CELLS = 1000
 # Text that is surely a date, so that it must not be fitted as labels unless the user says so.
@@ -75,24 +79,9 @@ class Cells:
         return _mostly(set(self._sample), _FULL_DATE)
 
     @property
-    def is_duration(self) -> bool:
-        if not times.look_like_durations(self._sample, clock=True):
-            return False
-        clock = is_mostly_distinct(len(self._distinct), len(self.digits))
-        return times.look_like_durations(self._distinct.to_pylist(), clock=clock)
-
-    @property
     def is_numeric(self) -> bool:
         """Tell whether numbers are meant, even if some cells hold none."""
         return any(_mostly(cells, numbers.NUMBER_LIKE) for cells in (self._sample, {*self._sample}))
-
-    @property
-    def zero_padded(self) -> str | None:
-        """Return a cell such as 007, if the column holds whole numbers and some are so written."""
-        if not pc.all(pc.ascii_is_decimal(self.digits)).as_py():
-            return None
-        row = first(pc.match_substring_regex(self.digits, r"^0\d"))
-        return None if row is None else self.digits[row].as_py()
 
     def as_numbers(self, decimal: str, remedy: str) -> pa.Array:
         if self.is_boolean:
@@ -107,13 +96,19 @@ class Cells:
             raise ValueError(f"{self.describe(row)}, which is infinite; correct it, {remedy}")
         return values
 
-    def as_dates(self, usual: DateOrder | None) -> pa.Array:
-        """Read dates. `usual` is the order of day and month if the cells allow both."""
-        for zone in (None, "UTC"):
+    def as_dates(
+        self, given: DateOrder | None, usual: DateOrder | None = None, *, cyclic: bool
+    ) -> pa.Array:
+        """Read dates. For a cycle, those with offsets from UTC become ISO text, to keep them.
+
+        If the cells allow both orders of day and month, it is the user's, or else the `usual` one.
+        """
+        for zone in (None,) if cyclic else (None, "UTC"):
             with suppress(pa.ArrowInvalid):  # the usual case, in one pass
                 return pc.cast(self.digits, pa.timestamp("us", zone))
+        labels = self._distinct.to_pylist()
         try:
-            dates, _ = times.read_dates(self._distinct.to_pylist(), usual)
+            dates, _ = times.read_dates(labels, given or usual, short_years=given is not None)
         except UnclearTime as doubt:
             row = pc.index(self.digits, doubt.label).as_py()
             option = "give --date-order, or " if doubt.is_of_order else ""
@@ -121,14 +116,21 @@ class Cells:
                 f"{self.describe(row)}, {doubt}; {option}write all its dates like 2024-01-31, "
                 "or fit with it under --categorical or --exclude"
             ) from None
-        return self._by_row(dates)
+        if given is not None:
+            pairs = zip(labels, dates, strict=True)
+            self._check_century({date.year for text, date in pairs if times.has_short_year(text)})
+        if cyclic and any(date.tzinfo for date in dates):
+            return self._by_row([date.isoformat() for date in dates])
+        return self._by_row(from_datetimes(self.name, dates).values)
 
-    def as_durations(self) -> pa.Array:
-        return self._by_row(times.read_durations(self._distinct.to_pylist()))
-
-    @property
-    def holds_only_durations(self) -> bool:
-        return times.look_like_durations(self._distinct.to_pylist(), clock=True)
+    def as_other_times(self) -> pa.Array | None:
+        """Return durations, or times of day as the text that the library reads; else None."""
+        if not any(re.search(r"\d[:h]\d|\d ?[ap]\.?m", cell.lower()) for cell in self._sample):
+            return None
+        kind = kind_of_times(labels := self._distinct.to_pylist())
+        if kind == "duration":
+            return self._by_row(times.read_durations(labels))
+        return self.digits if kind == "time" else None
 
     def as_categories(self) -> pa.Array:
         """Return labels with their levels in order: by value if all are numbers, else sorted."""
@@ -179,8 +181,26 @@ class Cells:
     def _distinct(self) -> pa.Array:
         return pc.unique(self.digits).drop_null()
 
-    def _by_row(self, of_distinct: Values) -> pa.Array:
+    def _by_row(self, of_distinct: Values | list[str]) -> pa.Array:
         return pa.array(of_distinct).take(pc.index_in(self.digits, self._distinct))
+
+    def _check_century(self, years: set[int]) -> None:
+        """Say how two-digit years were read, and refuse a run of them that this cuts in two."""
+        if not years:
+            return
+        start, end = times.SHORT_YEARS[0], times.SHORT_YEARS[-1]
+        gaps = np.diff([*sorted(years), min(years) + 100])
+        if gaps[-1] < gaps.max():
+            raise ValueError(
+                f"the two-digit years in column {self.name!r} would run from {min(years)} to "
+                f"{max(years)}, since they are taken to lie in {start} to {end}; write them in full"
+            )
+        warnings.warn(
+            f"the two-digit years in column {self.name!r} were taken to lie in {start} to {end}; "
+            "write them in full if they do not",
+            DataWarning,
+            stacklevel=2,
+        )
 
     def _missing(self, usual: frozenset[str]) -> frozenset[str]:
         return (usual - self._not_na) | self._na

@@ -3,18 +3,20 @@
 import re
 import warnings
 from argparse import Namespace
+from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gamselbayes._cli.reading.cells import Cells
-from gamselbayes._cli.reading.numbers import decimal_mark, first
+from gamselbayes._cli.reading.numbers import decimal_mark, first, zero_padded
 from gamselbayes._cli.reading.table import FileTable, quote
 from gamselbayes._design.groupings import Grouping, match_groupings
 from gamselbayes._design.series import label_text
 from gamselbayes._design.table import check_unique, listing, read_values
-from gamselbayes._design.text import is_identifier
+from gamselbayes._design.text import is_identifier, with_times
 from gamselbayes._design.times import DateOrder
 from gamselbayes._results.model import Model
 from gamselbayes._warnings import DataWarning
@@ -32,6 +34,8 @@ class Choice(NamedTuple):
     groups: list[str]
     categorical: set[str]
     numeric: set[str]
+    cyclic: set[str]
+    shared: set[str]  # predictors that are also the offset, weights or trials
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -48,14 +52,25 @@ def choose_columns(table: FileTable, args: Namespace) -> Choice:
     if both := sorted(categorical & numeric):
         raise ValueError(f"--categorical and --numeric both name {listing(both)}; choose one")
     groups = _group_columns(table, args)
-    names = list(dict.fromkeys([*_predictors(table, args), *roles.values(), *groups]))
-    numeric |= {roles[role] for role in _NUMERIC_ROLES if role in roles}
-    return Choice(names, roles, groups, categorical, numeric)
+    predictors = _predictors(table, args)
+    names = list(dict.fromkeys([*predictors, *roles.values(), *groups]))
+    sizes = {roles[role] for role in _NUMERIC_ROLES if role in roles}
+    listed = set(predictors if args.predictors else ())
+    for role, name in (("response", roles["response"]), *(("groups", name) for name in groups)):
+        if name in listed:
+            _warn(f"column {name!r} is under --{role}, so it was left out of --predictors")
+    if both := sorted(listed & sizes & categorical):
+        raise ValueError(
+            f"{listing(both)} cannot be both labels and the offset, weights or trials; take it out "
+            "of --categorical, or copy the column"
+        )
+    cyclic = {table.find(name) for name, _ in chain(*args.cyclic)}
+    return Choice(names, roles, groups, categorical, numeric | sizes, cyclic, listed & sizes)
 
 
-def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the columns to fit, and the names of those that are no predictors, by their role."""
-    names, roles, groups, categorical, numeric = choice = choose_columns(table, args)
+def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any], Choice]:
+    """Return the columns to fit, and what each is for."""
+    names, roles, groups, categorical, numeric, cyclic, _ = choice = choose_columns(table, args)
     taken = [*roles.values(), *groups]
     columns, to_parse = {}, {}
     for name in names:
@@ -64,7 +79,7 @@ def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any],
             and name not in numeric
             and _keeps_type(table, name, name in categorical, args)
         ):
-            columns[name] = table.column(name)
+            columns[name] = _without_codes(table.column(name), args.na)
             warn_of_lost_levels(table, name)
             continue
         cells = Cells(table, name, args.na, args.not_na)
@@ -72,7 +87,10 @@ def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any],
             columns[name] = cells.as_groups()
         elif name in numeric or (name not in categorical and _holds_numbers(cells, roles)):
             to_parse[name] = cells
-        elif name not in categorical and (read := _times(cells, args.date_order)) is not None:
+        elif (
+            name not in categorical
+            and (read := _times(cells, args.date_order, name in cyclic)) is not None
+        ):
             columns[name] = read
         else:
             columns[name] = cells.as_categories()
@@ -88,7 +106,7 @@ def training_columns(table: FileTable, args: Namespace) -> tuple[dict[str, Any],
     _check_complete(table, columns, args, optional=set(names) - set(taken))
     if not args.predictors and names[0] not in taken and _counts_rows(columns[names[0]]):
         _warn(f"column {names[0]!r} only counts the rows; --exclude it unless their order matters")
-    return columns, choice.arguments
+    return columns, choice
 
 
 def retyped(table: FileTable, name: str, choice: Choice, args: Namespace) -> pa.Array:
@@ -101,11 +119,18 @@ def retyped(table: FileTable, name: str, choice: Choice, args: Namespace) -> pa.
         cells = Cells(table, name, args.na, args.not_na)
         return _parse(table, {name: cells}, args.decimal, "or list it under --na")[name]
     if _keeps_type(table, name, name in choice.categorical, args):
-        return column
+        return _without_codes(column, args.na)
     cells = Cells(table, name, args.na, args.not_na)
     if name not in choice.categorical:
-        return cells.as_dates(args.date_order)
+        return cells.as_dates(args.date_order, cyclic=name in choice.cyclic)
     return (cells.text.cast(column.type) if is_number else cells.text).dictionary_encode()
+
+
+def warn_of_leading_zero(name: str, code: str) -> None:
+    _warn(
+        f"read column {name!r} as labels, because of the leading zero in {quote(code)}; "
+        "give it to --numeric or --categorical to settle this"
+    )
 
 
 def warn_of_lost_levels(table: FileTable, name: str) -> None:
@@ -141,15 +166,17 @@ def prediction_columns(table: FileTable, model: Model, args: Namespace) -> dict[
     columns, to_parse = {}, {}
     for name, (kind, levels) in needed.items():
         if _is_ready(table, name, as_labels=levels is not None):
-            columns[name] = table.column(name)
+            columns[name] = _without_codes(table.column(name), args.na)
             continue
         cells = Cells(table, name, args.na, args.not_na)
         if levels is not None:
             columns[name] = cells.as_known(levels)
         elif kind == "date":
-            columns[name] = cells.as_dates(args.date_order or dict(schema.date_orders).get(name))
-        elif kind == "duration" and cells.holds_only_durations:
-            columns[name] = cells.as_durations()
+            reading = schema.reading(model.design, model.names.index(name))
+            cyclic = reading.period is not None
+            columns[name] = cells.as_dates(args.date_order, reading.order, cyclic=cyclic)
+        elif kind in ("duration", "time") and not cells.is_numeric:
+            columns[name] = cells.digits
         else:
             to_parse[name] = cells
     columns |= _parse(table, to_parse, args.decimal, "or list it under --na")
@@ -205,12 +232,24 @@ def _keeps_type(table: FileTable, name: str, as_labels: bool, args: Namespace) -
     return not (args.date_order and declared in _TEXT and Cells(table, name, (), ()).is_date)
 
 
-def _times(cells: Cells, order: DateOrder | None) -> pa.Array | None:
-    """Return the column as dates or durations, or None if it must serve as labels."""
+def _without_codes(column: pa.Array, codes: list[str]) -> pa.Array:
+    """Apply --na to a column whose type is declared."""
+    declared = column.type
+    if not (declared in _TEXT or pa.types.is_integer(declared) or pa.types.is_floating(declared)):
+        return column
+    for code in codes:
+        with suppress(pa.ArrowInvalid):  # no value of this type is so written
+            is_code = pc.equal(column, pa.scalar(code).cast(declared))
+            column = pc.if_else(is_code, None, column)
+    return column
+
+
+def _times(cells: Cells, order: DateOrder | None, cyclic: bool) -> pa.Array | None:
+    """Return the column as dates or other times, or None if it must serve as labels."""
     if not cells.is_date:
-        return cells.as_durations() if cells.is_duration else None
+        return cells.as_other_times()
     try:
-        return cells.as_dates(order)
+        return cells.as_dates(order, cyclic=cyclic)
     except ValueError as doubt:
         if cells.is_full_date or cells.is_numeric:
             raise
@@ -221,11 +260,8 @@ def _times(cells: Cells, order: DateOrder | None) -> pa.Array | None:
 def _holds_numbers(cells: Cells, roles: dict[str, str]) -> bool:
     if cells.is_date or not (cells.is_boolean or cells.is_numeric):
         return False
-    if cells.name != roles["response"] and (code := cells.zero_padded):
-        _warn(
-            f"read column {cells.name!r} as labels, because of the leading zero in {quote(code)}; "
-            "give it to --numeric or --categorical to settle this"
-        )
+    if cells.name != roles["response"] and (code := zero_padded(cells.digits)):
+        warn_of_leading_zero(cells.name, code)
         return False
     return True
 
@@ -280,17 +316,22 @@ def _check_complete(
         if args.missing != "raise" or not (column.null_count or table.typed):
             continue
         series = read_values(f"column {name!r}", column)
-        if series.missing is None or (
-            name in optional and series.is_coded and is_identifier(series)
+        if (gaps := series.missing) is None:
+            continue
+        if (
+            name in optional
+            and (series := with_times(series)[0]).is_coded
+            and is_identifier(series)
         ):
             continue  # an identifier will be left out
-        row = int(series.missing.argmax())
+        row = int(gaps.argmax())
         where = Cells(table, name, (), ()).describe(row)
         spelled_out = not table.typed and series.is_coded and table.column(name)[row].as_py()
         keep = ", or --missing indicate to keep them" if name in optional else ""
         real = ", or --not-na if that is a real label" if spelled_out else ""
+        units = "delete it if it is a row of units, " if row == 0 and not table.typed else ""
         raise ValueError(
-            f"{where}, a missing value ({series.missing.sum()} in that column); fill it in, "
+            f"{where}, a missing value ({gaps.sum()} in that column); {units}fill it in, "
             f"or give --missing drop to skip incomplete rows{keep}{real}"
         )
 

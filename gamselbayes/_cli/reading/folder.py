@@ -4,16 +4,25 @@ import re
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 
-from gamselbayes._cli.reading.columns import Choice, choose_columns, retyped, warn_of_lost_levels
+from gamselbayes._cli.reading.columns import (
+    Choice,
+    choose_columns,
+    retyped,
+    warn_of_leading_zero,
+    warn_of_lost_levels,
+)
 from gamselbayes._cli.reading.damage import blamed_on
 from gamselbayes._cli.reading.limits import BYTES_A_CELL, check_unpacked, check_width
+from gamselbayes._cli.reading.numbers import zero_padded
 from gamselbayes._cli.reading.table import FileTable
 from gamselbayes._cli.reading.typed import as_table
 from gamselbayes._design.table import listing
@@ -22,19 +31,24 @@ from gamselbayes._warnings import DataWarning
 
 _PIECE_BYTES = 2**26
 _SUFFIXES = (".parquet", ".parq", ".pq")
+_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
-def open_folder(args: Namespace) -> tuple[FileTable, Any, dict[str, Any]]:
+def open_folder(args: Namespace) -> tuple[FileTable, Any, Choice]:
     """Return the columns without their rows, the frame to fit, and its columns' roles."""
     dd = require("dask.dataframe", "dask")
     if args.sheet is not None or args.no_header or args.names:
         raise ValueError(
             "Parquet files name their own columns; omit --sheet, --no-header and --names"
         )
-    files, schema = _open_files(Path(args.file))
+    files, schema, padded = _open_files(Path(args.file))
     check_width(len(schema))
     header = as_table(schema.empty_table(), "the folder")
     choice = choose_columns(header, args)
+    settled = {*choice.categorical, *choice.numeric, *choice.groups}
+    for name in [name for name in choice.names if name in padded and name not in settled]:
+        warn_of_leading_zero(name, padded[name])
+        choice.categorical.add(name)
     own = {file.path: _columns(file) for file in files}
     for name in choice.names:
         if name not in choice.categorical | choice.numeric:
@@ -52,23 +66,29 @@ def open_folder(args: Namespace) -> tuple[FileTable, Any, dict[str, Any]]:
     frame = dd.from_map(
         partial(_read, schema, choice, args), pieces, meta=meta, enforce_metadata=False
     )
-    return header, frame, choice.arguments
+    return header, frame, choice
 
 
-def _open_files(folder: Path) -> tuple[list[Any], pa.Schema]:
-    """Names such as `year=2024` in the paths become columns."""
+def _open_files(folder: Path) -> tuple[list[Any], pa.Schema, dict[str, str]]:
+    """Names such as `year=2024` in the paths become columns.
+
+    Also return, for those whose whole numbers have leading zeros, one such value.
+    """
     dataset = require("pyarrow.dataset", "cli")
     paths = _parquet_paths(folder)
-    keys = {part.partition("=")[0] for part in paths[0].relative_to(folder).parent.parts}
     with blamed_on(f"the Parquet file {paths[0]}"):
-        # Polars writes those columns into the files too.
-        has_keys = keys <= set(dataset.dataset(paths[0].absolute()).schema.names)
+        first = dataset.dataset(paths[0].absolute()).schema
+        keys = _keys(folder, paths)
+        if keys.keys() <= set(first.names):  # Polars writes those columns into the files too
+            keys = {}
+        types = pa.schema({name: _key_type(name, texts, first) for name, texts in keys.items()})
         found = dataset.dataset(
             [path.absolute().as_posix() for path in paths],
             format=dataset.ParquetFileFormat(page_checksum_verification=True),
-            partitioning=None if keys and has_keys else "hive",
+            partitioning=dataset.partitioning(types, flavor="hive") if keys else None,
             partition_base_dir=folder.absolute().as_posix(),
         )
+    padded = {name: code for name, texts in keys.items() if (code := zero_padded(texts))}
     files = list(found.get_fragments())
     schema = found.schema
     for file in files:
@@ -81,7 +101,32 @@ def _open_files(folder: Path) -> tuple[list[Any], pa.Schema]:
                 f"{file.path} does not match the files before it ({error}); save all of them with "
                 "the same types"
             ) from None
-    return files, schema
+    return files, schema, padded
+
+
+def _keys(folder: Path, paths: list[Path]) -> dict[str, pa.Array]:
+    found: dict[str, dict[str, None]] = {}
+    for path in paths:
+        for part in path.relative_to(folder).parent.parts:
+            name, equals, text = map(unquote, part.partition("="))
+            if equals:
+                found.setdefault(name, {}).update({} if text == _NO_KEY else {text: None})
+    return {name: pa.array(list(texts), pa.string()) for name, texts in found.items()}
+
+
+def _key_type(name: str, texts: pa.Array, file: pa.Schema) -> pa.DataType:
+    """Return the type that a key was saved with or, failing that, one that loses none of it."""
+    if name in file.names:
+        return file.field(name).type
+    saved = [c for c in (file.pandas_metadata or {}).get("columns", ()) if c["name"] == name]
+    is_text = any(c["pandas_type"] == "unicode" or "str" in c["numpy_type"] for c in saved)
+    if is_text or any(re.match(r"-?0[0-9x]", text) for text in texts.to_pylist()):
+        return pa.string()
+    are_whole = all(re.fullmatch(r"-?[0-9]+", text) for text in texts.to_pylist())
+    for candidate in (pa.int64(), pa.uint64()) if are_whole else (pa.float64(), pa.bool_()):
+        with suppress(pa.ArrowInvalid):
+            return texts.cast(candidate).type
+    return pa.string()
 
 
 def _parquet_paths(folder: Path) -> list[Path]:
@@ -146,4 +191,8 @@ def _as_frame(columns: dict[str, Any]) -> Any:
     for name, column in columns.items():
         if pa.types.is_dictionary(column.type) and not column.type.ordered:  # as `read_dictionary`
             frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
+        elif pa.types.is_integer(column.type) and column.null_count:  # which floats would round
+            numbers = column.fill_null(0).to_numpy()
+            gaps = column.is_null().to_numpy(zero_copy_only=False)
+            frame[name] = require("pandas", "dask").arrays.IntegerArray(numbers, gaps)
     return frame

@@ -86,6 +86,7 @@ def gather(
     if named_rows := not given.absent and has_row_names(header, sample):
         header = Row(header.place, ["", *header.cells])
     names = [clean(cell) for cell in header.cells]
+    _refuse_short_units(sample, names, unit)
     columns = [_clean_column(column) for column in read_below(header) or ()]
     places: Sequence[int]
     if columns and not _has_blank_row(columns):
@@ -107,6 +108,18 @@ def gather(
             stacklevel=2,
         )
     return FileTable(names, columns, places, unit, delimiter=delimiter)
+
+
+def _refuse_short_units(sample: list[Row], names: list[str], unit: str) -> None:
+    """Between spaces, a row of units has no field for the columns that have no unit."""
+    if len(sample) < 2 or not any(names[len(sample[0].cells) :]):
+        return
+    first, second = (any(NUMBER_LIKE.fullmatch(clean(x)) for x in row.cells) for row in sample[:2])
+    if second and not first:
+        raise ValueError(
+            f"{unit} {sample[0].place} ({quote(' '.join(sample[0].cells).strip())}) is short and "
+            "holds no numbers, like a row of units below the header; delete it"
+        )
 
 
 def _has_blank_row(columns: list[pa.Array]) -> bool:

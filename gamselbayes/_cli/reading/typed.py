@@ -8,6 +8,7 @@ from gamselbayes._cli.reading.damage import blamed_on
 from gamselbayes._cli.reading.limits import BYTES_A_CELL, check_unpacked, check_width
 from gamselbayes._cli.reading.table import FileTable
 from gamselbayes._design.arrow import pandas_categoricals, table_columns
+from gamselbayes._design.table import read_values
 from gamselbayes._optional import require
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
@@ -60,6 +61,9 @@ def _with_rows(table: FileTable) -> FileTable:
 
 
 def _plain(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    if getattr(column.type, "extension_name", None) == "pandas.period":
+        starts = read_values("periods", column)
+        return pa.array(starts.values, mask=starts.missing)
     if not pa.types.is_dictionary(column.type):
         return _without_views(column.combine_chunks())
     # Arrow cannot join every kind of dictionary, and the library reads them by chunks.
