@@ -116,6 +116,15 @@ void gb_add_gram(gb_products *products, const double *weights, double *gram, dou
 {
     gb_context *context = products->context;
     const gb_rows *rows = products->rows;
+    for (int j = 0; j < rows->n_encodings; j++)
+        if (rows->encodings[j].first_indicator) {
+            gb_rest *rest = gb_rest_of(products);
+            if (rest) {
+                gb_set_gram(&rest->products, weights, rest->gram, NULL);
+                gb_add_gram_with_indicators(products, weights, gram);
+            }
+            return;
+        }
     if (!gb_kernel->sum_panel || rows->n_encodings == 0
         || rows->n_columns <= LEAST_WIDTH_FOR_CELLS * rows->n_encodings)
         gb_add_gram_by_tiles(products, weights, gram);
@@ -141,6 +150,8 @@ void gb_centre(gb_products *products, const double *weights, double *coefficient
     const size_t n_columns = (size_t)products->rows->n_columns;
     gb_run_pass(products, &(gb_pass){.base = weights, .n_out = (int)n_columns, .cross = work});
     for (size_t k = 1; k < n_columns; k++) {
+        if (gb_own_cell(products->rows, (int)k) >= 0)
+            continue;
         products->centres[k] += work[k] / work[0];
         coefficients[0] += coefficients[k] * work[k] / work[0];
     }

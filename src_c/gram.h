@@ -16,4 +16,16 @@ void gb_add_gram_by_cells(gb_products *products, const double *weights, double *
 void gb_add_gram_by_pairs(gb_products *products, const double *weights, double *gram);
 bool gb_pairs_are_quicker(const gb_products *products);
 
+/* A design without its indicators, at its present centres; NULL on failure. */
+typedef struct gb_rest {
+    gb_rows rows;
+    gb_products products;
+    int *places; /* of its columns in the whole design */
+    double *gram, *sums;
+} gb_rest;
+gb_rest *gb_rest_of(gb_products *products);
+
+/* Add that design's `gram`, and all products with the indicators, to both triangles. */
+void gb_add_gram_with_indicators(gb_products *products, const double *weights, double *gram);
+
 #endif

@@ -10,6 +10,7 @@
 enum { GB_LINEAR = 0 };
 typedef struct {
     int start, size, kind, term;
+    int is_diagonal; /* whether no row meets two of its columns; see gb_encoding */
 } gb_block;
 
 /* The blocks that make up one effect. Its state is first_state, plus 2^k if its block k is in. */

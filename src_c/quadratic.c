@@ -28,6 +28,7 @@ void gb_quadratic_open(gb_quadratic *quadratic, gb_context *context, const gb_mo
         .residual_cross = GB_NEW(context, double, model->n_columns),
         .group_residual = GB_NEW(context, double, model->n_groups),
         .all_columns = GB_NEW(context, int, model->n_columns),
+        .diagonal_sizes = GB_NEW(context, int, model->n_columns),
         .own_gram = GB_NEW(context, double, widest *widest),
         .fitted = gb_is_wide(model) ? gb_new_fitted(context, model) : NULL,
     };
@@ -35,8 +36,28 @@ void gb_quadratic_open(gb_quadratic *quadratic, gb_context *context, const gb_mo
         return;
     for (int k = 0; k < model->n_columns; k++)
         quadratic->all_columns[k] = k;
+    for (const gb_block *block = model->blocks; block < model->blocks + model->n_blocks; block++)
+        quadratic->diagonal_sizes[block->start] = block->is_diagonal ? block->size : 0;
     if (model->statistics.cross)
         gb_reset_residuals(quadratic);
+}
+
+/* Read only the diagonal of the block's own cross-products. */
+static void subtract_diagonal_fit(gb_quadratic *quadratic, int start, int size,
+                                  const double *values)
+{
+    const size_t stride = (size_t)quadratic->model->n_columns;
+    const double *rows = quadratic->statistics.gram + start * stride;
+    double *cross = quadratic->residual_cross;
+    for (int k = 0; k < size; k++)
+        cross[start + k] -= rows[k * stride + start + k] * values[k];
+    /* The others' rows hold the same numbers side by side. */
+    const double *columns = quadratic->statistics.gram + start;
+    const int stop = start + size;
+    gb_kernel->add_dots(start, size, columns, stride, -1, values, cross);
+    if (stop < (int)stride)
+        gb_kernel->add_dots((int)stride - stop, size, columns + stop * stride, stride, -1, values,
+                            cross + stop);
 }
 
 static void subtract_fit(gb_quadratic *quadratic, int start, int size, const double *values)
@@ -50,6 +71,8 @@ static void subtract_fit(gb_quadratic *quadratic, int start, int size, const dou
         return;
     if (quadratic->fitted)
         gb_move_fitted(quadratic->fitted, gb_run_of(quadratic, start, size), values);
+    else if (quadratic->diagonal_sizes[start] == size)
+        subtract_diagonal_fit(quadratic, start, size, values);
     else
         gb_kernel->add_rows(size, n_columns, statistics->gram + (size_t)start * n_columns,
                             (size_t)n_columns, -1, values, quadratic->residual_cross);
@@ -184,6 +207,11 @@ void gb_set_block_frame(gb_context *context, gb_frame *frames, gb_quadratic *qua
                         double *work)
 {
     const gb_block *where = &quadratic->model->blocks[block];
+    if (where->is_diagonal) {
+        for (int k = 0; k < where->size; k++)
+            frames[block].curvatures[k] = gb_squared_norm(quadratic, where->start + k);
+        return;
+    }
     const gb_selection own = gb_run_of(quadratic, where->start, where->size);
     gb_read_gram(quadratic, own, own, quadratic->own_gram);
     gb_set_frame(context, &frames[block], quadratic->own_gram, (size_t)where->size, work);

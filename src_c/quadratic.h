@@ -12,6 +12,7 @@ typedef struct {
     double *residual_cross; /* C'(z - C theta); see gb_residual_cross */
     double *group_residual; /* A'(z - C theta) */
     int *all_columns;       /* 0, 1, 2 and so on */
+    int *diagonal_sizes;    /* of the diagonal block that starts at each column, or 0 */
     double *own_gram;       /* scratch, for one block */
     gb_fitted *fitted;      /* NULL unless the design is wide */
 } gb_quadratic;

@@ -26,6 +26,11 @@ static void fold_covariance(gb_products *products, const gb_covariance *run)
 
     for (int j = 0; j < run->size; j++) {
         const double *covariances = run->matrix + (size_t)j * run->size;
+        const int own = gb_own_cell(products->rows, run->start + j);
+        if (own >= 0) {
+            low[own] += covariances[j] * columns[j].table[own] * columns[j].table[own];
+            continue;
+        }
         const double centre = gb_kernel->dot(run->size, covariances, centres);
         memset(mixed, 0, (size_t)encoding->length * sizeof *mixed);
         for (int k = 0; k < run->size; k++)

@@ -157,7 +157,11 @@ static void fold_coefficients(pass_job *job)
         const int index = pass->columns_in ? pass->columns_in[k] : k;
         const gb_column *column = &rows->columns[index];
         job->constant += pass->coefficients[k] * (index == 0 ? 1 : -products->centres[index]);
-        if (index > 0 && pass->coefficients[k] != 0)
+        const int cell = gb_own_cell(rows, index);
+        if (cell >= 0)
+            products->folded[products->offsets[column->encoding] + cell] +=
+                pass->coefficients[k] * column->table[cell];
+        else if (index > 0 && pass->coefficients[k] != 0)
             gb_kernel->add_rows(1, rows->encodings[column->encoding].length, column->table, 0, 1,
                                 pass->coefficients + k,
                                 products->folded + products->offsets[column->encoding]);
@@ -268,11 +272,16 @@ void gb_run_pass(gb_products *products, gb_pass *pass)
     for (int k = 0; k < pass->n_out; k++) {
         const int index = pass->columns_out ? pass->columns_out[k] : k;
         const gb_column *column = &rows->columns[index];
-        pass->cross[k] =
-            index == 0 ? sum
-                       : gb_kernel->dot(rows->encodings[column->encoding].length, column->table,
-                                        products->sums + products->offsets[column->encoding])
-                             - products->centres[index] * sum;
+        const double *sums = products->sums + products->offsets[column->encoding];
+        const int cell = gb_own_cell(rows, index);
+        if (index == 0)
+            pass->cross[k] = sum;
+        else if (cell >= 0)
+            pass->cross[k] = column->table[cell] * sums[cell];
+        else
+            pass->cross[k] =
+                gb_kernel->dot(rows->encodings[column->encoding].length, column->table, sums)
+                - products->centres[index] * sum;
     }
     if (pass->group_cross) {
         merge(n_segments, rows->n_groups, (size_t)rows->n_groups, products->group_sums);

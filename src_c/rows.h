@@ -15,6 +15,9 @@ typedef struct {
     const uint16_t *cells; /* offsets into them */
     const double *t;       /* NULL if the tables hold plain values */
     gb_surface surface;    /* in place of those two, unless its width is 0 */
+    /* Unless this is 0, column first_indicator + c is zero but in cell c. Such columns are never
+       centred, so that they stay orthogonal under any weights. Their rows have no groups. */
+    int first_indicator;
 } gb_encoding;
 
 typedef struct {
@@ -51,7 +54,15 @@ typedef struct {
     struct gb_own_sums *own_sums;
     struct gb_cell_sums *cell_sums;
     struct gb_pair_sums *pair_sums;
+    struct gb_rest *rest;
 } gb_products;
+
+/* The one cell in which a column is not zero, or -1 if it is no indicator. */
+static inline int gb_own_cell(const gb_rows *rows, int column)
+{
+    const int first = column ? rows->encodings[rows->columns[column].encoding].first_indicator : 0;
+    return first ? column - first : -1;
+}
 
 void gb_products_open(gb_products *products, gb_context *context, const gb_rows *rows);
 

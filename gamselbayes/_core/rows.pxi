@@ -11,6 +11,7 @@ cdef extern from "src_c/rows.h" nogil:
         const uint16_t *cells
         const double *t
         gb_surface surface
+        int first_indicator
     ctypedef struct gb_column:
         int encoding
         const double *table
@@ -33,6 +34,7 @@ cdef int _view_rows(_Run run, rows, gb_rows *view) except -1:
     for j, encoding in enumerate(rows.encodings):
         cells, tables = encoding.cells, encoding.tables
         encodings[j].length = <int>tables.shape[1]
+        encodings[j].first_indicator = encoding.columns[0] if encoding.is_diagonal else 0
         if encoding.degrees is None:
             encodings[j].cells, encodings[j].t = &cells[0], _data(encoding.positions)
         else:

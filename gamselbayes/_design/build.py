@@ -11,6 +11,7 @@ from gamselbayes._design.bases import BasisRule
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
 from gamselbayes._design.gaps import NumericWithGaps
+from gamselbayes._design.indicators import MOST_CONTRASTED_LEVELS, Indicators
 from gamselbayes._design.ordering import order_column
 from gamselbayes._design.predictors import N_QUANTILES, Factor, Numeric
 from gamselbayes._design.terms import Term, lay_out
@@ -24,7 +25,7 @@ _LEAST_SHARE = 1e-12
 def build_design(data: Dataset, rule: BasisRule, n_threads: int = 1) -> Design:
     def describe(j: int) -> Term:
         column = data.columns[j]
-        return _numeric(j, data, rule) if column.levels is None else _factor(j, data)
+        return _numeric(j, data, rule) if column.levels is None else _factor(j, data, rule)
 
     # Each thread holds a sorted copy of a column, and together they must stay below the input.
     n_threads = min(n_threads, 1 + len(data.columns) // 4)
@@ -70,11 +71,23 @@ def _quantile_ranks(n: int) -> Values:
     return np.linspace(0, n - 1, min(n, N_QUANTILES)).round().astype(np.intp)
 
 
-def _factor(j: int, data: Dataset) -> Factor:
+def _factor(j: int, data: Dataset, rule: BasisRule) -> Factor:
     column = data.columns[j]
     assert column.levels is not None
     counts = np.bincount(*data.distribution(j), len(column.levels))
     typical, has_gap_block = float(counts.argmax()), column.has_gaps and len(counts) > 1
+    # Groups and AR(1) errors would join the indicators, and the published priors need contrasts.
+    stay_apart = not (data.n_groups or data.previous is not None or rule.published)
+    if stay_apart and len(counts) > MOST_CONTRASTED_LEVELS:
+        heights = np.sqrt((counts.sum() - 1) / (counts * np.sqrt(len(counts) - 1)))
+        return Indicators(
+            column.name,
+            (j,),
+            typical,
+            levels=column.levels,
+            coding=heights,
+            has_gaps=column.has_gaps,
+        )
     return Factor(
         column.name,
         (j,),

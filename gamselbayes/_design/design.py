@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamselbayes._caching import cached_property
+from gamselbayes._design.indicators import Indicators
 from gamselbayes._design.pairs import Pair
 from gamselbayes._design.predictors import Numeric, Predictor
 from gamselbayes._design.terms import Contrast, Kind, Term, lay_out
@@ -44,6 +45,15 @@ class Design:
     @cached_property
     def pairs(self) -> tuple[Pair, ...]:
         return tuple(term for term in self.terms if isinstance(term, Pair))
+
+    @cached_property
+    def indicators(self) -> dict[int, Indicators]:
+        """The factors that have a column for each level, by position."""
+        return {j: term for j, term in enumerate(self.terms) if isinstance(term, Indicators)}
+
+    @cached_property
+    def indicator_columns(self) -> list[int]:
+        return [column for factor in self.indicators.values() for column in factor.linear]
 
     @cached_property
     def numeric(self) -> dict[int, Numeric]:

@@ -17,3 +17,4 @@ class Encoding:
     cells: Values  # uint16 offsets into a row of `tables`
     positions: Floats | None = None
     degrees: tuple[int, int] | None = None  # the height and width of a surface's tables
+    is_diagonal: bool = False  # whether each column is zero but in a cell of its own

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from gamselbayes._design.dataset import Dataset
 from gamselbayes._design.design import Design
+from gamselbayes._design.indicators import Indicators
 from gamselbayes._design.wide import read_gram
 from gamselbayes._engines.adaptive_tables import adaptive_tables, with_gaps, with_pairs
 from gamselbayes._engines.fitted import Fitted
@@ -18,7 +19,7 @@ from gamselbayes._engines.problem import Problem, build_problem
 from gamselbayes._engines.sampling import sample
 from gamselbayes._engines.variational import Approximation, approximate
 from gamselbayes._engines.wanted_pairs import Wanted
-from gamselbayes._typing import Floats, Ints
+from gamselbayes._typing import Floats, Ints, Values
 from gamselbayes.priors import Adaptive
 
 _LEAST_JOINT_PROBABILITY = 0.1
@@ -72,9 +73,15 @@ class _Refitter:
         if any(predictor.gap for predictor in design.predictors):
             tables = with_gaps(tables)
         if options.method == "mcmc":
-            return sample(self._problem, tables, options)
+            sampled = sample(self._problem, tables, options)
+            for factor in design.indicators.values():
+                factor.centre(sampled.coefficients)
+            return sampled
         most_joint = 1 if options.is_pilot else _MOST_JOINT_COLUMNS
-        return approximate(self._problem, tables, options, partial(_joint_slab, most_joint))
+        q = approximate(self._problem, tables, options, partial(_joint_slab, design, most_joint))
+        for factor in design.indicators.values():
+            factor.centre(q.slab_mean, q.block_probability[q.column_blocks[factor.linear.start]])
+        return q
 
 
 def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Problem:
@@ -89,17 +96,28 @@ def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -
     )
 
 
-def _joint_slab(most_columns: int, q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:
+def _joint_slab(
+    design: Design, most_columns: int, q: Approximation, column_blocks: Ints
+) -> tuple[Ints, Floats]:
     """Restore the correlations between blocks, without which intervals are too narrow.
 
     The slabs get the covariance of the Gaussian posterior given their typical prior variances. Two
-    blocks interact to the extent that both are in.
+    blocks interact to the extent that both are in. The longest run of indicators is integrated out.
     """
     probabilities = q.probabilities[column_blocks]
+    likely = (
+        f
+        for f in design.indicators.values()
+        if probabilities[f.linear.start] > _LEAST_JOINT_PROBABILITY
+    )
+    if longest := max(likely, key=lambda factor: len(factor.linear), default=None):
+        probabilities[longest.linear] = 0.0
     likeliest = np.argsort(-probabilities, kind="stable")[:most_columns]
     columns = np.sort(likeliest[probabilities[likeliest] > _LEAST_JOINT_PROBABILITY])
     roots = np.sqrt(q.precision * probabilities[columns])
     precision = read_gram(q.gram, columns, columns)
+    if longest:
+        precision -= _absorbed(q, longest, column_blocks[longest.linear.start], columns)
     information = q.precision * np.abs(np.diagonal(precision))
     precision *= roots
     precision *= roots[:, np.newaxis]
@@ -112,3 +130,12 @@ def _joint_slab(most_columns: int, q: Approximation, column_blocks: Ints) -> tup
         if not failure:
             return columns.astype(np.int32), factor.T
     raise np.linalg.LinAlgError("the coefficients' covariance is singular; look for extreme values")
+
+
+def _absorbed(q: Approximation, factor: Indicators, block: int, columns: Values) -> Floats:
+    """Return what the levels' effects, whose mean is zero, take of these columns' products."""
+    own = q.gram.diagonal()[factor.linear] + q.slab_precisions[block] / q.precision
+    crosses = read_gram(q.gram, np.array(factor.linear), columns) / np.sqrt(own)[:, np.newaxis]
+    mean = 1 / (factor.coding * np.sqrt(own))
+    crosses -= np.outer(mean, mean @ crosses / (mean @ mean))
+    return np.asarray(q.probabilities[block] * crosses.T @ crosses)

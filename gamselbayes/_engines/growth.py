@@ -77,8 +77,8 @@ def fit_growing(
     for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):
         trial = Fitted(design, fit(design, pilot, quick, None), pilot)
         revised = search.revise(trial) if search else None
-        # The curves were shaped while a pair's detail passed for noise, which hid their own.
-        anew = search is not None and search.has_refined
+        # The curves were shaped while such a pair passed for noise.
+        anew = search is not None and search.hid_detail
         changes = _Search(trial, data).changes(anew) if bases else []
         if not changes and revised is None:
             if pilot_is_final:

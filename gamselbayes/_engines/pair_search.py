@@ -38,14 +38,11 @@ class PairSearch:
         self._margins: dict[tuple[int, int], Margin] = {}
         self._fineness: dict[Inputs, Fineness] = {}
         self._dropped: set[Inputs] = set()
+        self.hid_detail = False  # whether some pair is sharp, or larger than the noise
         self._screen = Screen(
             {} if wanted.listed else {j: self._margin(j) for j in used},
             [c.values for c in pilot.columns],
         )
-
-    @property
-    def has_refined(self) -> bool:
-        return bool(self._fineness)
 
     def revise(self, trial: Fitted) -> list[Pair] | None:
         """Return the pairs for the next fit, or None if the trial's will do."""
@@ -69,6 +66,9 @@ class PairSearch:
                 anew = self._refined(inputs, scores, weights, effect).term(self._size)
                 has_grown |= anew.series.shape[1:] != pair.series.shape[1:]
                 has_grown |= len(anew.series) > _WORTH_RESHAPING * len(pair.series)
+                self.hid_detail |= inputs in self._fineness or float(weights @ effect**2) > len(
+                    effect
+                )
                 kept.append(anew)
             elif probability > _LEAST_PROBABILITY or self._wanted.listed:
                 kept.append(pair)
@@ -80,8 +80,7 @@ class PairSearch:
         return sorted([*kept, *map(shaped, new)], key=lambda pair: pair.inputs)
 
     def _entrants(self, kept: list[Pair], scores: Floats, weights: Floats) -> list[Inputs]:
-        # The scores' own squares keep outliers and noisy corners from passing for pairs.
-        variances = _SANDWICH_SHARE * scores**2 + (1 - _SANDWICH_SHARE) * weights
+        variances = _sandwich(scores, weights)
         bar = np.log(self._wanted.total / (1 + len(kept))) + _LEAST_LOG_ODDS
         seen = self._dropped | {pair.inputs for pair in kept}
         promising = self._screen.passing(scores, variances, bar - _SCREEN_SLACK)
@@ -103,7 +102,7 @@ class PairSearch:
         partial = scores + weights * effect
         best = self._weigh(inputs, partial, weights)
         for side in (0, 1):
-            for finer in self._doublings(inputs, side, scores, weights):
+            for finer in self._doublings(inputs, side, scores, _sandwich(scores, weights)):
                 rival = self._weigh(inputs, partial, weights, finer)
                 if rival.log_evidence <= best.log_evidence:
                     break
@@ -142,3 +141,8 @@ class PairSearch:
             values, counts = self._pilot.columns[j].values, self._pilot.counts
             self._margins[j, fineness] = margin(self._predictors[j], values, counts, fineness)
         return self._margins[j, fineness]
+
+
+def _sandwich(scores: Floats, weights: Floats) -> Floats:
+    """The scores' own squares keep outliers and noisy corners from passing for effects."""
+    return _SANDWICH_SHARE * scores**2 + (1 - _SANDWICH_SHARE) * weights

@@ -152,6 +152,7 @@ def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads:
     centres = None
     if _needs_centres(problem, data):
         centres = np.append(0.0, statistics.gram[0, 1:] / statistics.gram[0, 0])
+        centres[design.indicator_columns] = 0.0
         for part in (statistics,) if serial is None else serial.parts:
             part.centre(centres)
     if serial is not None:  # a variational fit overwrites its statistics
@@ -167,6 +168,7 @@ def _with_rows(problem: Problem, design: Design, data: Dataset) -> Problem:
     if _needs_centres(problem, data):
         sums = wide.cross(np.ones(data.n_rows))
         centres = np.append(0.0, sums[1:] / sums[0])
+        centres[design.indicator_columns] = 0.0
         wide = replace(wide, centres=centres)
     statistics = wide.statistics(standardised_response(design, data, slice(None)))
     return replace(problem, statistics=statistics, centres=centres, wide=wide)
@@ -183,11 +185,13 @@ def _tabulate(design: Design) -> tuple[Ints, Ints]:
     owners = [(b.term, b.kind if b.kind in others else Kind.LINEAR) for b in design.blocks]
     owned: dict[tuple[int, Kind], dict[Kind, int]] = {owner: {} for owner in sorted(set(owners))}
     places, slabs = {owner: place for place, owner in enumerate(owned)}, [*MAIN_KINDS, *others]
-    blocks = [(0, 1, int(Kind.LINEAR), 0)]
+    blocks = [(0, 1, int(Kind.LINEAR), 0, False)]
     for block, owner in zip(design.blocks, owners, strict=True):
         owned[owner][block.kind] = len(blocks)
         start, size = block.columns.start, len(block.columns)
-        blocks.append((start, size, slabs.index(block.kind), places[owner]))
+        blocks.append(
+            (start, size, slabs.index(block.kind), places[owner], block.term in design.indicators)
+        )
     firsts = FIRST_STATES | {(kind,): N_MAIN_STATES + 2 * k for k, kind in enumerate(others)}
     terms = [
         [firsts[tuple(own)], len(own), *own.values()] + [0] * (_MOST_TERM_BLOCKS - len(own))

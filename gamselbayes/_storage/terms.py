@@ -1,9 +1,11 @@
 """Write and read the design's terms. Their columns follow from their order and their sizes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from gamselbayes._design.gaps import NumericWithGaps
+from gamselbayes._design.indicators import Indicators
 from gamselbayes._design.margins import MOST_DEGREES, Axis
 from gamselbayes._design.pairs import Pair, n_cells
 from gamselbayes._design.predictors import Factor, Numeric
@@ -86,11 +88,14 @@ def _write_factor(term: Factor) -> Content:
     }
 
 
-def _read_factor(name: str, inputs: tuple[int, ...], content: Content) -> Factor:
+def _read_factor(
+    form: type[Factor], name: str, inputs: tuple[int, ...], content: Content
+) -> Factor:
     levels, typical = typed(content, "levels", tuple), number(content, "typical")
     expect(0 <= typical < len(levels), f"the predictor {name!r}")
-    coding = array(content, "coding", len(levels), len(levels) - 1)
-    return Factor(
+    width = () if form is Indicators else (len(levels) - 1,)
+    coding = array(content, "coding", len(levels), *width)
+    return form(
         name,
         inputs,
         typical,
@@ -143,6 +148,7 @@ class _Form(NamedTuple):
 _FORMS = {
     "numeric": _Form(Numeric, _write_numeric, _read_numeric),
     "numeric_with_gaps": _Form(NumericWithGaps, _write_gaps, _read_gaps),
-    "factor": _Form(Factor, _write_factor, _read_factor),
+    "factor": _Form(Factor, _write_factor, partial(_read_factor, Factor)),
+    "indicators": _Form(Indicators, _write_factor, partial(_read_factor, Indicators)),
     "pair": _Form(Pair, _write_pair, _read_pair),
 }

@@ -135,11 +135,12 @@ static double try_step(gb_chain *chain)
 
     /* The quadratic's gain is the step times the mean of its gradients at both ends. */
     double gain = self->next->remainder - self->now->remainder;
+    const bool is_diagonal = move->n_blocks == 1 && chain->model->blocks[*move->blocks].is_diagonal;
     for (int i = 0; i < move->size; i++) {
         const double *gram =
             chain->fitted.gram + (size_t)move->columns[i] * chain->model->n_columns;
         double fall = 0;
-        for (int k = 0; k < move->size; k++)
+        for (int k = is_diagonal ? i : 0; k < (is_diagonal ? i + 1 : move->size); k++)
             fall += gram[move->columns[k]] * move->step[k];
         move->next_gradient[i] = chain->quadratic.residual_cross[move->columns[i]] - fall;
         gain += move->step[i] * (move->next_gradient[i] + fall / 2);

@@ -93,13 +93,19 @@ static void slab_covariances(gb_ascent *ascent, int block, const gb_mixing *mixi
 
 void gb_block_covariance(gb_ascent *ascent, int block, const gb_mixing *mixing, double *matrix)
 {
-    const size_t size = (size_t)ascent->model->blocks[block].size;
+    const gb_block *where = &ascent->model->blocks[block];
+    const size_t size = (size_t)where->size;
     const double probability = ascent->factors->probabilities[block];
     double *means = ascent->scratch.means;
-    gb_out_of_frame(&ascent->frames[block],
-                    ascent->factors->slab_means + ascent->model->blocks[block].start, means);
+    gb_out_of_frame(&ascent->frames[block], ascent->factors->slab_means + where->start, means);
     for (size_t i = 0; i < size; i++) {
         double *row = matrix + i * size;
+        if (where->is_diagonal) { /* no row meets two of its columns */
+            row[i] = probability
+                     * (ascent->factors->slab_variances[where->start + i]
+                        + (1 - probability) * means[i] * means[i]);
+            continue;
+        }
         slab_covariances(ascent, block, mixing, i, row);
         for (size_t j = 0; j < size; j++)
             row[j] = probability * (row[j] + (1 - probability) * means[i] * means[j]);
@@ -112,7 +118,10 @@ void gb_report_block(gb_ascent *ascent, int block)
     gb_out_of_frame(&ascent->frames[block], ascent->factors->slab_means + where->start,
                     ascent->result->slab_means + where->start);
     for (size_t k = 0; k < (size_t)where->size; k++) {
-        slab_covariances(ascent, block, NULL, k, ascent->scratch.row);
+        if (ascent->frames[block].rotated)
+            slab_covariances(ascent, block, NULL, k, ascent->scratch.row);
+        else
+            ascent->scratch.row[k] = ascent->factors->slab_variances[where->start + k];
         ascent->result->slab_variances[where->start + k] = ascent->scratch.row[k];
     }
 }
