@@ -56,7 +56,7 @@ def _write_gaps(term: NumericWithGaps) -> Content:
 
 def _read_gaps(name: str, inputs: tuple[int, ...], content: Content) -> NumericWithGaps:
     expect(0 < (share := number(content, "gap_share")) < 1, "gap_share")
-    own: Content = {"gap_share": share, "has_gap_block": content.get("has_gap_block") is True}
+    own: Content = {"gap_share": share, "has_gap_block": typed(content, "has_gap_block", bool)}
     return NumericWithGaps(**vars(_read_numeric(name, inputs, content)) | own)
 
 
@@ -102,7 +102,7 @@ def _read_factor(
         levels=levels,
         coding=coding,
         has_gaps=typed(content, "has_gaps", bool),
-        has_gap_block=content.get("has_gap_block") is True,
+        has_gap_block=typed(content, "has_gap_block", bool),
     )
 
 
