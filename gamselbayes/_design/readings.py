@@ -42,7 +42,8 @@ class Reading(NamedTuple):
         fitting = (self.kind, "duration") if self.kind == "time" else (self.kind,)
         if series.kind in UNITS and series.kind not in fitting:
             raise ValueError(
-                f"{series.title} holds {series.kind}s but held {self.kind}s in the fit; convert it"
+                f"{series.title} holds {series.kind}s; convert it, since {series.title} must hold "
+                f"{self.kind}s as it did in the fit"
             )
         if self.period is None or self.clock is None:
             return series.with_gaps()

@@ -142,7 +142,7 @@ def _read_schema(content: Content) -> Schema:
         groupings=tuple(map(_read_grouping, content["groupings"])),
         offset_from_values=typed(content, "offset_from_values", bool),
         date_orders=typed(content, "date_orders", tuple),
-        clocks=typed({"clocks": (), **content}, "clocks", tuple),
+        clocks=typed(content, "clocks", tuple),
     )
     expect(schema.mean_precision > 0, "mean_precision")
     expect(set(schema.kinds) <= set(get_args(ColumnKind)), "a column's kind")

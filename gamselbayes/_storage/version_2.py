@@ -22,7 +22,7 @@ def upgrade(content: Content) -> Content:
 
 
 def _table(table: Content) -> Content:
-    return table
+    return table | {"clocks": ()}
 
 
 def _term(term: Content) -> Content:
