@@ -180,7 +180,8 @@ class GAMSelectRegressor(RegressorMixin, _GAMSelect):
     ----------
     family, link, prior, method, linear, cyclic, interactions, \
 autoregressive, threshold, missing, n_warmup, \
-n_draws, thin, n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threads
+n_draws, thin, n_chains, tol, max_iter, n_knots, n_basis, basis, extrapolation, \
+checks, n_threads
         As in `gamselbayes.select`. The binomial family needs `trials` in `fit`.
     weighting : {"frequency", "precision", "sampling"}
         The meaning of `sample_weight`. By default it is scikit-learn's: a row counts that often.
@@ -228,6 +229,7 @@ n_draws, thin, n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threa
         n_knots: int | None = None,
         n_basis: int | None = None,
         basis: str = "auto",
+        extrapolation: str | None = None,
         checks: bool = True,
         n_threads: int | None = None,
         random_state: Seed | np.random.RandomState = None,
@@ -306,7 +308,7 @@ class GAMSelectClassifier(ClassifierMixin, _GAMSelect):
     link : {"probit", "logit"}, optional
     prior, method, linear, cyclic, interactions, \
 weighting, threshold, missing, n_warmup, n_draws, thin, \
-n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threads, random_state
+n_chains, tol, max_iter, n_knots, n_basis, basis, extrapolation, checks, n_threads, random_state
         As in `GAMSelectRegressor`. The threshold selects features; it does not move the boundary
         between the classes.
 
@@ -339,6 +341,7 @@ n_chains, tol, max_iter, n_knots, n_basis, basis, checks, n_threads, random_stat
         n_knots: int | None = None,
         n_basis: int | None = None,
         basis: str = "auto",
+        extrapolation: str | None = None,
         checks: bool = True,
         n_threads: int | None = None,
         random_state: Seed | np.random.RandomState = None,

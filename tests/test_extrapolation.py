@@ -7,6 +7,8 @@ from engines import select, types
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gamselbayes as gb
+from gamselbayes._cli.main import main
+from gamselbayes.sklearn import GAMSelectRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamselbayes.ExtrapolationWarning")
 RNG = np.random.default_rng(0)
@@ -230,3 +232,20 @@ def test_the_plain_posterior_is_that_of_the_bases(tmp_path):
     assert np.ptp(cautious.predict_interval(new), axis=0)[1] > 10 * np.ptp(ends, axis=0)[1]
     with pytest.raises(ValueError, match="extrapolation must be one of"):
         cautious.with_extrapolation("linear")
+
+
+def test_the_command_and_the_estimators_take_the_plain_posterior(tmp_path, capsys):
+    x, far = TABLE["bowl"], {"x": [9.0]}
+    y = np.random.default_rng(0).normal(x**2, 0.1)
+    np.savetxt(tmp_path / "rows.csv", np.c_[x, y], delimiter=",", header="x,y", comments="")
+    (tmp_path / "far.csv").write_text("x\n9\n")
+    rows, new, saved = (str(tmp_path / name) for name in ("rows.csv", "far.csv", "fit"))
+    main(
+        ["select", rows, "--response=y", "--method=mfvb", "--extrapolation=plain", "--save", saved]
+    )
+    plain = gb.load(saved).predict(far)[0]
+    capsys.readouterr()
+    main(["predict", saved, new, "--extrapolation", "cautious"])
+    assert float(capsys.readouterr().out.split()[1]) < 8 < 20 < plain
+    regressor = GAMSelectRegressor(method="mfvb", extrapolation="plain").fit(x[:, None], y)
+    assert regressor.predict([[9.0]])[0] == pytest.approx(plain)

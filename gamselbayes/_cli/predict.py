@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 import gamselbayes as gb
-from gamselbayes._cli.options import add_file_arguments, add_names, check_files, probability
+from gamselbayes._cli.options import (
+    add_extrapolation,
+    add_file_arguments,
+    add_names,
+    check_files,
+    probability,
+)
 from gamselbayes._cli.writing import table_format, write_file, write_text
 
 
@@ -29,6 +35,7 @@ def add_parser(subparsers: Any) -> None:
         help="add the columns lower and upper, for the mean or for a new observation",
     )
     add("--level", type=probability, help="of the interval, which it implies (default: 0.95)")
+    add_extrapolation(add, "as in the fit")
     add("--selected-only", action="store_true", help="use the selected model, not the average")
     groups = add(
         "--groups", metavar="NAME", help="the column of each grouping (default: as in the fit)"
@@ -75,6 +82,8 @@ def run(args: argparse.Namespace) -> None:
             f"{args.model!r} holds an I-prior fit, and this command takes only those of select; "
             "in Python, call gamselbayes.load(path).predict(table)"
         )
+    if args.extrapolation:
+        fit = fit.with_extrapolation(args.extrapolation)
     if args.selected_only:
         fit = fit.selected_only()
     model = fit._model
