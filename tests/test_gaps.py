@@ -152,3 +152,10 @@ def test_the_summary_gives_the_probability_of_an_effect_of_being_missing(fit):
     rows = {line.split()[0]: line.split()[1] for line in str(fit).splitlines() if "ing" in line}
     assert float(rows["straight[missing]"]) > 0.99 and float(rows["level[(missing)]"]) > 0.99
     assert float(rows["flag[missing]"]) < 0.5 < fit.inclusion["flag"].linear
+
+
+def test_a_curve_does_not_bring_its_gaps_into_the_selected_model():
+    y = np.where(GAPS.curved, 0, np.sin(2 * FULL.curved)) + Y - MEAN
+    fit = select(TABLE[["curved"]], y, missing="indicate").selected_only()
+    assert fit.effect_types["curved"] == "nonlinear"
+    assert fit.coefficients()["curved[missing]"].sd == 0

@@ -24,7 +24,7 @@ _SCREEN_SLACK = 4.0  # the screen's evidence may fall this far short of the true
 _SANDWICH_SHARE = 0.75
 _FEW_ROWS, _PATIENCE = 4096, 2  # with more rows, a round ends when this many pairs fall short
 _WORTH_RESHAPING = 1.25  # times as many columns
-_WORTH_A_TRIAL = 1.0  # of a finer margin
+_WORTH_A_FINER_MARGIN = 1.0
 _FINEST, _MOST_PRODUCTS = 8, 1200  # these bound the work
 
 Fineness = tuple[int, int]  # of each of a pair's margins
@@ -104,7 +104,7 @@ class PairSearch:
         for side in (0, 1):
             for finer in self._doublings(inputs, side, scores, _sandwich(scores, weights)):
                 rival = self._weigh(inputs, partial, weights, finer)
-                if rival.log_evidence <= best.log_evidence:
+                if rival.log_evidence < best.log_evidence + _WORTH_A_FINER_MARGIN:
                     break
                 best, self._fineness[inputs] = rival, finer
         return best
@@ -124,7 +124,8 @@ class PairSearch:
                 len(finer.orders) == len(usual.orders)
                 or min(degrees) > MOST_DEGREES
                 or degrees[0] * degrees[1] > _MOST_PRODUCTS
-                or evidence_of_detail(usual, finer, other, values, scores, weights) < _WORTH_A_TRIAL
+                or evidence_of_detail(usual, finer, other, values, scores, weights)
+                < _WORTH_A_FINER_MARGIN
             ):
                 return
             yield fineness[0], fineness[1]

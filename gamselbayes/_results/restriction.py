@@ -46,7 +46,8 @@ def _kept_blocks(design: Design, inclusion: Floats, border: Inclusion) -> Values
     }
     return np.array(
         [
-            block.term in curved or (block.kind != Kind.SPLINE and probability > border.linear)
+            (block.term in curved and block.kind != Kind.GAP)
+            or (block.kind != Kind.SPLINE and probability > border.linear)
             for block, probability in zip(design.blocks, inclusion, strict=True)
         ],
         dtype=bool,
