@@ -1,7 +1,7 @@
 """Compare held-out loss and time on real tables with the peers that are installed.
 
-python benchmarks/real_tables.py [TABLE ...] [--more] [--without PEER ...]
-python benchmarks/real_tables.py --shuffled [--more]
+python benchmarks/real_tables.py [TABLE ...] [--more | --unseen] [--without PEER ...]
+python benchmarks/real_tables.py --shuffled [--more | --unseen]
 python benchmarks/real_tables.py --pairs [TABLE ...] [--without ebm]
 """
 
@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 
 from common import gb, np, print_header, print_row
-from tables import MAIN, MORE, Source, cross_validate, load, mean_ratio
+from tables import MAIN, MORE, UNSEEN, Source, cross_validate, load, mean_ratio
 
 METHODS = ("mcmc", "mfvb")
 N_SHUFFLES = 5
@@ -86,13 +86,16 @@ def compare(sources: dict[str, Source], without: list[str], pairs: bool) -> None
         print_row(name, *(f"{loss:.4f} ({seconds:.2f})" for loss, seconds in results[-1]))
 
     losses, times = (dict(zip(fitters, part, strict=True)) for part in np.transpose(results))
-    print_header("ours", "over", "mean ratio of losses", "worst ratio", "median ratio of times")
+    print_header(
+        "ours", "over", "mean ratio of losses", "median", "worst ratio", "median ratio of times"
+    )
     for method in METHODS:
         for other in (name for name in fitters if name not in (method, "mfvb")):
             print_row(
                 method,
                 other,
                 f"{mean_ratio(losses[method], losses[other]):.3f}",
+                f"{np.median(losses[method] / losses[other]):.3f}",
                 f"{np.max(losses[method] / losses[other]):.3f}",
                 f"{np.median(times[method] / times[other]):.2f}",
             )
@@ -121,13 +124,14 @@ def count_shuffled(sources: dict[str, Source]) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"of {', '.join(MAIN | MORE)}")
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(MAIN | MORE | UNSEEN)}")
     parser.add_argument("--more", action="store_true", help="take the second set of tables")
+    parser.add_argument("--unseen", action="store_true", help="take those that shaped nothing")
     parser.add_argument("--without", nargs="+", default=[], choices=["mgcv", "ebm"])
     parser.add_argument("--shuffled", action="store_true", help="count false selections instead")
     parser.add_argument("--pairs", action="store_true", help="search for interactions")
     chosen = parser.parse_args()
     warnings.simplefilter("ignore")
-    named = {name: (MAIN | MORE)[name] for name in chosen.tables}
-    tables = named or (MORE if chosen.more else MAIN)
+    named = {name: (MAIN | MORE | UNSEEN)[name] for name in chosen.tables}
+    tables = named or (UNSEEN if chosen.unseen else MORE if chosen.more else MAIN)
     count_shuffled(tables) if chosen.shuffled else compare(tables, chosen.without, chosen.pairs)

@@ -56,6 +56,23 @@ MORE = {
     "articles": Source("AER", "PhDPublications", "articles", COUNTS),
     "reports": Source("AER", "CreditCard", "reports", COUNTS, "card"),
 }
+# No choice in the package was made with these in view. Keep it so: tune on the others.
+UNSEEN = {
+    "earnings": Source("AER", "CPS1985", "wage"),
+    "shops": Source("Ecdat", "Clothing", "sales", left_out="tsales"),
+    "newborns": Source("openintro", "ncbirths", "weight", left_out="lowbirthweight"),
+    "seats": Source("ISLR", "Carseats", "Sales"),
+    "ontario": Source("carData", "SLID", "wages"),
+    "pensions": Source("wooldridge", "k401k", "prate", left_out="totpart ltotemp"),
+    "athletes": Source("DAAG", "ais", "pcBfat", left_out="lbm"),
+    "mileage": Source("ggplot2", "mpg", "hwy", left_out="cty model"),
+    "attrition": Source("modeldata", "attrition", "Attrition", "binomial"),
+    "biopsy": Source("MASS", "biopsy", "class", "binomial", "ID"),
+    "arrests": Source("carData", "Arrests", "released", "binomial"),
+    "pima": Source("MASS", "Pima.te", "type", "binomial"),
+    "elderly": Source("AER", "NMES1988", "visits", COUNTS),
+    "offences": Source("wooldridge", "crime1", "narr86", COUNTS, "nfarr86 nparr86"),
+}
 
 
 def load(source: Source) -> tuple[pd.DataFrame, np.ndarray]:

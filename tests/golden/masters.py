@@ -1,7 +1,7 @@
 """A fit of every kind, and a record of what each gave.
 
-    python tests/golden/masters.py compare [WORD ...]    # list each result that moved, however little
-    python tests/golden/masters.py record                # after a change that is meant to move some
+    python tests/golden/masters.py compare [WORD ...]   # list each result that moved at all
+    python tests/golden/masters.py record [WORD ...]    # after a change meant to move some
 
 On one machine, a change that is meant to move nothing leaves `compare` silent, except that a chain
 or two may part ways, as they do when the last bit of a predictor changes.
