@@ -2,12 +2,10 @@
 
 import argparse
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from gamselbayes._engines.limits import total_memory
-from gamselbayes._results.extrapolation import EXTRAPOLATIONS
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -108,8 +106,3 @@ def _decimal_mark(text: str) -> str:
     if text not in _DECIMAL_MARKS:
         raise argparse.ArgumentTypeError("must be point or comma")
     return _DECIMAL_MARKS[text]
-
-
-def add_extrapolation(add: Callable[..., Any], default: str) -> None:
-    meaning = "away from the rows, curves level off or follow their bases"
-    add("--extrapolation", choices=EXTRAPOLATIONS, help=f"{meaning} (default: {default})")

@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Any
 
 import gamselbayes as gb
-from gamselbayes._cli.options import add_extrapolation, add_file_arguments, add_names, probability
+from gamselbayes._cli.options import add_file_arguments, add_names, probability
 from gamselbayes._design.kept_rows import MISSING_RULES
 from gamselbayes._design.weights import WEIGHTINGS
 from gamselbayes._engines import registry
@@ -86,7 +86,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     for name, choices in _CHOICES.items():
         note = _NOTES.get(name, f"default: {defaults[name]}")
         add(_flag(name), choices=choices, default=defaults[name], help=note)
-    add_extrapolation(add, "cautious for the adaptive prior, and otherwise plain")
     add("--autoregressive", action="store_true", help="the errors are AR(1) in row order")
     add("--threshold", type=_threshold, help="keep a part above 1 minus this; or kmeans")
     add(
@@ -127,7 +126,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def model_settings(args: argparse.Namespace) -> dict[str, Any]:
     """Return the arguments that can be checked before the file is read."""
     names = (*_CHOICES, *_SETTINGS, "checks", "autoregressive", "threshold", "progress")
-    names += ("extrapolation",)
     return {name: getattr(args, name) for name in names} | {"prior": _prior(args)}
 
 
