@@ -9,13 +9,13 @@ import numpy as np
 
 import gamselbayes as gb
 from gamselbayes._cli.options import (
-    add_extrapolation,
     add_file_arguments,
     add_names,
     check_files,
     probability,
 )
 from gamselbayes._cli.writing import table_format, write_file, write_text
+from gamselbayes._results.extrapolation import EXTRAPOLATIONS
 
 
 def add_parser(subparsers: Any) -> None:
@@ -35,7 +35,7 @@ def add_parser(subparsers: Any) -> None:
         help="add the columns lower and upper, for the mean or for a new observation",
     )
     add("--level", type=probability, help="of the interval, which it implies (default: 0.95)")
-    add_extrapolation(add, "as in the fit")
+    add("--extrapolation", choices=EXTRAPOLATIONS, help="away from the rows (default: as fitted)")
     add("--selected-only", action="store_true", help="use the selected model, not the average")
     groups = add(
         "--groups", metavar="NAME", help="the column of each grouping (default: as in the fit)"
