@@ -102,6 +102,9 @@ def test_a_simulation_is_recovered_saved_and_covered(family, truth, method, tmp_
         longer = select(table, y, family, **roles, **method, tol=1e-12)
         assert fit.converged
         assert abs(longer.elbo[-1] - fit.elbo[-1]) < 0.01  # so it had stopped at a peak
+        sampled = select(table, y, family, **roles, n_warmup=200, n_draws=600).parameters()
+        for name in truth:
+            assert abs(fit.parameters()[name].mean - sampled[name].mean) < 0.7 * sampled[name].sd
 
     some = {name: values[:600] for name, values in table.items()}
     lower, upper = fit.predict_interval(some, kind="observation", level=0.9)
