@@ -43,7 +43,7 @@ def test_libraries_read_alike(library):
             "text": ["b", "a", "c", None, *cycle("b", "a", "c")[4:]],
             "day": [dt.date(1970, 1, 1) + dt.timedelta(row) for row in range(N)],
             "span": [dt.timedelta(hours=12 * row) for row in range(N)],
-            "money": [Decimal(row) / 4 for row in range(N)],
+            "money": [row * Decimal("0.25") for row in range(N)],
         }
     )
     data, schema, notes = read(table, "y", missing="drop")

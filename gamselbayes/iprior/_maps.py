@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import eigh
 
 from gamselbayes._typing import Floats
 from gamselbayes.iprior._kernels import DistanceKernel, Linear, Pearson, squared_distances
@@ -92,7 +91,7 @@ def make_map(predictor: Predictor, x: Floats, as_features: bool) -> Map:
     landmarks = predictor.landmarks
     assert landmarks is not None
     inner = _doubly_centred(kernel._values(squared_distances(landmarks, landmarks)))
-    values, vectors = eigh(inner, driver="evd")
+    values, vectors = np.linalg.eigh(inner)
     kept = values > _NULL_EIGENVALUE * values[-1]
     # Rounding leaves a trace of the constant in the weakest vectors, where it would be magnified.
     transform = (vectors[:, kept] - vectors[:, kept].mean(axis=0)) / np.sqrt(values[kept])

@@ -137,5 +137,6 @@ class ScaleAxes:
 
 
 def _decompose(matrix: Floats) -> Spectrum:
+    driver = "evd" if len(matrix) > 1 else "ev"  # SciPy 1.11 gives "evd" no room for one row
     # The transpose of a symmetric matrix is itself, and is in LAPACK's order.
-    return Spectrum(*eigh(matrix.T, driver="evd", overwrite_a=True, check_finite=False))
+    return Spectrum(*eigh(matrix.T, driver=driver, overwrite_a=True, check_finite=False))
