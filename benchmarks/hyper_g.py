@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import gamselbayes as gb
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.extend(str(Path(__file__).parents[1] / "tests" / name) for name in ("helpers", "oracles"))
 from hyper_g_reference import Reference
 from real_data import pima
 

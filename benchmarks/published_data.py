@@ -9,7 +9,7 @@ from pathlib import Path
 
 from common import gb, np, parse_seeds, print_header, print_row
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.extend(str(Path(__file__).parents[1] / "tests" / name) for name in ("helpers", "oracles"))
 import real_data
 
 PRIORS = ("laplace_zero", "adaptive")

@@ -13,7 +13,7 @@ from pathlib import Path
 from common import family_options, gb, median_seconds, np, print_header, print_row
 
 from gamselbayes._core.columns import instruction_set
-from gamselbayes._results.chain_statistics import bulk_ess
+from gamselbayes._results.summary.chain_statistics import bulk_ess
 
 WORKLOADS = {
     "gaussian-1k": {"n": 1000, "d": 30},

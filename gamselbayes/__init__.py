@@ -9,23 +9,23 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from gamselbayes import priors
+from gamselbayes._fit import Fit
 from gamselbayes._load import load
-from gamselbayes._results.curves import Curve
-from gamselbayes._results.diagnostics import Diagnostics
-from gamselbayes._results.estimates import Estimate
-from gamselbayes._results.fit import Fit
 from gamselbayes._results.model import Check
+from gamselbayes._results.predict.curves import Curve
+from gamselbayes._results.predict.surfaces import Surface
 from gamselbayes._results.selection import Inclusion
-from gamselbayes._results.surfaces import Surface
+from gamselbayes._results.summary.diagnostics import Diagnostics
+from gamselbayes._results.summary.estimates import Estimate
 from gamselbayes._select import select
-from gamselbayes._version import __version__
-from gamselbayes._warnings import (
+from gamselbayes._utils.warnings import (
     ConvergenceWarning,
     DataWarning,
     ExtrapolationWarning,
     ModelWarning,
     OverdispersionWarning,
 )
+from gamselbayes._version import __version__
 
 if TYPE_CHECKING:
     from gamselbayes import basis, distributions, iprior, simulation

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamselbayes._core.draws import Sampler, cone_moments, orthant_moments
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 
 _MOST_SMOOTHED_DIMENSIONS = 3
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from gamselbayes._warnings import DataWarning
+from gamselbayes._utils.warnings import DataWarning
 
 
 def holds_dask(*arguments: Any) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
-from gamselbayes._results.fit import Fit
+from gamselbayes._fit import Fit
 from gamselbayes._storage import fits
 from gamselbayes._storage.archive import Content, read_archive
 

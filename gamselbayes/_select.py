@@ -5,26 +5,32 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gamselbayes._checks import check_choice, check_count, check_flag, check_positive, seed_sequence
 from gamselbayes._dask import holds_dask
-from gamselbayes._design.kept_rows import MISSING_RULES
-from gamselbayes._design.periods import check_periods
-from gamselbayes._design.training import Training, read_training
-from gamselbayes._design.weights import WEIGHTINGS
+from gamselbayes._data.kept_rows import MISSING_RULES
+from gamselbayes._data.training import Training, read_training
+from gamselbayes._data.weights import WEIGHTINGS
 from gamselbayes._engines import registry
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.registry import Prior
-from gamselbayes._engines.wanted_pairs import wanted_pairs
-from gamselbayes._progress import progress_bar
-from gamselbayes._results import concerns
-from gamselbayes._results.extrapolation import resolve_extrapolation
-from gamselbayes._results.fit import Fit
+from gamselbayes._fit import Fit
+from gamselbayes._results.checks import concerns
+from gamselbayes._results.extrapolation.cautious import resolve_extrapolation
+from gamselbayes._results.extrapolation.region import find_region
 from gamselbayes._results.model import Model
-from gamselbayes._results.region import find_region
 from gamselbayes._results.selection import resolve_threshold
-from gamselbayes._threads import resolve_threads, single_blas_thread
-from gamselbayes._typing import Seed
-from gamselbayes._warnings import DataWarning
+from gamselbayes._search.wanted_pairs import wanted_pairs
+from gamselbayes._tables.periods import check_periods
+from gamselbayes._utils.arguments import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_positive,
+    seed_sequence,
+)
+from gamselbayes._utils.progress import progress_bar
+from gamselbayes._utils.threads import resolve_threads, single_blas_thread
+from gamselbayes._utils.typing import Seed
+from gamselbayes._utils.warnings import DataWarning
 
 
 def select(

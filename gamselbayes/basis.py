@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamselbayes._core.columns import summarise
-from gamselbayes._design import spline
-from gamselbayes._design.spline import SplineBasis
+from gamselbayes._terms.bases import spline
+from gamselbayes._terms.bases.spline import SplineBasis
 
 __all__ = ["SplineBasis", "demmler_reinsch"]
 

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logsumexp, softmax
 
 from gamselbayes import _cones
-from gamselbayes._caching import cached_property
-from gamselbayes._checks import check_count, check_positive, seed_sequence
 from gamselbayes._core.draws import Sampler
-from gamselbayes._typing import Floats, Seed
+from gamselbayes._utils.arguments import check_count, check_positive, seed_sequence
+from gamselbayes._utils.caching import cached_property
+from gamselbayes._utils.typing import Floats, Seed
 
 __all__ = [
     "ConicallyTruncatedNormal",

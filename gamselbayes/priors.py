@@ -11,7 +11,7 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from gamselbayes._checks import (
+from gamselbayes._utils.arguments import (
     check_choice,
     check_count,
     check_flag,

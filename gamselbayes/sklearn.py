@@ -9,15 +9,15 @@ import narwhals as nw
 import numpy as np
 
 from gamselbayes._dask import holds_dask, in_memory
-from gamselbayes._design.alignment import misaligned
-from gamselbayes._design.groupings import lists_names
-from gamselbayes._design.table import is_dask_frame, listing, read_values
+from gamselbayes._data.groupings import lists_names
 from gamselbayes._engines.registry import Prior
 from gamselbayes._families import FAMILIES
-from gamselbayes._optional import require
 from gamselbayes._select import select
-from gamselbayes._typing import Floats, Seed, Values
-from gamselbayes._warnings import DataWarning
+from gamselbayes._tables.alignment import misaligned
+from gamselbayes._tables.table import is_dask_frame, listing, read_values
+from gamselbayes._utils.optional import require
+from gamselbayes._utils.typing import Floats, Seed, Values
+from gamselbayes._utils.warnings import DataWarning
 
 try:
     from sklearn import get_config

@@ -16,10 +16,11 @@ from scipy.signal import lfilter
 import gamselbayes as gb
 from gamselbayes import iprior
 from gamselbayes._cli.main import main
-from gamselbayes._design.series import from_objects
-from gamselbayes._engines import growth, limits
+from gamselbayes._engines import limits
 from gamselbayes._partitioned import excerpt, training
 from gamselbayes._partitioned.sketches import Numbers, Variety
+from gamselbayes._search import growth
+from gamselbayes._tables.series import from_objects
 from gamselbayes.sklearn import GAMSelectClassifier, GAMSelectRegressor, IPriorRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamselbayes.DataWarning")

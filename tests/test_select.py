@@ -221,7 +221,7 @@ def test_bad_options_are_named(option):
 )
 def test_progress_bar(progress, terminal, delay, shown, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setattr("gamselbayes._progress._DELAY", delay)
+    monkeypatch.setattr("gamselbayes._utils.progress._DELAY", delay)
     gb.select(COLUMNS, Y, progress=progress, seed=1)
     out, err = capsys.readouterr()
     assert (out, "Fitting" in err) == ("", shown)

@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from gamselbayes._optional import require
-from gamselbayes._output import replacing
+from gamselbayes._utils.optional import require
+from gamselbayes._utils.output import replacing
 
 
 def _image_format(path: str) -> str:

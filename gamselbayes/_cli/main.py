@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from gamselbayes._cli import predict, select, study
 from gamselbayes._cli.wording import as_options
-from gamselbayes._results.layout import printable
+from gamselbayes._utils.layout import printable
 from gamselbayes._version import __version__
 
 # The statuses that a shell gives a command ended by SIGINT and by SIGPIPE.

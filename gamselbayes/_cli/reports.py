@@ -6,8 +6,8 @@ import sys
 from typing import Any
 
 import gamselbayes as gb
-from gamselbayes._csv import write_csv
 from gamselbayes._engines import registry
+from gamselbayes._utils.csv import write_csv
 
 _ESTIMATE = ("mean", "sd", "lower", "upper")
 

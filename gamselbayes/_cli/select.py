@@ -13,7 +13,7 @@ from gamselbayes._cli.options import check_files
 from gamselbayes._cli.select_options import PLOTS, add_options, column_settings, model_settings
 from gamselbayes._cli.wording import as_options
 from gamselbayes._cli.writing import warn_of_name
-from gamselbayes._optional import require
+from gamselbayes._utils.optional import require
 
 if TYPE_CHECKING:
     from gamselbayes._cli.reading.columns import Choice

@@ -11,10 +11,10 @@ from typing import Any
 
 import gamselbayes as gb
 from gamselbayes._cli.options import add_file_arguments, add_names, probability
-from gamselbayes._design.kept_rows import MISSING_RULES
-from gamselbayes._design.weights import WEIGHTINGS
+from gamselbayes._data.kept_rows import MISSING_RULES
+from gamselbayes._data.weights import WEIGHTINGS
 from gamselbayes._engines import registry
-from gamselbayes._results.extrapolation import EXTRAPOLATIONS
+from gamselbayes._results.extrapolation.cautious import EXTRAPOLATIONS
 
 # Arguments of `select` that an option of the same name passes on as it is.
 _SETTINGS: dict[str, tuple[type, str]] = {

@@ -14,10 +14,10 @@ from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 
-from gamselbayes._csv import write_csv
-from gamselbayes._optional import require
-from gamselbayes._output import as_text, replacing
-from gamselbayes._results.layout import printable
+from gamselbayes._utils.csv import write_csv
+from gamselbayes._utils.layout import printable
+from gamselbayes._utils.optional import require
+from gamselbayes._utils.output import as_text, replacing
 
 _ROWS_AT_ONCE = 10_000
 _MOST_SHEET_ROWS = 2**20

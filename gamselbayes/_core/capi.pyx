@@ -5,9 +5,9 @@ include "common.pxi"
 from libc.math cimport INFINITY, NAN, isfinite
 from libc.stdlib cimport free, malloc
 
-from gamselbayes._checks import seed_sequence
+from gamselbayes._utils.arguments import seed_sequence
 
-cdef extern from "src_c/slice.h" nogil:
+cdef extern from "src_c/random/slice.h" nogil:
     ctypedef struct gb_rng:
         pass
     void gb_seed(gb_rng *, const uint64_t *key, uint64_t stream)

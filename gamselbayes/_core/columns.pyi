@@ -1,4 +1,4 @@
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 
 def instruction_set() -> str:
     """Name the kernels in use: portable, avx2 or avx512."""
@@ -28,7 +28,7 @@ def sum_powers(cells: Values, t: Floats, values: Floats, n_cells: int) -> Floats
 def tridiagonal_evidence(
     diagonal: Floats, couplings: Floats, squares: float, variances: Floats
 ) -> Floats:
-    """See gb_tridiagonal_evidence in src_c/columns.h."""
+    """See gb_tridiagonal_evidence in src_c/design/columns.h."""
 
 def sum_by_cell(cells: Values, values: Floats) -> Floats:
     """For each row of one-byte cells, return the 256 sums of the values."""

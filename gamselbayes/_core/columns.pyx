@@ -4,14 +4,14 @@ include "common.pxi"
 
 from libc.stdint cimport uint8_t
 
-cdef extern from "src_c/columns.h" nogil:
+cdef extern from "src_c/design/columns.h" nogil:
     ptrdiff_t gb_count_distinct(ptrdiff_t n, const double *sorted)
     void gb_moments(ptrdiff_t n, const double *sorted, double *mean, double *sd)
     int gb_tabulate(ptrdiff_t n, const double *x, int most, double *values, uint16_t *codes)
     void gb_tridiagonal_evidence(int n, const double *diagonal, const double *couplings,
                                  double squares, const double *variances, double *out)
 
-cdef extern from "src_c/basis.h" nogil:
+cdef extern from "src_c/design/basis.h" nogil:
     ctypedef struct gb_basis:
         int n_knots, n_basis
         double *knots
@@ -22,7 +22,7 @@ cdef extern from "src_c/basis.h" nogil:
         bint published
     void gb_build_basis(gb_context *, ptrdiff_t n, const double *sorted, double margin, gb_basis *)
 
-cdef extern from "src_c/kernels.h" nogil:
+cdef extern from "src_c/kernels/kernels.h" nogil:
     ctypedef struct gb_kernels:
         const char *name
         void (*locate)(ptrdiff_t n, const double *x, int n_knots, const double *knots,

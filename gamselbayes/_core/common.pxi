@@ -11,10 +11,10 @@ from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
 import numpy as np
 
-from gamselbayes._blas import thread_setters
+from gamselbayes._utils.blas import thread_setters
 
 
-cdef extern from "src_c/context.h" nogil:
+cdef extern from "src_c/runtime/context.h" nogil:
     ctypedef enum gb_status:
         GB_OK, GB_NO_MEMORY, GB_STOPPED, GB_NUMERICAL
     ctypedef int gb_poll(void *listener, int64_t steps_done) noexcept nogil
@@ -26,11 +26,11 @@ cdef extern from "src_c/context.h" nogil:
     gb_status gb_context_close(gb_context *context)
     void *gb_allocate(gb_context *context, size_t count, size_t size)
 
-cdef extern from "src_c/blas.h":
+cdef extern from "src_c/runtime/blas.h":
     const bint GB_BLAS_IS_LINKED
     int gb_bind_blas(void *(*find)(const char *name) noexcept)
 
-cdef extern from "src_c/kernels.h":
+cdef extern from "src_c/kernels/kernels.h":
     void gb_choose_kernels(const char *ceiling)
 
 

@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gamselbayes._typing import Floats, Ints
+from gamselbayes._utils.typing import Floats, Ints
 
 def cone_moments(
     means: Floats, sds: Floats, largest: Ints, order: int

@@ -2,7 +2,7 @@
 
 include "common.pxi"
 
-cdef extern from "src_c/random.h" nogil:
+cdef extern from "src_c/random/random.h" nogil:
     enum: GB_BATCH
     ctypedef struct gb_rng:
         pass
@@ -12,7 +12,7 @@ cdef extern from "src_c/random.h" nogil:
     double gb_truncated_normal(gb_rng *, double mean, double sd, double lower, double upper)
     void gb_normals_above(gb_rng *, int n, const double *bounds, double *out)
 
-cdef extern from "src_c/slice.h":
+cdef extern from "src_c/random/slice.h":
     ctypedef double gb_log_density(double x, void *data) noexcept
     double gb_slice(gb_rng *, gb_log_density *, void *data, double x, double width)
 

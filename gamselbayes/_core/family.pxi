@@ -1,6 +1,6 @@
 # The C table of a gamselbayes._families.Family.
 
-cdef extern from "src_c/families.h" nogil:
+cdef extern from "src_c/families/families.h" nogil:
     ctypedef struct gb_family:
         pass
     ctypedef void gb_likelihood_kernel() noexcept nogil

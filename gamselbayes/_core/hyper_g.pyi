@@ -1,8 +1,8 @@
 import numpy as np
 
 from gamselbayes._engines.chains import OnPoll
-from gamselbayes._engines.hyper_g_problem import HyperGProblem
-from gamselbayes._typing import Floats, Ints, Values
+from gamselbayes._engines.hyper_g.problem import HyperGProblem
+from gamselbayes._utils.typing import Floats, Ints, Values
 
 def evaluate(
     problem: HyperGProblem, degrees: Floats, on_poll: OnPoll | None = None

@@ -1,9 +1,9 @@
 import numpy as np
 
-from gamselbayes._design.statistics import Statistics
 from gamselbayes._engines.chains import OnPoll
 from gamselbayes._engines.options import Options
-from gamselbayes._typing import Floats, Ints
+from gamselbayes._engines.products.statistics import Statistics
+from gamselbayes._utils.typing import Floats, Ints
 from gamselbayes.priors import IPrior
 
 def sample(

@@ -2,11 +2,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gamselbayes._engines.blocks.problem import Problem
+from gamselbayes._engines.blocks.settings import Settings
+from gamselbayes._engines.blocks.variational import Approximation
 from gamselbayes._engines.options import Options
-from gamselbayes._engines.problem import Problem
-from gamselbayes._engines.settings import Settings
-from gamselbayes._engines.variational import Approximation
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 
 GRID_SIZE: int
 MOST_GROUPINGS: int

@@ -1,6 +1,6 @@
-# The C view of a gamselbayes._engines.problem.Problem, and of the priors' settings.
+# The C view of a gamselbayes._engines.blocks.problem.Problem, and of the priors' settings.
 
-cdef extern from "src_c/model.h" nogil:
+cdef extern from "src_c/model/model.h" nogil:
     ctypedef struct gb_block:
         pass
     ctypedef struct gb_term:
@@ -62,7 +62,7 @@ cdef extern from "src_c/model.h" nogil:
         gb_parameter parameters[GB_MOST_PARAMETERS]
         gb_tallies tallies
 
-cdef extern from "src_c/priors.h" nogil:
+cdef extern from "src_c/model/priors.h" nogil:
     enum: GB_GRID
     ctypedef struct gb_scale_mixture:
         double scales[2]

@@ -1,5 +1,5 @@
-from gamselbayes._design.rows import Rows
-from gamselbayes._typing import Floats, Ints
+from gamselbayes._engines.products.rows import Rows
+from gamselbayes._utils.typing import Floats, Ints
 
 def add_cross_products(
     rows: Rows,

@@ -3,7 +3,7 @@
 include "common.pxi"
 include "rows.pxi"
 
-cdef extern from "src_c/rows.h" nogil:
+cdef extern from "src_c/design/rows.h" nogil:
     ctypedef struct gb_products:
         const gb_rows *rows
         double *centres
@@ -17,7 +17,7 @@ cdef extern from "src_c/rows.h" nogil:
     void gb_run_pass(gb_products *, gb_pass *)
     void gb_add_gram(gb_products *, const double *weights, double *gram, double *group_sums)
 
-cdef extern from "src_c/submatrix.h" nogil:
+cdef extern from "src_c/design/submatrix.h" nogil:
     ctypedef struct gb_selection:
         int n
         const int *columns

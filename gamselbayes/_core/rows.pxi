@@ -1,6 +1,6 @@
-# The C view of a gamselbayes._design.rows.Rows.
+# The C view of a gamselbayes._engines.products.rows.Rows.
 
-cdef extern from "src_c/rows.h" nogil:
+cdef extern from "src_c/design/rows.h" nogil:
     ctypedef struct gb_surface:
         int height, width
         const double *t

@@ -1,14 +1,14 @@
 from collections.abc import Iterator, Sequence
 
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 
 class Strips:
-    """Deviations from centres, shaped (draw, column). See gb_strips in src_c/kernels.h."""
+    """Deviations from centres, shaped (draw, column). See gb_strips in src_c/kernels/kernels.h."""
 
     def __init__(self, centres: Floats, sample: Floats, dtype: type) -> None: ...
 
 class Columns:
-    """The design at new rows, zero until it is set. See gb_new_column in src_c/kernels.h."""
+    """The design at new rows, zero until it is set. See gb_new_column in kernels.h."""
 
     def __init__(self, n_columns: int, n_rows: int) -> None: ...
     def set_values(self, columns: Sequence[int], values: Floats) -> None:

@@ -4,7 +4,7 @@ include "common.pxi"
 
 from cython cimport floating
 
-cdef extern from "src_c/kernels.h" nogil:
+cdef extern from "src_c/kernels/kernels.h" nogil:
     ctypedef struct gb_strips:
         int n_strips, n_columns
         const ptrdiff_t *starts

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from gamselbayes._engines.options import Options
-from gamselbayes._threads import thread_pool
+from gamselbayes._utils.threads import thread_pool
 
 Result = TypeVar("Result")
 OnPoll = Callable[[int], None]

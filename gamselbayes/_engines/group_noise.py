@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cholesky, solve_triangular
 from scipy.special import ndtri
 
-from gamselbayes._typing import Floats, Ints, Values
+from gamselbayes._utils.typing import Floats, Ints, Values
 
 
 @dataclass(frozen=True, eq=False)

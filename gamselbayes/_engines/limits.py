@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gamselbayes._design.bases import BasisRule
-from gamselbayes._design.dataset import Column, Dataset
-from gamselbayes._design.wide import FEWEST_PREDICTORS, is_wide
+from gamselbayes._data.dataset import Column, Dataset
 from gamselbayes._engines.options import Options
+from gamselbayes._engines.products.wide import FEWEST_PREDICTORS, is_wide
+from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes.priors import Adaptive, Horseshoe, LaplaceZero
 
 _USABLE_SHARE = 0.8
@@ -96,7 +96,7 @@ def _shortage(
     n_draws = n_chains * options.n_draws if sampling else 0
     # Chains that weight the rows each have cross-products of their own.
     n_copies = 1 + (n_chains if sampling and not data.family.is_quadratic else 0)
-    if data.timelines:  # see gb_serial in src_c/model.h
+    if data.timelines:  # see gb_serial in src_c/model/model.h
         n_copies += 3 + 2 * len(data.timelines[0].gaps[0]) + n_chains
     n_row_arrays = 2 if data.family.is_quadratic else 11 * n_chains + 1.25 * n_curved
     n_gram_entries = n_copies * n_columns**2

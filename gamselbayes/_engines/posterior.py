@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import expit, ndtri
 
-from gamselbayes._caching import cached_property
+from gamselbayes._engines.blocks.rivalry import Rivalry
 from gamselbayes._engines.group_noise import JointNoise, MarginalNoise, sum_over_groupings
-from gamselbayes._engines.rivalry import Rivalry
-from gamselbayes._typing import Floats, Ints, Values
+from gamselbayes._utils.caching import cached_property
+from gamselbayes._utils.typing import Floats, Ints, Values
 
 # A variational posterior is sampled with a fixed seed, so its results are the same every time.
 _N_VARIATIONAL_DRAWS = 2000

@@ -5,22 +5,24 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, cast
 
 from gamselbayes import priors
-from gamselbayes._checks import check_choice
-from gamselbayes._design import spline
-from gamselbayes._design.bases import BasisRule
-from gamselbayes._design.build import build_design
-from gamselbayes._design.dataset import Dataset
-from gamselbayes._design.design import Design
-from gamselbayes._design.resampling import in_standard_order, single_trials
-from gamselbayes._engines import adaptive, horseshoe, hyper_g, i_prior, laplace_zero, limits
-from gamselbayes._engines.fitted import Fitted
-from gamselbayes._engines.growth import for_pilot
+from gamselbayes._data.dataset import Dataset
+from gamselbayes._data.resampling import in_standard_order, single_trials
+from gamselbayes._engines import i_prior, limits
+from gamselbayes._engines.blocks import adaptive, horseshoe, laplace_zero
+from gamselbayes._engines.hyper_g import engine as hyper_g
 from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
-from gamselbayes._engines.series_choice import by_correlation
-from gamselbayes._engines.wanted_pairs import Wanted
 from gamselbayes._families import FAMILIES, Family
-from gamselbayes._threads import single_blas_thread
+from gamselbayes._search.growth import for_pilot
+from gamselbayes._search.series_choice import by_correlation
+from gamselbayes._search.view import Fitted
+from gamselbayes._search.wanted_pairs import Wanted
+from gamselbayes._terms.bases import spline
+from gamselbayes._terms.bases.rule import BasisRule
+from gamselbayes._terms.build import build_design
+from gamselbayes._terms.design import Design
+from gamselbayes._utils.arguments import check_choice
+from gamselbayes._utils.threads import single_blas_thread
 
 Prior: TypeAlias = (
     priors.Adaptive | priors.LaplaceZero | priors.Horseshoe | priors.HyperG | priors.IPrior

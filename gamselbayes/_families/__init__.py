@@ -1,4 +1,4 @@
-"""The response families. Each is one object here and one table in src_c/families.c."""
+"""The response families. Each is one object here and one table in src_c/families/families.c."""
 
 from gamselbayes._families.amounts import Gamma, Tweedie
 from gamselbayes._families.base import Family, Parameter, Scalars

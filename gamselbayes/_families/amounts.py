@@ -11,11 +11,11 @@ from scipy.special import gammaincc
 from gamselbayes._families.base import Family, Parameter, Scalars, Tallies
 from gamselbayes._families.links import Log
 from gamselbayes._families.quantiles import log_gamma_quantiles
-from gamselbayes._strata import strata
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.strata import strata
+from gamselbayes._utils.typing import Floats, Values
 
 if TYPE_CHECKING:
-    from gamselbayes._design.dataset import Dataset
+    from gamselbayes._data.dataset import Dataset
 
 # An exact fit is held where the Gaussian one is.
 _DISPERSION = Parameter("dispersion", low=1e-12, precision_power=1.0)

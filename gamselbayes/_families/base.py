@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from gamselbayes._families.links import Identity, Link, Log
-from gamselbayes._strata import strata
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.strata import strata
+from gamselbayes._utils.typing import Floats, Values
 
 if TYPE_CHECKING:
-    from gamselbayes._design.dataset import Dataset
+    from gamselbayes._data.dataset import Dataset
 
 # Values of the parameters by name, which broadcast against eta. Rows that are means of several
 # observations also have their number, as "size".
@@ -27,7 +27,7 @@ _SMALLEST_CHANCE = 1e-300
 
 
 class Parameter(NamedTuple):
-    """See gb_parameter in src_c/model.h."""
+    """See gb_parameter in src_c/model/model.h."""
 
     name: str
     low: float = 0.0
@@ -37,7 +37,7 @@ class Parameter(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """See gb_tallies in src_c/model.h."""
+    """See gb_tallies in src_c/model/model.h."""
 
     values: Floats
     precisions: Floats
@@ -128,7 +128,7 @@ class Family(ABC):
         """Return the inverse of a row's information on eta, in the model without predictors."""
 
     def ceiling(self, data: Dataset) -> float:
-        """See gb_observations in src_c/kernels.h."""
+        """See gb_observations in src_c/kernels/kernels.h."""
         return 0.0
 
     def tallies(self, data: Dataset) -> Tallies | None:

@@ -11,11 +11,11 @@ from scipy.special import betainc
 from gamselbayes._families.base import Family, Scalars
 from gamselbayes._families.links import ProbabilityLink, Probit
 from gamselbayes._families.quantiles import binomial_quantiles
-from gamselbayes._strata import strata
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.strata import strata
+from gamselbayes._utils.typing import Floats, Values
 
 if TYPE_CHECKING:
-    from gamselbayes._design.dataset import Dataset
+    from gamselbayes._data.dataset import Dataset
 
 
 class Binomial(Family):

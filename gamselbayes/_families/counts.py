@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import betainc, gammainc, gammaln, xlogy
 
-from gamselbayes._checks import are_whole
 from gamselbayes._families.base import Family, Parameter, Scalars, Tallies
 from gamselbayes._families.links import Log
 from gamselbayes._families.quantiles import PoissonQuantiles, log_gamma_quantiles
-from gamselbayes._strata import strata
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.arguments import are_whole
+from gamselbayes._utils.strata import strata
+from gamselbayes._utils.typing import Floats, Values
 
 if TYPE_CHECKING:
-    from gamselbayes._design.dataset import Dataset
+    from gamselbayes._data.dataset import Dataset
 
 _USUAL_SHAPE = 2.0
 _CEILING_MARGIN = 7.0  # a mean e^7 times the largest count has a likelihood that underflows

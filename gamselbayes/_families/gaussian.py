@@ -10,11 +10,11 @@ from scipy.special import ndtri
 from gamselbayes._core.columns import summarise
 from gamselbayes._families.base import Family, Observer, Parameter, Scalars
 from gamselbayes._families.links import Identity
-from gamselbayes._strata import strata
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.strata import strata
+from gamselbayes._utils.typing import Floats, Values
 
 if TYPE_CHECKING:
-    from gamselbayes._design.dataset import Dataset
+    from gamselbayes._data.dataset import Dataset
 
 
 class Gaussian(Family):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 
 from gamselbayes._core import samples
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 
 _LARGEST_LOG = 700.0  # exp and sums of it stay finite
 _TABLE_REACH, _TABLE_STEPS = 40.0, 1 << 15

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtr, ndtri
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 
 _EXACT_COUNTS = 4
 _MOST_EXACT_MEAN = 20.0  # of the rarer outcome of a binomial

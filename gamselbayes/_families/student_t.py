@@ -10,11 +10,11 @@ from scipy.special import ndtri, stdtr, stdtrit
 
 from gamselbayes._families.base import Family, Parameter, Scalars
 from gamselbayes._families.links import Identity
-from gamselbayes._strata import strata
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.strata import strata
+from gamselbayes._utils.typing import Floats, Values
 
 if TYPE_CHECKING:
-    from gamselbayes._design.dataset import Dataset
+    from gamselbayes._data.dataset import Dataset
 
 _SHARES = np.array([0.25, 0.1, 0.01])  # left out at each end, by the estimates of the scale
 _COLLAPSED_SIGMA, _COLLAPSED_NU = 1e-3, 1.5

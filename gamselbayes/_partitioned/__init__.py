@@ -3,6 +3,6 @@
 The passes over the partitions are `survey`, `fetching` and `products`; `training` starts them.
 """
 
-from gamselbayes._optional import require
+from gamselbayes._utils.optional import require
 
 require("dask.dataframe", "dask")

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from gamselbayes._dask import holds_dask
-from gamselbayes._design.alignment import misaligned
-from gamselbayes._design.groupings import lists_names
+from gamselbayes._data.groupings import lists_names
 from gamselbayes._partitioned.joining import join_indexes
+from gamselbayes._tables.alignment import misaligned
 
 
 class Misaligned(Exception):

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gamselbayes._design.series import Series
 from gamselbayes._partitioned.joining import join
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.sketches import MOST_LEVELS
 from gamselbayes._results.checks.outliers import extreme_rows
 from gamselbayes._results.checks.subsample import N_RUNS, RUN_LENGTH
-from gamselbayes._typing import Floats, Values
+from gamselbayes._tables.series import Series
+from gamselbayes._utils.typing import Floats, Values
 
 N_SAMPLED = 40_000  # more than any pilot of the search for bases takes
 

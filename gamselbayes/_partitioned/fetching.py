@@ -10,7 +10,7 @@ import pandas as pd
 from gamselbayes._partitioned.joining import join
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.reduction import reduce_partitions
-from gamselbayes._typing import Values
+from gamselbayes._utils.typing import Values
 
 CHANGED = "X gave other rows when it was computed again; persist it, or seed its random steps"
 

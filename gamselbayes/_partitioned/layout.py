@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamselbayes._design.kept_rows import KeptRows, choose_rows
-from gamselbayes._design.series import Series
-from gamselbayes._design.table import open_table, read_values
-from gamselbayes._design.training import linear_names, open_roles, predictor_name
+from gamselbayes._data.kept_rows import KeptRows, choose_rows
+from gamselbayes._data.training import linear_names, open_roles, predictor_name
 from gamselbayes._partitioned.arguments import Bundle
 from gamselbayes._partitioned.sketches import MOST_LEVELS
-from gamselbayes._typing import Floats, Values
+from gamselbayes._tables.series import Series
+from gamselbayes._tables.table import open_table, read_values
+from gamselbayes._utils.typing import Floats, Values
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,23 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from gamselbayes._design.crossings import Crossings, cross_groups, pairs_of_groupings
-from gamselbayes._design.dataset import Column, Dataset
-from gamselbayes._design.design import Design
-from gamselbayes._design.schema import Schema, read_rows
-from gamselbayes._design.statistics import Statistics, gaussian_statistics, without_effects
-from gamselbayes._design.table import read_values
-from gamselbayes._design.weights import WeightSums, interpret, read_sizes
+from gamselbayes._data.dataset import Column, Dataset
+from gamselbayes._data.schema import Schema, read_rows
+from gamselbayes._data.weights import WeightSums, interpret, read_sizes
+from gamselbayes._engines.products.crossings import Crossings, cross_groups, pairs_of_groupings
+from gamselbayes._engines.products.statistics import (
+    Statistics,
+    gaussian_statistics,
+    without_effects,
+)
 from gamselbayes._families import Family
 from gamselbayes._partitioned.arguments import Arguments
 from gamselbayes._partitioned.fetching import CHANGED
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.reduction import reduce_partitions
-from gamselbayes._typing import Floats
+from gamselbayes._tables.table import read_values
+from gamselbayes._terms.design import Design
+from gamselbayes._utils.typing import Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import dask
 import pandas as pd
 from dask.delayed import Delayed
 
-from gamselbayes._threads import single_blas_thread
+from gamselbayes._utils.threads import single_blas_thread
 
 Plan = TypeVar("Plan")
 Summary = TypeVar("Summary")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gamselbayes._design.series import Label, Series
-from gamselbayes._design.whole import Distribution
-from gamselbayes._typing import Floats, Values
+from gamselbayes._data.remote import Distribution
+from gamselbayes._tables.series import Label, Series
+from gamselbayes._utils.typing import Floats, Values
 
 MOST_LEVELS = 10_000
 _MOST_VALUES, _N_BINS, _VALUES_A_BIN = 8192, 4096, 16

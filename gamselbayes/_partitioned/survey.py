@@ -10,17 +10,17 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from gamselbayes._checks import are_whole
-from gamselbayes._design.kept_rows import RowCounts
-from gamselbayes._design.periods import places_in_cycle
-from gamselbayes._design.series import Series
-from gamselbayes._design.weights import WeightSums
+from gamselbayes._data.kept_rows import RowCounts
+from gamselbayes._data.weights import WeightSums
 from gamselbayes._partitioned.collecting import count_bytes
 from gamselbayes._partitioned.excerpt import Draws, Excerpt
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.reduction import reduce_partitions
 from gamselbayes._partitioned.sketches import MOST_LEVELS, Labels, Numbers, Variety
-from gamselbayes._typing import Floats
+from gamselbayes._tables.periods import places_in_cycle
+from gamselbayes._tables.series import Series
+from gamselbayes._utils.arguments import are_whole
+from gamselbayes._utils.typing import Floats
 
 Sketch = TypeVar("Sketch")
 

@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import dask.dataframe as dd
 import pandas as pd
 
-from gamselbayes._design.table import read_values
-from gamselbayes._design.text import is_mostly_distinct, with_times
-from gamselbayes._design.training import Totals, Training, read_training
+from gamselbayes._data.training import Totals, Training, read_training
 from gamselbayes._families import Family
 from gamselbayes._partitioned.arguments import Misaligned, bundle, spread, unsteady
 from gamselbayes._partitioned.collecting import collect
@@ -16,7 +14,9 @@ from gamselbayes._partitioned.excerpt import N_SAMPLED
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.sketches import MOST_LEVELS
 from gamselbayes._partitioned.survey import Survey, take_survey
-from gamselbayes._partitioned.whole import Source, as_sample
+from gamselbayes._partitioned.table import Source, as_sample
+from gamselbayes._tables.table import read_values
+from gamselbayes._tables.text import is_mostly_distinct, with_times
 
 _AS_COLUMNS = "make it a column of X, and pass its name"
 

@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gamselbayes._checks import check_flag
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._plotting import style
-from gamselbayes._results import chain_statistics
 from gamselbayes._results.model import Model
-from gamselbayes._typing import Floats
+from gamselbayes._results.summary import chain_statistics
+from gamselbayes._utils.arguments import check_flag
+from gamselbayes._utils.typing import Floats
 
 if TYPE_CHECKING:
-    from gamselbayes._results.fit import Fit
+    from gamselbayes._fit import Fit
 
 _ROWS_A_COLUMN = 8
 _MOST_ROWS = 16

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gamselbayes._plotting import style
 from gamselbayes._results.checks.pictures import Picture, Points
 from gamselbayes._results.model import Check
-from gamselbayes._typing import Values
+from gamselbayes._utils.typing import Values
 
 _PANELS_A_ROW = 3
 _MOST_LEVELS_NAMED = 12

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import SubFigure
 
-from gamselbayes._design.gaps import NumericWithGaps, gap_name
-from gamselbayes._design.predictors import Numeric, Predictor
 from gamselbayes._plotting import style
+from gamselbayes._terms.gaps import NumericWithGaps, gap_name
+from gamselbayes._terms.predictors import Numeric, Predictor
 
 if TYPE_CHECKING:
-    from gamselbayes._results.fit import Fit
+    from gamselbayes._fit import Fit
 
 _ROWS_A_COLUMN = 25
 _MOST_ROWS = 100

@@ -10,17 +10,17 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gamselbayes._design.gaps import NumericWithGaps
-from gamselbayes._design.predictors import Numeric, Predictor
-from gamselbayes._design.series import label_text
 from gamselbayes._plotting import style
 from gamselbayes._plotting.coefficients import Forest
 from gamselbayes._plotting.pairs import Side, draw_pair
-from gamselbayes._results.curves import Curve
-from gamselbayes._typing import Floats, Values
+from gamselbayes._results.predict.curves import Curve
+from gamselbayes._tables.series import label_text
+from gamselbayes._terms.gaps import NumericWithGaps
+from gamselbayes._terms.predictors import Numeric, Predictor
+from gamselbayes._utils.typing import Floats, Values
 
 if TYPE_CHECKING:
-    from gamselbayes._results.fit import Fit
+    from gamselbayes._fit import Fit
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.2, 2.4  # inches
 _PAIR_WIDTH, _PAIR_HEIGHT, _PAIRS_A_ROW = 3.9, 2.9, 3

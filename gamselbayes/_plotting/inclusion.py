@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from gamselbayes._plotting import style
 
 if TYPE_CHECKING:
-    from gamselbayes._results.fit import Fit
+    from gamselbayes._fit import Fit
 
 _ROWS_A_COLUMN = 30
 _MOST_ROWS = 120

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from gamselbayes._design.series import label_text
 from gamselbayes._plotting import style
-from gamselbayes._results.surfaces import Surface
-from gamselbayes._typing import Floats
+from gamselbayes._results.predict.surfaces import Surface
+from gamselbayes._tables.series import label_text
+from gamselbayes._utils.typing import Floats
 
 if TYPE_CHECKING:
-    from gamselbayes._results.fit import Fit
+    from gamselbayes._fit import Fit
 
 _MOST_CURVES = 8
 _N_POINTS = 61

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MultipleLocator
 
-from gamselbayes._design.table import suggest
-from gamselbayes._results.layout import printable
 from gamselbayes._results.model import Model
+from gamselbayes._tables.table import suggest
+from gamselbayes._utils.layout import printable
 
 T = TypeVar("T")
 

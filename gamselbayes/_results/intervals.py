@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from gamselbayes._core import samples
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 
 MIDDLE_SHARE = 0.2  # of the draws, within which a mean is held where a few of them could rule it
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gamselbayes._caching import cached_property
-from gamselbayes._design.design import Design
-from gamselbayes._design.schema import Schema
+from gamselbayes._data.schema import Schema
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.registry import Prior
 from gamselbayes._families import Family, Scalars
-from gamselbayes._results.extrapolation import Cautious, Extended, below_ceiling
-from gamselbayes._results.region import Region
-from gamselbayes._results.tails import FixedSlopes, Tails
-from gamselbayes._typing import Floats, Values
+from gamselbayes._results.extrapolation.cautious import Cautious, Extended, below_ceiling
+from gamselbayes._results.extrapolation.region import Region
+from gamselbayes._results.extrapolation.version_2 import FixedSlopes, Tails
+from gamselbayes._terms.design import Design
+from gamselbayes._utils.caching import cached_property
+from gamselbayes._utils.typing import Floats, Values
 from gamselbayes.priors import Horseshoe
 
 

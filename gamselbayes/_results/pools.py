@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gamselbayes._checks import check_choice
-from gamselbayes._design.table import listing, suggest
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results.model import Model
-from gamselbayes._results.models import EFFECT_TYPES, MetaModel, Pattern
-from gamselbayes._typing import Values
+from gamselbayes._results.summary.model_list import EFFECT_TYPES, MetaModel, Pattern
+from gamselbayes._tables.table import listing, suggest
+from gamselbayes._utils.arguments import check_choice
+from gamselbayes._utils.typing import Values
 
 Pool = MetaModel | Pattern | Mapping[str, str] | Iterable[str] | str
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import cholesky, qr, solve_triangular
 
-from gamselbayes._design.design import Design
-from gamselbayes._design.terms import Kind
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._results.model import Model
 from gamselbayes._results.selection import Inclusion
-from gamselbayes._threads import single_blas_thread
-from gamselbayes._typing import Floats, Values
+from gamselbayes._terms.base import Kind
+from gamselbayes._terms.design import Design
+from gamselbayes._utils.threads import single_blas_thread
+from gamselbayes._utils.typing import Floats, Values
 
 _DRAWS_PER_REGRESSOR = 20
 _LEAST_SHIFT = 0.1  # in sds: a block that has less far to go moves no other

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamselbayes._checks import check_probability
 from gamselbayes._engines import registry
 from gamselbayes._engines.posterior import SampledPosterior
 from gamselbayes._engines.registry import Prior
+from gamselbayes._results.horseshoe_border import moved_border
 from gamselbayes._results.model import Model
-from gamselbayes._results.standing import moved_border
-from gamselbayes._threads import single_blas_thread
-from gamselbayes._typing import Floats
+from gamselbayes._utils.arguments import check_probability
+from gamselbayes._utils.threads import single_blas_thread
+from gamselbayes._utils.typing import Floats
 
 # Two-means always splits. Its border is believed only for enough values whose clusters lie this
 # far apart, with the upper one above the plain border; otherwise the plain border serves.

@@ -9,8 +9,8 @@ from typing import IO, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from gamselbayes._output import replacing
-from gamselbayes._typing import Values
+from gamselbayes._utils.output import replacing
+from gamselbayes._utils.typing import Values
 from gamselbayes._version import __version__
 
 Loaded = TypeVar("Loaded")

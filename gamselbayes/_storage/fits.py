@@ -8,24 +8,24 @@ import os
 from dataclasses import asdict
 from typing import NamedTuple, get_args
 
-from gamselbayes._checks import check_choice
-from gamselbayes._design.design import Design
-from gamselbayes._design.groupings import Grouping
-from gamselbayes._design.readings import ColumnKind
-from gamselbayes._design.schema import Schema
-from gamselbayes._design.terms import lay_out
+from gamselbayes._data.groupings import Grouping
+from gamselbayes._data.schema import Schema
 from gamselbayes._engines import registry
 from gamselbayes._families import FAMILIES
-from gamselbayes._results.extrapolation import EXTRAPOLATIONS
+from gamselbayes._results.extrapolation.cautious import EXTRAPOLATIONS
+from gamselbayes._results.extrapolation.region import Region
+from gamselbayes._results.extrapolation.version_2 import Tails
 from gamselbayes._results.model import Check, Model
-from gamselbayes._results.region import Region
 from gamselbayes._results.selection import resolve_threshold
-from gamselbayes._results.tails import Tails
 from gamselbayes._storage import version_1, version_2
 from gamselbayes._storage.archive import Content, write_archive
 from gamselbayes._storage.integrity import array, expect, number, typed
 from gamselbayes._storage.posteriors import read_posterior, write_posterior
 from gamselbayes._storage.terms import read_term, write_term
+from gamselbayes._tables.readings import ColumnKind
+from gamselbayes._terms.base import lay_out
+from gamselbayes._terms.design import Design
+from gamselbayes._utils.arguments import check_choice
 
 FORMAT, VERSION = "gamselbayes.fit", 3
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gamselbayes._typing import Values
+from gamselbayes._utils.typing import Values
 
 
 def expect(condition: bool, what: str) -> None:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from math import inf
 
-from gamselbayes._design.design import Design
 from gamselbayes._engines.group_noise import JointNoise, MarginalNoise
 from gamselbayes._engines.posterior import (
     Posterior,
@@ -13,6 +12,7 @@ from gamselbayes._engines.posterior import (
 )
 from gamselbayes._storage.archive import Content
 from gamselbayes._storage.integrity import array, expect, indices, number, typed
+from gamselbayes._terms.design import Design
 
 
 def write_posterior(posterior: Posterior) -> Content:

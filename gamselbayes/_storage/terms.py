@@ -4,15 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from gamselbayes._design.gaps import NumericWithGaps
-from gamselbayes._design.indicators import Indicators
-from gamselbayes._design.margins import MOST_DEGREES, Axis
-from gamselbayes._design.pairs import Pair, n_cells
-from gamselbayes._design.predictors import Factor, Numeric
-from gamselbayes._design.spline import SplineBasis
-from gamselbayes._design.terms import Term
 from gamselbayes._storage.archive import Content
 from gamselbayes._storage.integrity import array, expect, number, typed
+from gamselbayes._terms.base import Term
+from gamselbayes._terms.bases.spline import SplineBasis
+from gamselbayes._terms.gaps import NumericWithGaps
+from gamselbayes._terms.indicators import Indicators
+from gamselbayes._terms.margins import MOST_DEGREES, Axis
+from gamselbayes._terms.pairs import Pair, n_cells
+from gamselbayes._terms.predictors import Factor, Numeric
 
 
 def write_term(term: Term) -> Content:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 from gamselbayes.iprior._latent import Latent
 from gamselbayes.iprior._search import STEEPEST_AT_A_MAXIMUM, Point, ascend, peaks
 from gamselbayes.iprior._space import Space

@@ -12,8 +12,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import ndtr, ndtri
 
 from gamselbayes._cones import sobol_points
-from gamselbayes._design.series import Label
-from gamselbayes._typing import Floats
+from gamselbayes._tables.series import Label
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._bound import Bound, Evaluation
 from gamselbayes.iprior._latent import Latent
 from gamselbayes.iprior._maps import row_chunks

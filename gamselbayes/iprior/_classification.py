@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamselbayes._checks import check_probability
 from gamselbayes._cones import check_positive_definite
-from gamselbayes._design.series import Label, Series, label_text
-from gamselbayes._design.table import listing
-from gamselbayes._design.text import is_mostly_distinct, twin_levels
-from gamselbayes._threads import single_blas_thread
-from gamselbayes._typing import Floats, Seed, Values
+from gamselbayes._tables.series import Label, Series, label_text
+from gamselbayes._tables.table import listing
+from gamselbayes._tables.text import is_mostly_distinct, twin_levels
+from gamselbayes._utils.arguments import check_probability
+from gamselbayes._utils.threads import single_blas_thread
+from gamselbayes._utils.typing import Floats, Seed, Values
 from gamselbayes.iprior._bound import Bound
 from gamselbayes.iprior._class_posterior import ClassPosterior, class_posterior
 from gamselbayes.iprior._fit import KernelFit, Model, issue_warnings

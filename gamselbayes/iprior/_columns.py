@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamselbayes._dask import in_memory
-from gamselbayes._design.alignment import misaligned
-from gamselbayes._design.readings import UNITS, Reading
-from gamselbayes._design.series import Series, count_rows, label_text
-from gamselbayes._design.table import Table, check_unique, listing, open_table
-from gamselbayes._design.text import twin_levels, with_times
-from gamselbayes._design.times import DateOrder
-from gamselbayes._design.training import column_kind
-from gamselbayes._typing import Floats
+from gamselbayes._data.training import column_kind
+from gamselbayes._tables.alignment import misaligned
+from gamselbayes._tables.readings import UNITS, Reading
+from gamselbayes._tables.series import Series, count_rows, label_text
+from gamselbayes._tables.table import Table, check_unique, listing, open_table
+from gamselbayes._tables.text import twin_levels, with_times
+from gamselbayes._tables.times import DateOrder
+from gamselbayes._utils.typing import Floats
 
 _MIN_ROWS = 3
 _FAR = 0.5  # as a share of the training range

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._likelihood import Likelihood
 from gamselbayes.iprior._search import Point, steepest_slope
 

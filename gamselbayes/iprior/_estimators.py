@@ -12,10 +12,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from gamselbayes._dask import in_memory
-from gamselbayes._design.alignment import misaligned
-from gamselbayes._design.table import Table, open_table
-from gamselbayes._typing import Floats, Seed, Values
-from gamselbayes._warnings import DataWarning
+from gamselbayes._tables.alignment import misaligned
+from gamselbayes._tables.table import Table, open_table
+from gamselbayes._utils.typing import Floats, Seed, Values
+from gamselbayes._utils.warnings import DataWarning
 from gamselbayes.iprior._classification import classify
 from gamselbayes.iprior._kernels import KernelChoice
 from gamselbayes.iprior._plan import Blocks

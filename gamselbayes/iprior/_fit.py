@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gamselbayes._checks import check_probability
-from gamselbayes._results.layout import printable, text_table
-from gamselbayes._threads import single_blas_thread
-from gamselbayes._typing import Floats
-from gamselbayes._warnings import ConvergenceWarning, DataWarning, ExtrapolationWarning
+from gamselbayes._utils.arguments import check_probability
+from gamselbayes._utils.layout import printable, text_table
+from gamselbayes._utils.threads import single_blas_thread
+from gamselbayes._utils.typing import Floats
+from gamselbayes._utils.warnings import ConvergenceWarning, DataWarning, ExtrapolationWarning
 from gamselbayes.iprior._columns import Schema, Training, describe_far_rows, read_rows
 from gamselbayes.iprior._kernels import Kernel
 from gamselbayes.iprior._maps import LandmarkMap, row_chunks

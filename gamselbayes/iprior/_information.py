@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._likelihood import Evaluation, Likelihood
 
 _SINGULAR = 1e-12  # an eigenvalue of the information, scaled to a unit diagonal

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import expit, xlogy
 
-from gamselbayes._checks import check_positive, check_probability
-from gamselbayes._typing import Floats
+from gamselbayes._utils.arguments import check_positive, check_probability
+from gamselbayes._utils.typing import Floats
 
 
 @dataclass(frozen=True)

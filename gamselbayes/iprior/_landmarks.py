@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._kernels import SquaredExponential, squared_distances
 
 _CANDIDATES_A_LANDMARK = 100

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
 from gamselbayes import _cones
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 
 N_POINTS = 256  # of the cubature for a precision that is not diagonal
 

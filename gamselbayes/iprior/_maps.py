@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._kernels import DistanceKernel, Linear, Pearson, squared_distances
 from gamselbayes.iprior._plan import Predictor
 

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gamselbayes._checks import check_count, seed_sequence
-from gamselbayes._design.table import check_unique, listing, suggest
 from gamselbayes._engines.limits import check_fits
-from gamselbayes._typing import Floats, Seed
+from gamselbayes._tables.table import check_unique, listing, suggest
+from gamselbayes._utils.arguments import check_count, seed_sequence
+from gamselbayes._utils.typing import Floats, Seed
 from gamselbayes.iprior._columns import Schema, Training, read_training
 from gamselbayes.iprior._kernels import (
     DistanceKernel,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamselbayes._design.series import label_text
-from gamselbayes._design.table import suggest
-from gamselbayes._optional import require
-from gamselbayes._typing import Floats
+from gamselbayes._tables.series import label_text
+from gamselbayes._tables.table import suggest
+from gamselbayes._utils.optional import require
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._classification import ClassificationFit
 from gamselbayes.iprior._columns import Column
 from gamselbayes.iprior._fit import KernelFit

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from gamselbayes._checks import check_choice, check_probability
-from gamselbayes._design.series import Series
-from gamselbayes._threads import single_blas_thread
-from gamselbayes._typing import Floats, Seed
-from gamselbayes._warnings import ModelWarning
+from gamselbayes._tables.series import Series
+from gamselbayes._utils.arguments import check_choice, check_probability
+from gamselbayes._utils.threads import single_blas_thread
+from gamselbayes._utils.typing import Floats, Seed
+from gamselbayes._utils.warnings import ModelWarning
 from gamselbayes.iprior._columns import check_range
 from gamselbayes.iprior._em import LikelihoodByEM
 from gamselbayes.iprior._fit import KernelFit, Model, issue_warnings

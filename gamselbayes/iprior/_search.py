@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 from scipy.optimize import minimize
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._kernels import DistanceKernel
 from gamselbayes.iprior._plan import Plan
 from gamselbayes.iprior._space import Space

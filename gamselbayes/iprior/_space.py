@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.linalg.lapack import dgeqrt
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._maps import (
     FullMap,
     LandmarkMap,

@@ -11,7 +11,7 @@ import numpy as np
 from gamselbayes._cones import check_positive_definite
 from gamselbayes._storage.archive import Content, write_archive
 from gamselbayes._storage.integrity import array, expect, number, typed
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._class_posterior import ClassPosterior
 from gamselbayes.iprior._classification import ClassificationFit
 from gamselbayes.iprior._columns import Column, Schema

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._plan import Term
 
 _KNEE = 0.1  # the size of a term, as ||c G||, below which it is searched on a linear scale

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from gamselbayes._optional import require
+from gamselbayes._utils.optional import require
 from gamselbayes.simulation._replicate import Replicate, run_replicate
 from gamselbayes.simulation._rows import Row
 

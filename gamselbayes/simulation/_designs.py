@@ -14,9 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 
-from gamselbayes._checks import check_choice, check_count, check_positive, check_probability
 from gamselbayes._families import FAMILIES
-from gamselbayes._typing import Floats, Seed
+from gamselbayes._utils.arguments import (
+    check_choice,
+    check_count,
+    check_positive,
+    check_probability,
+)
+from gamselbayes._utils.typing import Floats, Seed
 from gamselbayes.simulation import _masked
 from gamselbayes.simulation._sample import Sample
 

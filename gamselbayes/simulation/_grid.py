@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from gamselbayes._checks import check_flag
 from gamselbayes._engines import registry
 from gamselbayes._results.selection import resolve_threshold
 from gamselbayes._select import select
+from gamselbayes._utils.arguments import check_flag
 from gamselbayes.simulation._designs import DESIGNS, check_arguments, matters_to, simulate
 from gamselbayes.simulation._fingerprint import describe
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from gamselbayes._typing import Floats
+from gamselbayes._utils.typing import Floats
 
 N_PREDICTORS = 20  # any more are independent noise
 

@@ -4,8 +4,8 @@ import math
 from textwrap import fill
 from typing import Any
 
-from gamselbayes._optional import require
 from gamselbayes._plotting.style import CHAIN_COLORS, VERBATIM, new_figure, shorten, tidy
+from gamselbayes._utils.optional import require
 
 _TITLE_WIDTH = 30  # characters
 

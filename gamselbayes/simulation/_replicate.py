@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from gamselbayes._checks import check_choice
 from gamselbayes._families import FAMILIES
-from gamselbayes._results.fit import Fit
-from gamselbayes._results.models import EFFECT_TYPES
+from gamselbayes._fit import Fit
+from gamselbayes._results.summary.model_list import EFFECT_TYPES
 from gamselbayes._select import select
-from gamselbayes._threads import single_blas_thread
+from gamselbayes._utils.arguments import check_choice
+from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes.simulation._designs import simulate
 from gamselbayes.simulation._fingerprint import describe
 from gamselbayes.simulation._grid import Entry

@@ -7,10 +7,10 @@ import statistics
 from collections import Counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gamselbayes._checks import check_choice
-from gamselbayes._csv import write_csv
-from gamselbayes._output import replacing_text
-from gamselbayes._results.layout import printable
+from gamselbayes._utils.arguments import check_choice
+from gamselbayes._utils.csv import write_csv
+from gamselbayes._utils.layout import printable
+from gamselbayes._utils.output import replacing_text
 from gamselbayes.simulation._rows import COLUMNS, Row, place
 from gamselbayes.simulation._store import Settings, read_store
 

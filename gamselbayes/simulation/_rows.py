@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-from gamselbayes._results.models import EFFECT_TYPES
+from gamselbayes._results.summary.model_list import EFFECT_TYPES
 
 Row: TypeAlias = dict[str, Any]
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamselbayes._checks import check_choice, check_positive
 from gamselbayes._families import FAMILIES
-from gamselbayes._results.models import EFFECT_TYPES
-from gamselbayes._typing import Floats, Values
+from gamselbayes._results.summary.model_list import EFFECT_TYPES
+from gamselbayes._utils.arguments import check_choice, check_positive
+from gamselbayes._utils.typing import Floats, Values
 
 
 @dataclass(frozen=True, eq=False)

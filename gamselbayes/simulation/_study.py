@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 from numbers import Integral
 from typing import Any, Literal, TypeAlias
 
-from gamselbayes._checks import check_choice, check_count
-from gamselbayes._progress import progress_bar
+from gamselbayes._utils.arguments import check_choice, check_count
+from gamselbayes._utils.progress import progress_bar
 from gamselbayes.simulation._backends import run_locally, run_on_dask
 from gamselbayes.simulation._grid import Entry, read_designs, read_methods
 from gamselbayes.simulation._replicate import Replicate

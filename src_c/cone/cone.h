@@ -3,8 +3,8 @@
 #ifndef GB_CONE_H
 #define GB_CONE_H
 
-#include "../context.h"
-#include "../random.h"
+#include "../random/random.h"
+#include "../runtime/context.h"
 #include "moments.h"
 
 /* independent.c: the moments of z = (x - mean) / sd, where x has `size` independent coordinates. */

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "../kernels.h"
+#include "../kernels/kernels.h"
 
 /* Abramowitz and Stegun's formula 26.2.23 is within 5e-4 in the smaller tail, and each of Newton's
    steps on log Phi then doubles the digits. */

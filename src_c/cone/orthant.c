@@ -8,7 +8,7 @@
    gives the moments, and as a chance of acceptance it gives exact draws. */
 #include <math.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 #include "cone.h"
 #include "normal.h"
 

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 
 /* A linear column is dependent if the others leave less than this share of its square. */
 static const double LEAST_PIVOT = 1e-10;

@@ -2,7 +2,7 @@
 #ifndef GB_HYPER_G_CANDIDATE_H
 #define GB_HYPER_G_CANDIDATE_H
 
-#include "../random.h"
+#include "../random/random.h"
 #include "hyper_g.h"
 
 typedef struct {

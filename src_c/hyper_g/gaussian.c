@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 
 static const gb_rule RULE = {.spacing = 0.6, .depth = 22};
 

@@ -6,7 +6,7 @@
 #ifndef GB_HYPER_G_H
 #define GB_HYPER_G_H
 
-#include "../families.h"
+#include "../families/families.h"
 
 typedef struct {
     int n_predictors, n_columns;

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 
 static const gb_rule QUADRATIC_RULE = {.spacing = 1.2, .depth = 10};
 static const gb_rule WALKING_RULE = {.spacing = 1.7, .depth = 6};

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 
 enum { MOST_ITERATIONS = 200, MOST_HALVINGS = 40 };
 

@@ -5,8 +5,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
-#include "../special.h"
+#include "../linalg/linalg.h"
+#include "../linalg/special.h"
 #include "evidence.h"
 
 static const gb_rule RULE = {.spacing = 0.5, .depth = 14};

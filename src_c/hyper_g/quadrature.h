@@ -2,7 +2,7 @@
 #ifndef GB_HYPER_G_QUADRATURE_H
 #define GB_HYPER_G_QUADRATURE_H
 
-#include "../slice.h"
+#include "../random/slice.h"
 
 enum { GB_MOST_NODES = 1024 };
 

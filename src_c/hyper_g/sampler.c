@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
-#include "../slice.h"
+#include "../linalg/linalg.h"
+#include "../random/slice.h"
 
 static const double FULL_TURN = 6.283185307179586;
 enum { MOST_SHRINKS = 200 };

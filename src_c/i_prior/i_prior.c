@@ -12,8 +12,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
-#include "../slice.h"
+#include "../linalg/linalg.h"
+#include "../random/slice.h"
 #include "tableau.h"
 
 typedef struct {

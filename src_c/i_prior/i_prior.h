@@ -3,7 +3,7 @@
 #ifndef GB_I_PRIOR_H
 #define GB_I_PRIOR_H
 
-#include "../context.h"
+#include "../runtime/context.h"
 
 typedef struct {
     int n_predictors, n_columns;

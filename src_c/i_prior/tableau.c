@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "../kernels.h"
+#include "../kernels/kernels.h"
 
 void gb_tableau_open(gb_tableau *tableau, gb_context *context, int most_rows)
 {

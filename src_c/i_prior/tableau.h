@@ -2,7 +2,7 @@
 #ifndef GB_I_PRIOR_TABLEAU_H
 #define GB_I_PRIOR_TABLEAU_H
 
-#include "../context.h"
+#include "../runtime/context.h"
 
 typedef struct {
     int size;

@@ -1,5 +1,5 @@
 /* One copy of the kernels. The build names it with GB_ISA and sets the compiler's target. */
-#include "../kernels.h"
+#include "kernels.h"
 
 #include "dense.h"
 #include "eigen.h"

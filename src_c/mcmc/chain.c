@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
-#include "../serial.h"
+#include "../linalg/linalg.h"
+#include "../model/serial.h"
 
 double gb_adaptation(bool accepted, double target)
 {

@@ -13,9 +13,9 @@
 #ifndef GB_CHAIN_H
 #define GB_CHAIN_H
 
-#include "../bonds.h"
-#include "../likelihood.h"
-#include "../slice.h"
+#include "../families/likelihood.h"
+#include "../model/bonds.h"
+#include "../random/slice.h"
 #include "prior.h"
 
 typedef struct gb_chain gb_chain;

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../slice.h"
+#include "../random/slice.h"
 #include "joint.h"
 
 /* The best rate for a random walk in one dimension (Roberts and Rosenthal, 2001). */

@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 #include "move.h"
 
 /* Each try quarters the damping, so the last goes less than a millionth of the way. */

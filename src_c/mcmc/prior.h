@@ -2,9 +2,9 @@
 #ifndef GB_MCMC_PRIOR_H
 #define GB_MCMC_PRIOR_H
 
-#include "../priors.h"
-#include "../quadratic.h"
-#include "../random.h"
+#include "../model/priors.h"
+#include "../model/quadratic.h"
+#include "../random/random.h"
 
 /* The state of a prior within one chain. It belongs to the context; NULL is an error there. */
 typedef struct gb_prior gb_prior;

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../serial.h"
+#include "../model/serial.h"
 #include "sweep.h"
 #include "warm_up.h"
 

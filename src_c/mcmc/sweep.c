@@ -1,6 +1,6 @@
 #include "sweep.h"
 
-#include "../serial.h"
+#include "../model/serial.h"
 #include "coefficients.h"
 #include "exact.h"
 #include "groups.h"

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "../serial.h"
+#include "../model/serial.h"
 #include "exact.h"
 #include "geometry.h"
 #include "measure.h"

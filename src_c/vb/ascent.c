@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 
 static gb_ascent_scratch new_scratch(gb_context *context, const gb_model *model)
 {

@@ -16,8 +16,8 @@
 #ifndef GB_VB_ASCENT_H
 #define GB_VB_ASCENT_H
 
-#include "../kernels.h"
-#include "../quadratic.h"
+#include "../kernels/kernels.h"
+#include "../model/quadratic.h"
 #include "group_system.h"
 #include "result.h"
 

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "../likelihood.h"
+#include "../families/likelihood.h"
 
 enum { MOST_STEPS = 8 }; /* the callers climb again in their next iteration */
 /* Wide enough that rounding in a sum over a million rows does not show in the curvature. */

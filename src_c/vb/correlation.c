@@ -1,6 +1,6 @@
 #include "correlation.h"
 
-#include "../serial.h"
+#include "../model/serial.h"
 #include "climb.h"
 #include "groups.h"
 

@@ -2,7 +2,7 @@
 #ifndef GB_VB_FACTORS_H
 #define GB_VB_FACTORS_H
 
-#include "../priors.h"
+#include "../model/priors.h"
 #include "ascent.h"
 
 /* Allocate factors whose struct has `size` bytes and begins with a gb_factors. The linear blocks

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-#include "../likelihood.h"
-#include "../serial.h"
+#include "../families/likelihood.h"
+#include "../model/serial.h"
 #include "accelerate.h"
 #include "correlation.h"
 #include "factors.h"

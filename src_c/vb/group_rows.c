@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../panels.h"
+#include "../design/panels.h"
 #include "groups.h"
 
 gb_conditional gb_new_conditional(const gb_ascent *ascent)

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "../blas.h"
-#include "../kernels.h"
-#include "../linalg.h"
+#include "../kernels/kernels.h"
+#include "../linalg/linalg.h"
+#include "../runtime/blas.h"
 
 void gb_group_system_open(gb_group_system *system, gb_context *context,
                           const gb_quadratic *quadratic)

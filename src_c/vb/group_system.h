@@ -8,7 +8,7 @@
 #ifndef GB_VB_GROUP_SYSTEM_H
 #define GB_VB_GROUP_SYSTEM_H
 
-#include "../quadratic.h"
+#include "../model/quadratic.h"
 
 typedef struct {
     gb_context *context;

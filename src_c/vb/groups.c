@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "../blas.h"
-#include "../linalg.h"
+#include "../linalg/linalg.h"
+#include "../runtime/blas.h"
 #include "climb.h"
 
 static void modes_of(const gb_ascent *ascent, double *modes)

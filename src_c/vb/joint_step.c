@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 
 /* These limits were chosen by trial. They only pick the guesses, which the bound then judges. */
 enum { MOST_COLUMNS = 400, LEADING_COLUMNS = 2 };

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../linalg.h"
+#include "../linalg/linalg.h"
 
 typedef struct {
     gb_factors base;

@@ -2,7 +2,7 @@
 #ifndef GB_VB_RESULT_H
 #define GB_VB_RESULT_H
 
-#include "../model.h"
+#include "../model/model.h"
 
 typedef struct {
     double mode, sd;

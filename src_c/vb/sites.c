@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../likelihood.h"
+#include "../families/likelihood.h"
 #include "accelerate.h"
 #include "climb.h"
 #include "group_rows.h"

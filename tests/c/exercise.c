@@ -8,7 +8,7 @@
 #include "src_c/hyper_g/hyper_g.h"
 #include "src_c/i_prior/i_prior.h"
 #include "src_c/mcmc/sample.h"
-#include "src_c/tweedie.h"
+#include "src_c/families/tweedie.h"
 #include "src_c/vb/approximate.h"
 
 enum { N_DRAWS = 20 };

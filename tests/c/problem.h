@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "src_c/basis.h"
-#include "src_c/columns.h"
-#include "src_c/families.h"
-#include "src_c/priors.h"
-#include "src_c/random.h"
+#include "src_c/design/basis.h"
+#include "src_c/design/columns.h"
+#include "src_c/families/families.h"
+#include "src_c/model/priors.h"
+#include "src_c/random/random.h"
 
 /* Two correlated predictors that may be curved, and one indicator. eta is SLOPE times the first. */
 enum { N_CURVED = 2, N_LINEAR = 3, N_KNOTS = 7, N_BASIS = 3, LENGTH = 4 * (N_KNOTS + 1) };

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from fresh_process import run_python
 
-from gamselbayes._caching import cached_property
+from gamselbayes._utils.caching import cached_property
 
 # It reads the limits from the libraries themselves, since threadpoolctl 3.2 overlooks new ones.
 LIMITS = """
@@ -50,7 +50,7 @@ def test_the_limit_holds_in_any_thread_and_is_the_hosts_again_afterwards():
         import gamselbayes as gb
         from gamselbayes._engines import registry
         from gamselbayes._results import concerns
-        from gamselbayes._threads import single_blas_thread
+        from gamselbayes._utils.threads import single_blas_thread
 
         if (host := limits()) != {2}:
             print("skip")
@@ -168,7 +168,7 @@ def test_limits_that_are_per_thread_reach_every_worker(tmp_path):
             cython_blas.__pyx_capi__["dsyrk"] = new_capsule(wrapper, signature, None)
 
         import gamselbayes as gb
-        from gamselbayes._threads import map_in_threads, single_blas_thread
+        from gamselbayes._utils.threads import map_in_threads, single_blas_thread
 
         def counts(name):
             return [ctypes.c_int.in_dll(mock, name).value for mock in mocks]

@@ -15,12 +15,12 @@ from gamselbayes._cli.reading import numbers
 from gamselbayes._cli.reading.layout import clean
 from gamselbayes._cli.reading.numbers import first
 from gamselbayes._cli.reading.table import FileTable, quote
-from gamselbayes._design import times
-from gamselbayes._design.series import from_datetimes
-from gamselbayes._design.text import kind_of_times
-from gamselbayes._design.times import DateOrder, UnclearTime
-from gamselbayes._typing import Values
-from gamselbayes._warnings import DataWarning
+from gamselbayes._tables import times
+from gamselbayes._tables.series import from_datetimes
+from gamselbayes._tables.text import kind_of_times
+from gamselbayes._tables.times import DateOrder, UnclearTime
+from gamselbayes._utils.typing import Values
+from gamselbayes._utils.warnings import DataWarning
 
 _N_SAMPLED_CELLS = 1000
 # Text that is surely a date, so that it must not be fitted as labels unless the user says so.

@@ -13,13 +13,13 @@ import pyarrow.compute as pc
 from gamselbayes._cli.reading.cells import Cells
 from gamselbayes._cli.reading.numbers import decimal_mark, first, zero_padded
 from gamselbayes._cli.reading.table import FileTable, quote
-from gamselbayes._design.groupings import Grouping, match_groupings
-from gamselbayes._design.series import label_text
-from gamselbayes._design.table import check_unique, listing, read_values
-from gamselbayes._design.text import is_identifier, with_times
-from gamselbayes._design.times import DateOrder
+from gamselbayes._data.groupings import Grouping, match_groupings
 from gamselbayes._results.model import Model
-from gamselbayes._warnings import DataWarning
+from gamselbayes._tables.series import label_text
+from gamselbayes._tables.table import check_unique, listing, read_values
+from gamselbayes._tables.text import is_identifier, with_times
+from gamselbayes._tables.times import DateOrder
+from gamselbayes._utils.warnings import DataWarning
 
 _NUMERIC_ROLES = ("offset", "weights", "trials")
 _ROLES = ("response", *_NUMERIC_ROLES)

@@ -25,9 +25,9 @@ from gamselbayes._cli.reading.limits import BYTES_A_CELL, check_unpacked, check_
 from gamselbayes._cli.reading.numbers import zero_padded
 from gamselbayes._cli.reading.table import FileTable
 from gamselbayes._cli.reading.typed import as_table
-from gamselbayes._design.table import listing
-from gamselbayes._optional import require
-from gamselbayes._warnings import DataWarning
+from gamselbayes._tables.table import listing
+from gamselbayes._utils.optional import require
+from gamselbayes._utils.warnings import DataWarning
 
 _PIECE_BYTES = 2**26
 _SUFFIXES = (".parquet", ".parq", ".pq")

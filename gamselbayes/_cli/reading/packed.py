@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from gamselbayes._cli.reading.damage import blamed_on
 from gamselbayes._cli.reading.limits import check_unpacked
-from gamselbayes._design.table import listing
+from gamselbayes._tables.table import listing
 
 ZIP = b"PK\x03\x04"
 _BLOCK = 2**24

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from gamselbayes._design.table import suggest
+from gamselbayes._tables.table import suggest
 
 
 @dataclass(frozen=True)

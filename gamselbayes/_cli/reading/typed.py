@@ -7,9 +7,9 @@ import pyarrow as pa
 from gamselbayes._cli.reading.damage import blamed_on
 from gamselbayes._cli.reading.limits import BYTES_A_CELL, check_unpacked, check_width
 from gamselbayes._cli.reading.table import FileTable
-from gamselbayes._design.arrow import pandas_categoricals, table_columns
-from gamselbayes._design.table import read_values
-from gamselbayes._optional import require
+from gamselbayes._tables.arrow import pandas_categoricals, table_columns
+from gamselbayes._tables.table import read_values
+from gamselbayes._utils.optional import require
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 

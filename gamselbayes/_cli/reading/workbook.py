@@ -12,8 +12,8 @@ from gamselbayes._cli.reading.layout import Header, Row, clean, gather, split_he
 from gamselbayes._cli.reading.limits import BYTES_A_CELL, check_unpacked
 from gamselbayes._cli.reading.numbers import AMBIGUOUS
 from gamselbayes._cli.reading.table import FileTable, fold
-from gamselbayes._design.table import listing
-from gamselbayes._optional import require
+from gamselbayes._tables.table import listing
+from gamselbayes._utils.optional import require
 
 
 def read_workbook(

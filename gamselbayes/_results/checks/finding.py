@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gamselbayes._results.checks.pictures import Picture
 from gamselbayes._results.model import Check
-from gamselbayes._warnings import ModelWarning
+from gamselbayes._utils.warnings import ModelWarning
 
 # The chance that one check finds a fault, of any size, in a model that is right.
 FALSE_ALARMS = 0.002

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from gamselbayes._design.ranks import normal_score
 from gamselbayes._results.checks.finding import (
     FALSE_ALARMS,
     LEAST_SHARE,
@@ -19,7 +18,8 @@ from gamselbayes._results.checks.finding import (
 from gamselbayes._results.checks.pictures import Axis, Picture, Points, bin_means
 from gamselbayes._results.checks.subsample import Subsample
 from gamselbayes._results.model import Check
-from gamselbayes._typing import Floats, Values
+from gamselbayes._search.ranks import normal_score
+from gamselbayes._utils.typing import Floats, Values
 
 _N_MARGINS = 3
 _MOST_PREDICTORS, _MOST_LEVELS = 200, 15

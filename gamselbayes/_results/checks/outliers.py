@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
-from gamselbayes._design.table import listing
-from gamselbayes._design.wild import wild_rows
+from gamselbayes._data.extremes import wild_rows
 from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding
 from gamselbayes._results.checks.pictures import Picture, Points
 from gamselbayes._results.checks.subsample import N_EXTREMES, Subsample
 from gamselbayes._results.model import Check
-from gamselbayes._typing import Floats, Values
+from gamselbayes._tables.table import listing
+from gamselbayes._utils.typing import Floats, Values
 
 _FAR, _WILD = 3.0, 8.0  # robust standard deviations: of the residuals, and of the responses
 _FAINT_CURVE = 50.0  # as a chi-square

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamselbayes._typing import Floats, Values
+from gamselbayes._utils.typing import Floats, Values
 
 
 class Points(NamedTuple):

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from gamselbayes._design.terms import Kind
 from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding
 from gamselbayes._results.checks.pictures import Picture, Points
 from gamselbayes._results.checks.subsample import Subsample
 from gamselbayes._results.model import Check
+from gamselbayes._terms.base import Kind
 
 _LAGS = np.arange(1, 26)  # far enough for a week of days, and a day of hours
 _N_SUMMED = 10

@@ -5,9 +5,6 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from gamselbayes._design.cycles import Cycle
-from gamselbayes._design.ranks import N_BINS, normal_score
-from gamselbayes._design.table import listing
 from gamselbayes._results.checks.finding import (
     FALSE_ALARMS,
     LEAST_SHARE,
@@ -16,6 +13,9 @@ from gamselbayes._results.checks.finding import (
 from gamselbayes._results.checks.pictures import Axis, binned_picture
 from gamselbayes._results.checks.subsample import Subsample
 from gamselbayes._results.model import Check
+from gamselbayes._search.cycles import Cycle
+from gamselbayes._search.ranks import N_BINS, normal_score
+from gamselbayes._tables.table import listing
 from gamselbayes.priors import IPrior
 
 _FEWEST_BINS_SHOWN = 16

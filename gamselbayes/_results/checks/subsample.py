@@ -4,25 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from gamselbayes._caching import cached_property
-from gamselbayes._design.bases import BasisRule
-from gamselbayes._design.dataset import Dataset
-from gamselbayes._design.ranks import Ranks
-from gamselbayes._design.resampling import (
+from gamselbayes._data.dataset import Dataset
+from gamselbayes._data.resampling import (
     extreme_places,
     n_repeats,
     random_places,
     repeated,
     unweighted,
 )
-from gamselbayes._design.serial import scaled_indicators
-from gamselbayes._engines.fitted import Fitted
-from gamselbayes._engines.residuals import Residuals
+from gamselbayes._engines.products.serial import scaled_indicators
 from gamselbayes._families import Scalars
+from gamselbayes._results.checks.dispersion import overdispersion
 from gamselbayes._results.checks.pictures import Axis
-from gamselbayes._results.dispersion import overdispersion
 from gamselbayes._results.model import Model
-from gamselbayes._typing import Floats, Values
+from gamselbayes._search.ranks import Ranks
+from gamselbayes._search.residuals import Residuals
+from gamselbayes._search.view import Fitted
+from gamselbayes._terms.bases.rule import BasisRule
+from gamselbayes._utils.caching import cached_property
+from gamselbayes._utils.typing import Floats, Values
 
 # Runs of neighbouring rows, spread over the table, so that serial correlation shows.
 N_RUNS, RUN_LENGTH = 80, 50

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc
 
-from gamselbayes._design.table import listing
+from gamselbayes._results.checks.dispersion import describe_overdispersion
 from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding
 from gamselbayes._results.checks.pictures import Axis, binned_picture
 from gamselbayes._results.checks.subsample import Subsample
-from gamselbayes._results.dispersion import describe_overdispersion
 from gamselbayes._results.model import Check
-from gamselbayes._typing import Floats, Values
-from gamselbayes._warnings import OverdispersionWarning
+from gamselbayes._tables.table import listing
+from gamselbayes._utils.typing import Floats, Values
+from gamselbayes._utils.warnings import OverdispersionWarning
 
 _N_BINS = 5
 # The coefficient of variation of the noise's sd. Two halves whose sds are as 3 to 4 have 0.14.

@@ -1,0 +1,1 @@
+"""The rows of a fit: typed columns in their roles, checked and weighted."""

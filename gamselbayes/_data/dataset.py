@@ -1,0 +1,209 @@
+"""Checked training data, whatever kind of table it came from."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gamselbayes._data.remote import Distribution, Whole
+from gamselbayes._data.timeline import Timeline
+from gamselbayes._families import Family
+from gamselbayes._terms.bases.spline import sort_values
+from gamselbayes._utils.arguments import are_whole
+from gamselbayes._utils.caching import cached_property
+from gamselbayes._utils.typing import Floats, Ints, Values
+
+_MOST_ORDERED, _ORDERED_A_ROW = 2**18, 4
+_MOST_ORDERED_OF_WHOLE = 2**20
+_GATHERED_BYTES = range(2**20, 2**25)
+_GATHERED_STRIP_BYTES = 2**19
+_STRIP_ROWS = 2**14
+
+
+def take_rows(values: Values | None, order: Values) -> Values | None:
+    return None if values is None else values.take(order, axis=-1)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One predictor: numbers with NaN for a gap, or codes into `levels`, all of which occur."""
+
+    name: str
+    values: Values  # a view of the user's data where possible, so never written to
+    levels: tuple[str, ...] | None = None
+    linear_only: bool = False
+    has_gaps: bool = False  # for a factor, its last level stands for them
+    period: float | None = None  # of a cyclic one, whose values are then places in the cycle
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The rows to fit, in original units. Arrays other than the columns' are contiguous."""
+
+    columns: tuple[Column, ...]
+    response: Floats  # for a binomial family, the share of the trials that are events
+    family: Family
+    offset: Floats | None = None
+    groups: Ints | None = None  # (grouping, row): codes that run on from one grouping to the next
+    # Each grouping's number of groups, by the name of its sd.
+    group_sizes: dict[str, int] = field(default_factory=dict)
+    positions: Values | None = None  # of these rows in the table, unless they are all of it
+    frequencies: Floats | None = None  # each row counts so many times
+    # A row's variance is divided by these: the trials of a binomial family. For a family with a
+    # dispersion their mean is 1.
+    precisions: Floats | None = None
+    clusters: Values | None = None  # for single trials, the binomial count that each came from
+    cluster_repeats: Floats | None = None  # of that count, each of which is a cluster of its own
+    # For AR(1) errors, the ways to read the rows as series. The first is in use.
+    timelines: tuple[Timeline, ...] = ()
+    whole: Whole | None = None  # the table to fit, if these rows are only a random sample of it
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.response)
+
+    @property
+    def n_groups(self) -> int:
+        return sum(self.group_sizes.values())
+
+    @property
+    def previous(self) -> Values | None:
+        return self.timelines[0].previous if self.timelines else None
+
+    @cached_property
+    def masses(self) -> Floats | None:
+        """Each row's say in the fit."""
+        if self.frequencies is None or self.precisions is None:
+            return self.precisions if self.frequencies is None else self.frequencies
+        return self.frequencies * self.precisions
+
+    @cached_property
+    def counts(self) -> Floats | None:
+        """The number of observations that each row stands for."""
+        return self.frequencies if self.family.has_dispersion else self.masses
+
+    @property
+    def is_binary(self) -> bool:
+        return self.family.is_binary and self.precisions is None
+
+    @property
+    def can_overdisperse(self) -> bool:
+        """Whether the rows could show more variance than their family allows."""
+        return self.family.for_overdispersion is not None and not self.is_binary
+
+    @cached_property
+    def size(self) -> float:
+        if self.whole is not None:
+            return self.whole.size
+        return self.n_rows if self.counts is None else float(self.counts.sum())
+
+    @cached_property
+    def mean_response(self) -> float:
+        return float(np.average(self.response, weights=self.masses))
+
+    @property
+    def smoothed_mean(self) -> float:
+        """With half an event added, so that its link is finite."""
+        return (self.mean_response * self.size + 0.5) / (self.size + 1)
+
+    @cached_property
+    def log_exposure(self) -> float:
+        """The logarithm of the mean of exp(offset)."""
+        if self.offset is None:
+            return 0.0
+        top = self.offset.max()
+        return float(top + np.log(np.average(np.exp(self.offset - top), weights=self.masses)))
+
+    @cached_property
+    def n_ordered(self) -> int:
+        """The length of `ordered`, which is the size if the counts are whole and not huge."""
+        n_rows, counts = self.n_rows, self.counts
+        if self.whole is not None:
+            n_rows, counts = min(self.whole.n_rows, _MOST_ORDERED_OF_WHOLE), np.array([self.size])
+        most = max(n_rows, _MOST_ORDERED)
+        if counts is None or (self.size <= most and are_whole(counts)):
+            return round(self.size)
+        return min(_ORDERED_A_ROW * n_rows, most)
+
+    @cached_property
+    def ends(self) -> Floats:
+        """Each column's least and greatest value."""
+        ends = np.full((len(self.columns), 2), np.nan)
+        for start in range(0, self.n_rows, _STRIP_ROWS):  # which stay in the cache for all columns
+            for own, column in zip(ends, self.columns, strict=True):
+                strip = np.append(column.values[start : start + _STRIP_ROWS], own)
+                own[:] = np.fmin.reduce(strip), np.fmax.reduce(strip)
+        return ends
+
+    def distribution(self, j: int) -> Distribution:
+        if self.whole is not None:
+            return self.whole.columns[j]
+        return Distribution(self.columns[j].values, self.counts)
+
+    def ordered(self, title: str, values: Values, counts: Floats | None) -> Floats:
+        """Return sorted values, without NaN, in which each row has its share by count."""
+        if counts is not None:
+            order = np.argsort(values)
+            places = (np.arange(self.n_ordered) + 0.5) * (self.size / self.n_ordered)
+            ends = np.nanmin(values), np.nanmax(values)
+            values = values[order][np.searchsorted(counts[order].cumsum()[:-1], places)]
+            values = np.append(values, [end for end in ends if end not in values])
+        return sort_values(title, values)
+
+    def ordered_response(self) -> Floats:
+        """Return that of the response less the offset, for a family in which they share units."""
+        response = self.response if self.offset is None else self.response - self.offset
+        own = Distribution(response, self.counts) if self.whole is None else self.whole.response
+        ordered = self.ordered("the response", *own)
+        if ordered[0] == ordered[-1]:
+            raise ValueError(
+                "the response less the offset is constant, so there is nothing to explain"
+            )
+        return ordered
+
+    def positions_in_table(self, rows: Values) -> Values:
+        return rows if self.positions is None else self.positions[rows]
+
+    def take(self, index: Values) -> "Dataset":
+        """Return these rows, which may lack some of the levels and groups."""
+        return replace(
+            self,
+            columns=tuple(replace(column, values=column.values[index]) for column in self.columns),
+            response=self.response[index],
+            offset=take_rows(self.offset, index),
+            groups=take_rows(self.groups, index),
+            positions=self.positions_in_table(index),
+            frequencies=take_rows(self.frequencies, index),
+            precisions=take_rows(self.precisions, index),
+            clusters=take_rows(self.clusters, index),
+            cluster_repeats=take_rows(self.cluster_repeats, index),
+            timelines=tuple(timeline.take(index) for timeline in self.timelines),
+            whole=None,
+        )
+
+    def without_empty_groups(self) -> "Dataset":
+        if self.groups is None:
+            return self
+        present = np.bincount(self.groups.ravel(), minlength=self.n_groups) > 0
+        by_grouping = np.split(present, np.cumsum(list(self.group_sizes.values()))[:-1])
+        sizes = dict(zip(self.group_sizes, (int(each.sum()) for each in by_grouping), strict=True))
+        codes = present.cumsum(dtype=np.int32) - 1
+        return replace(self, groups=codes[self.groups], group_sizes=sizes)
+
+    def gathered(self) -> "Dataset":
+        """Copy the columns of a row-major table of moderate size, so that each is contiguous.
+
+        Reading one such column pulls the whole table through the cache. Copying by strips of rows
+        does that once for all of them.
+        """
+        strided = {j: c.values for j, c in enumerate(self.columns) if not c.values.flags.contiguous}
+        n_bytes = sum(values.nbytes for values in strided.values())
+        if n_bytes not in _GATHERED_BYTES:
+            return self
+        copies = {j: np.empty(self.n_rows, values.dtype) for j, values in strided.items()}
+        n_strip_rows = max(self.n_rows * _GATHERED_STRIP_BYTES // n_bytes, 1024)
+        for start in range(0, self.n_rows, n_strip_rows):
+            strip = slice(start, start + n_strip_rows)
+            for j, values in strided.items():
+                copies[j][strip] = values[strip]
+        columns = (replace(c, values=copies.get(j, c.values)) for j, c in enumerate(self.columns))
+        return replace(self, columns=tuple(columns))

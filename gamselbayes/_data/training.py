@@ -1,0 +1,317 @@
+"""From the arguments of `select` to a checked `Dataset`."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gamselbayes._data.dataset import Column, Dataset
+from gamselbayes._data.groupings import Given, Grouping, open_groups, read_groupings
+from gamselbayes._data.kept_rows import RowCounts, choose_rows
+from gamselbayes._data.response import read_response
+from gamselbayes._data.schema import Schema
+from gamselbayes._data.timeline import Timeline, find_timelines
+from gamselbayes._data.weights import Weights, WeightSums, as_trials, check_size, interpret
+from gamselbayes._families import Family
+from gamselbayes._tables.alignment import misaligned
+from gamselbayes._tables.codes import describe_codes
+from gamselbayes._tables.periods import places_in_cycle
+from gamselbayes._tables.readings import UNITS, ColumnKind, clock_of
+from gamselbayes._tables.series import Label, Series, label_text
+from gamselbayes._tables.table import Table, check_unique, listing, open_table, suggest
+from gamselbayes._tables.text import is_identifier, twin_levels, with_times
+from gamselbayes._terms.gaps import gap_level, gap_name
+from gamselbayes._terms.predictors import coefficient_names
+from gamselbayes._utils.typing import Floats, Values
+
+_MIN_ROWS = 3
+# What R, pandas and Arrow call the row labels of a table that they export.
+_ROW_LABEL_NAMES = ("rownames", "row.names", "Unnamed: 0", "__index_level_0__")
+
+
+class Training(NamedTuple):
+    data: Dataset
+    schema: Schema
+    notes: list[str]  # whatever was left out or converted, which the user must be told
+
+
+class Roles(NamedTuple):
+    """The arguments that have a value for each row, by their roles."""
+
+    series: dict[str, Series]
+    taken: dict[str, str]  # the names of those that are columns of X
+    groups: dict[str, Given]
+
+
+class Totals(NamedTuple):
+    """Of a table whose rows were counted and checked elsewhere, and of which some are at hand."""
+
+    rows: RowCounts
+    size: float
+    weights: WeightSums | None
+    labels: dict[str, tuple[int, int]]  # by predictor; see `is_identifier`
+
+
+def open_roles(table: Table, y: Any, groups: Any, **others: Any) -> Roles:
+    check_unique(table.names, "column names in X", "rename or drop the repeats")
+    roles = {"y": table.argument("y", y)}
+    labelled = {
+        f"groups[{each.name!r}]": each
+        for each in ([] if groups is None else open_groups(table, groups))
+    }
+    roles |= {role: (g.series, g.name if g.in_table else None) for role, g in labelled.items()}
+    roles |= {role: table.argument(role, v) for role, v in others.items() if v is not None}
+    taken = {role: name for role, (_, name) in roles.items() if name is not None}
+    among = ", ".join(dict.fromkeys(role.partition("[")[0] for role in roles))
+    check_unique(taken.values(), f"use of a column among {among}", "give each its own")
+    if len(taken) == len(table.names):
+        raise ValueError("X has no predictor columns; give at least one")
+    return Roles({role: series for role, (series, _) in roles.items()}, taken, labelled)
+
+
+def read_training(
+    X: Any,
+    y: Any,
+    family: Family,
+    *,
+    linear: Any = (),
+    cyclic: Mapping[Any, float] | None = None,
+    groups: Any = None,
+    offset: Any = None,
+    weights: Any = None,
+    weighting: str = "precision",
+    trials: Any = None,
+    autoregressive: bool = False,
+    missing: str = "raise",
+    totals: Totals | None = None,
+) -> Training:
+    table = open_table(X)
+    given = {"offset": offset, "weights": weights, "trials": trials}
+    roles, taken, labelled = open_roles(table, y, groups, **given)
+    read = {
+        name: with_times(table.column(j))
+        for j, name in enumerate(table.names)
+        if name not in taken.values()
+    }
+    predictors = {name: series for name, (series, _) in read.items()}
+    linear_only = linear_names(linear, list(predictors))
+    labels = totals.labels if totals else {}
+    kinds = {name: column_kind(name, s, labels.get(name)) for name, s in predictors.items()}
+    periods = _periods(cyclic or {}, kinds, linear_only)
+    used = [series for name, series in predictors.items() if kinds[name] != "identifier"]
+    rows = choose_rows(roles, used, missing)
+    counts = totals.rows if totals else rows.counts
+    counts.check([series.title for series in used], missing)
+    n_rows = rows.counts.n_kept
+    kept = {role: series.take(rows.kept) for role, series in roles.items()}
+    if n_rows < _MIN_ROWS and not (rows.sizes and n_rows):
+        raise ValueError(f"X has {n_rows} complete rows; a fit needs at least {_MIN_ROWS}")
+
+    response, classes, weighing = _read_weighted(
+        kept["y"], rows.sizes, weighting, family, totals.weights if totals else None
+    )
+    shift = None if offset is None else _read_offset(kept["offset"], family)
+    codes, groupings = read_groupings([g._replace(series=kept[r]) for r, g in labelled.items()])
+    timelines: tuple[Timeline, ...] = ()
+    if autoregressive:
+        in_all_rows = {each.name: each.series.coded()[0] for each in labelled.values()}
+        timelines = find_timelines(in_all_rows, table.n_rows, rows.kept)
+    columns = tuple(
+        Column(name, np.broadcast_to(0.0, n_rows))
+        if kinds[name] == "identifier"
+        else _read_column(name, series.take(rows.kept), name in linear_only, periods.get(name))
+        for name, series in predictors.items()
+    )
+    names = [name for column in columns for name in coefficient_names(column.name, column.levels)]
+    names += [gap_name(column.name) for column in columns if column.has_gaps and not column.levels]
+    check_unique(names, "names of coefficients", "rename the column or the level")
+
+    schema = Schema(
+        kinds=tuple(kinds.values()),
+        n_rows=counts.n_kept,
+        n_dropped=counts.n_dropped,
+        response_name=taken.get("y"),
+        offset_name=taken.get("offset"),
+        weights_name=taken.get("weights") if weighting == "precision" else None,
+        trials_name=taken.get("trials"),
+        mean_precision=weighing.mean_precision,
+        accepts_gaps=missing == "indicate",
+        classes=classes,
+        groupings=groupings,
+        offset_from_values=shift is not None and "offset" not in taken and bool(shift.any()),
+        date_orders=tuple((name, order) for name, (_, order) in read.items() if order),
+        clocks=tuple((name, clock_of(s)) for name, s in predictors.items() if s.kind == "date"),
+    )
+    data = Dataset(
+        columns,
+        response,
+        family,
+        offset=shift,
+        groups=codes,
+        group_sizes=schema.group_sizes,
+        positions=None if rows.kept is None else np.flatnonzero(rows.kept),
+        frequencies=weighing.frequencies,
+        precisions=weighing.precisions,
+        timelines=timelines,
+    )
+    check_size(totals.size if totals else data.size, _MIN_ROWS, weighting)
+    doubts = [
+        *misaligned(X, y=y, groups=groups, **given),
+        *(series.note for series in (kept["y"], *predictors.values())),
+        *_codes(data, kept["y"], predictors, kinds, rows.kept),
+        *(twin_levels(f"column {column.name!r}", column.levels or ()) for column in columns),
+        *(twin_levels(_title(each, groupings), each.labels) for each in groupings),
+    ]
+    return Training(data, schema, [*_notes(data, schema), *filter(None, doubts)])
+
+
+def linear_names(linear: Any, names: list[str]) -> set[str]:
+    if linear is None:
+        return set()
+    items = linear if isinstance(linear, Iterable) and not isinstance(linear, str) else [linear]
+    return {predictor_name("linear", item, names) for item in items}
+
+
+def _periods(
+    cyclic: Mapping[Any, float], kinds: dict[str, ColumnKind], linear_only: set[str]
+) -> dict[str, float]:
+    names = [predictor_name("cyclic", item, list(kinds)) for item in cyclic]
+    check_unique(names, "predictors in cyclic", "give each one period")
+    for name in names:
+        if kinds[name] in ("category", "identifier"):
+            raise ValueError(
+                f"cyclic names {name!r}, which holds labels; convert it to numbers, or take it out "
+                "of cyclic"
+            )
+        if name in linear_only:
+            raise ValueError(
+                f"{name!r} is in both cyclic and linear, but a cyclic effect has no line; take it "
+                "out of one"
+            )
+    return dict(zip(names, cyclic.values(), strict=True))
+
+
+def predictor_name(argument: str, item: object, names: list[str]) -> str:
+    if isinstance(item, str):
+        if item not in names:
+            raise ValueError(
+                f"{argument} names {item!r}, which is no predictor; {suggest(item, names)}"
+            )
+        return item
+    if isinstance(item, bool) or not isinstance(item, Integral):
+        raise ValueError(f"{argument} takes names or positions of predictors, not {item!r}")
+    if not -len(names) <= int(item) < len(names):
+        raise ValueError(
+            f"{argument} holds the position {item}, but there are {len(names)} predictors"
+        )
+    return names[int(item)]
+
+
+def column_kind(name: str, series: Series, in_all: tuple[int, int] | None = None) -> ColumnKind:
+    # Row numbers leak the response whenever the rows were sorted by it.
+    numbered = name in _ROW_LABEL_NAMES and series.kind == "number"
+    if numbered and series.values.dtype.kind in "iu" and len(series.coded()[1]) == len(series):
+        return "identifier"
+    if series.kind == "text" or series.kind == "category":
+        return "identifier" if is_identifier(series, in_all) else "category"
+    return series.kind
+
+
+def _read_weighted(
+    y: Series, sizes: dict[str, Floats], weighting: str, family: Family, sums: WeightSums | None
+) -> tuple[Floats, tuple[Label, ...], Weights]:
+    weights, trials = sizes.get("weights"), sizes.get("trials")
+    if family.is_binary and trials is None and weights is not None and as_trials(y, weights):
+        trials = np.rint(weights)
+        weights = None
+        y = replace(y, values=np.rint(y.values * trials))
+    weighing = interpret(weights, weighting, family, sums)
+    response, classes = read_response(y, family, weighing.precisions if trials is None else trials)
+    if trials is not None and trials.max() > 1:
+        weighing = weighing._replace(precisions=trials)
+    return response, classes, weighing
+
+
+def _read_column(name: str, series: Series, linear_only: bool, period: float | None) -> Column:
+    if not series.is_coded:
+        values = series.with_gaps() if period is None else places_in_cycle(series, period)
+        has_gaps = series.missing is not None
+        return Column(name, values, linear_only=linear_only, has_gaps=has_gaps, period=period)
+    codes, labels = series.coded()
+    levels = tuple(map(label_text, labels))
+    check_unique(levels, f"levels of different types in {series.title}", "convert it to one type")
+    if series.missing is not None:
+        codes[series.missing] = len(levels)
+        levels += (gap_level(levels),)
+    return Column(name, codes, levels, linear_only=True, has_gaps=series.missing is not None)
+
+
+def _read_offset(series: Series, family: Family) -> Floats:
+    if series.kind in ("date", "duration"):
+        raise ValueError(f"the offset ({series.title}) holds {series.kind}s; convert it to numbers")
+    offset = np.ascontiguousarray(series.numbers(), dtype=np.float64)
+    if family.has_log_link and max(offset.max(), -offset.min()) > 700:
+        raise ValueError(
+            f"the offset ({series.title}) is too large to be on the log scale; "
+            "pass the logarithm of the exposure"
+        )
+    return offset
+
+
+def _codes(
+    data: Dataset,
+    y: Series,
+    predictors: dict[str, Series],
+    kinds: dict[str, ColumnKind],
+    kept: Values | None,
+) -> Iterator[str | None]:
+    if y.kind == "number":
+        yield describe_codes(f"the response {y.title}", y.values)
+    for column, ends in zip(data.columns, data.ends, strict=True):
+        series = predictors[column.name]
+        if kinds[column.name] == "number" and column.period is None:
+            yield describe_codes(series.title, column.values, ends)
+        elif kinds[column.name] == "number":  # its cycle would hide them
+            yield describe_codes(series.title, series.take(kept).with_gaps())
+
+
+def _title(grouping: Grouping, groupings: tuple[Grouping, ...]) -> str:
+    return "groups" if len(groupings) == 1 else f"groups[{grouping.name!r}]"
+
+
+def _notes(data: Dataset, schema: Schema) -> list[str]:
+    notes = []
+    if schema.n_dropped:
+        total = schema.n_rows + schema.n_dropped
+        what = "a missing response" if schema.accepts_gaps else "missing values"
+        notes.append(f"dropped {schema.n_dropped} of {total} rows with {what}")
+    for kind, treatment in (
+        *((kind, f"{kind}s were read as {unit} in {{}}") for kind, unit in UNITS.items()),
+        (
+            "identifier",
+            "columns that identify rows were left out and are reported as zero: {}; "
+            "drop them, or pass one whose labels repeat as groups",
+        ),
+    ):
+        names = [c.name for c, k in zip(data.columns, schema.kinds, strict=True) if k == kind]
+        if names:
+            notes.append(treatment.format(listing(names, len(names))))
+    for column, kind in zip(data.columns, schema.kinds, strict=True):
+        if kind == "time" and (column.period or 0) > 1:
+            notes.append(
+                f"the cycle of {column.name!r} lasts {column.period:g} days, so it never repeats; "
+                f"for one of a day, pass cyclic={{{column.name!r}: 1}}"
+            )
+    for each in schema.groupings:
+        if (
+            len(each.labels) == schema.n_rows
+            and data.frequencies is None
+            and not data.can_overdisperse
+        ):
+            which = "" if len(schema.groupings) == 1 else f" of {each.name!r}"
+            notes.append(
+                f"every group{which} has a single row, so its effect cannot be told from the noise"
+            )
+    return notes

@@ -1,1 +1,0 @@
-"""From a table to the design: columns, checks, standardisation and bases."""

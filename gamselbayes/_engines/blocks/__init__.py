@@ -1,0 +1,1 @@
+"""The priors on blocks, which share one chain and one variational algorithm."""

@@ -1,0 +1,141 @@
+"""The adaptive prior, by collapsed MCMC or structured variational Bayes."""
+
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gamselbayes._data.dataset import Dataset
+from gamselbayes._engines.blocks.adaptive_tables import adaptive_tables, with_gaps, with_pairs
+from gamselbayes._engines.blocks.problem import Problem, build_problem
+from gamselbayes._engines.blocks.sampling import sample
+from gamselbayes._engines.blocks.variational import Approximation, approximate
+from gamselbayes._engines.limits import keeps_rows
+from gamselbayes._engines.options import Options
+from gamselbayes._engines.posterior import Posterior
+from gamselbayes._engines.products.wide import read_gram
+from gamselbayes._search.growth import fit_growing
+from gamselbayes._search.view import Fitted
+from gamselbayes._search.wanted_pairs import Wanted
+from gamselbayes._terms.design import Design
+from gamselbayes._terms.indicators import Indicators
+from gamselbayes._utils.typing import Floats, Ints, Values
+from gamselbayes.priors import Adaptive
+
+_LEAST_JOINT_PROBABILITY = 0.1
+_MOST_JOINT_COLUMNS = 3000
+
+
+def fit(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Posterior:
+    return _Refitter(prior, 0)(design, data, options)
+
+
+def fit_and_grow(
+    design: Design,
+    data: Dataset,
+    prior: Adaptive,
+    options: Options,
+    bases: bool,
+    pairs: Wanted | None,
+) -> Fitted:
+    refit = _Refitter(prior, pairs.total if pairs else 0)
+    return fit_growing(design, data, options, refit, bases, pairs)
+
+
+class _Refitter:
+    """Fits one design after another. A chain can take over the last pilot's cross-products."""
+
+    def __init__(self, prior: Adaptive, n_pairs_wanted: int) -> None:
+        self._prior, self._n_pairs_wanted = prior, n_pairs_wanted
+        self._source: tuple[Design, Dataset] | None = None
+        self._problem: Problem | None = None
+
+    def __call__(
+        self, design: Design, data: Dataset, options: Options, pilot: Fitted | None = None
+    ) -> Posterior:
+        # A variational fit whitens them and integrates the groups out of them, in place.
+        intact = data.family.is_quadratic and not data.n_groups and data.previous is None
+        if self._problem is None or not intact or self._source != (design, data):
+            self._problem = None  # so that two sets of cross-products are never held at once
+            self._source, self._problem = (
+                (design, data),
+                _problem(design, data, self._prior, options),
+            )
+        if (
+            pilot is not None
+            and pilot.data.n_rows < data.n_rows / 2
+            and not data.family.is_quadratic
+        ):
+            self._problem = self._problem.starting_from(pilot.eta_within_range(data))
+        tables = adaptive_tables(self._prior, data)
+        if n_pairs := sum(bool(pair.blocks) for pair in design.pairs):
+            tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)
+        if any(predictor.gap for predictor in design.predictors):
+            tables = with_gaps(tables)
+        if options.method == "mcmc":
+            sampled = sample(self._problem, tables, options)
+            for factor in design.indicators.values():
+                factor.centre(sampled.coefficients)
+            return sampled
+        most_joint = 1 if options.is_pilot else _MOST_JOINT_COLUMNS
+        q = approximate(self._problem, tables, options, partial(_joint_slab, design, most_joint))
+        for factor in design.indicators.values():
+            factor.centre(q.slab_mean, q.block_probability[q.column_blocks[factor.linear.start]])
+        return q
+
+
+def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Problem:
+    return build_problem(
+        design,
+        data,
+        noise_scale=prior.noise_scale,
+        group_scale=prior.group_scale,
+        latent=options.method == "mcmc",
+        wide=keeps_rows(data, design.n_columns, options.method, prior),
+        n_threads=options.n_threads,
+    )
+
+
+def _joint_slab(
+    design: Design, most_columns: int, q: Approximation, column_blocks: Ints
+) -> tuple[Ints, Floats]:
+    """Restore the correlations between blocks, without which intervals are too narrow.
+
+    The slabs get the covariance of the Gaussian posterior given their typical prior variances. Two
+    blocks interact to the extent that both are in. The longest run of indicators is integrated out.
+    """
+    probabilities = q.probabilities[column_blocks]
+    likely = (
+        f
+        for f in design.indicators.values()
+        if probabilities[f.linear.start] > _LEAST_JOINT_PROBABILITY
+    )
+    if longest := max(likely, key=lambda factor: len(factor.linear), default=None):
+        probabilities[longest.linear] = 0.0
+    likeliest = np.argsort(-probabilities, kind="stable")[:most_columns]
+    columns = np.sort(likeliest[probabilities[likeliest] > _LEAST_JOINT_PROBABILITY])
+    roots = np.sqrt(q.precision * probabilities[columns])
+    precision = read_gram(q.gram, columns, columns)
+    if longest:
+        precision -= _absorbed(q, longest, column_blocks[longest.linear.start], columns)
+    information = q.precision * np.abs(np.diagonal(precision))
+    precision *= roots
+    precision *= roots[:, np.newaxis]
+    ridge = q.slab_precisions[column_blocks[columns]]
+    for jitter in (1e-12, 1e-8, 1e-4, 1.0):  # more is needed only where rounding swamps the prior
+        np.fill_diagonal(precision, (1 + jitter) * information + ridge)
+        lower, failure = lapack.dpotrf(precision.T, lower=1)  # the transpose is in LAPACK's order
+        if not failure:
+            factor, failure = lapack.dtrtri(lower, lower=1, overwrite_c=1)
+        if not failure:
+            return columns.astype(np.int32), factor.T
+    raise np.linalg.LinAlgError("the coefficients' covariance is singular; look for extreme values")
+
+
+def _absorbed(q: Approximation, factor: Indicators, block: int, columns: Values) -> Floats:
+    """Return what the levels' effects, whose mean is zero, take of these columns' products."""
+    own = q.gram.diagonal()[factor.linear] + q.slab_precisions[block] / q.precision
+    crosses = read_gram(q.gram, np.array(factor.linear), columns) / np.sqrt(own)[:, np.newaxis]
+    mean = 1 / (factor.coding * np.sqrt(own))
+    crosses -= np.outer(mean, mean @ crosses / (mean @ mean))
+    return np.asarray(q.probabilities[block] * crosses.T @ crosses)

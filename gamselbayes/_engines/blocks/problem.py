@@ -1,0 +1,204 @@
+"""A design and its rows in the form that the compiled core reads."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gamselbayes._data.dataset import Dataset, take_rows
+from gamselbayes._engines.blocks.settings import FIRST_STATES, MAIN_KINDS, N_MAIN_STATES
+from gamselbayes._engines.products.crossings import Crossings, find_crossings
+from gamselbayes._engines.products.rows import Rows, encode
+from gamselbayes._engines.products.serial import Serial, serial_statistics
+from gamselbayes._engines.products.statistics import (
+    Statistics,
+    gaussian_statistics,
+    standardised_response,
+)
+from gamselbayes._engines.products.wide import WideGram
+from gamselbayes._families import Family
+from gamselbayes._families.base import Parameter, Tallies
+from gamselbayes._terms.base import Kind
+from gamselbayes._terms.design import Design
+from gamselbayes._utils.typing import Floats, Ints, Values
+
+VAGUE_INTERCEPT_SD = 1e5
+_CORRELATION = Parameter("rho", -1.0, 1.0, 0.0)
+_MOST_CACHED_GROUPS = 2048
+_MOST_TERM_BLOCKS = 2  # as in src_c/model/model.h
+
+
+@dataclass(frozen=True)
+class Problem:
+    """See gb_model in src_c/model/model.h."""
+
+    family: Family
+    n_rows: int
+    n_observations: float
+    n_columns: int
+    n_groups: int
+    blocks: Ints  # a gb_block a row, the intercept's first
+    terms: Ints  # a gb_term a row
+    noise_scale: float
+    group_scale: float
+    intercept_sd: float
+    groupings: Crossings | None
+    group_sd_names: tuple[str, ...]
+    statistics: Statistics | None = None
+    serial: Serial | None = None
+    centres: Floats | None = None  # that were taken from the columns of those two
+    wide: WideGram | None = None
+    rows: Rows | None = None
+    response: Floats | None = None
+    offset: Floats | None = None
+    masses: Floats | None = None
+    precisions: Floats | None = None
+    first_eta: Floats | None = None
+    row_order: Values | None = None  # of the table's rows here, if it is not their own
+    null_intercept: float = 0.0
+    ceiling: float = 0.0
+    tallies: Tallies | None = None
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.family.parameters + (() if self.serial is None else (_CORRELATION,))
+
+    def starting_from(self, eta: Floats) -> "Problem":
+        return replace(self, first_eta=eta if self.row_order is None else eta[self.row_order])
+
+    @property
+    def first_smooth(self) -> int:
+        return int(np.count_nonzero(self.blocks[:, 2] == Kind.LINEAR))
+
+
+def build_problem(
+    design: Design,
+    data: Dataset,
+    *,
+    noise_scale: float,
+    group_scale: float,
+    intercept_sd: float = VAGUE_INTERCEPT_SD,
+    latent: bool = True,
+    wide: bool = False,
+    n_threads: int = 1,
+) -> Problem:
+    """With `latent`, a family that has a latent Gaussian response is fitted through it.
+
+    With `wide` the cross-products are never formed; `limits.keeps_rows` says which fits allow that.
+    """
+    family, groupings = data.family, find_crossings(data)
+    problem = Problem(
+        family,
+        data.n_rows,
+        data.size,
+        design.n_columns,
+        data.n_groups,
+        *_tabulate(design),
+        noise_scale,
+        group_scale,
+        intercept_sd,
+        groupings,
+        tuple(data.group_sizes),
+    )
+    if family.is_quadratic and wide:
+        return _with_rows(problem, design, data)
+    if family.is_quadratic:
+        return _with_statistics(problem, design, data, n_threads)
+
+    rows, statistics = encode(design, data), None
+    if latent and family.has_latent and data.masses is None:
+        statistics = Statistics.zeros(design.n_columns, groupings)
+        if groupings is not None:
+            statistics.crossings = groupings.weigh(None)
+        statistics.add(rows, data.response - data.response.mean(), n_threads)
+    problem = replace(
+        problem,
+        statistics=statistics,
+        wide=WideGram(rows, None, np.zeros(design.n_columns)) if wide else None,
+        rows=rows,
+        response=family.standardise(data.response, design.response_center, design.response_scale),
+        offset=None if data.offset is None else data.offset / design.response_scale,
+        masses=data.masses if family.precision_is_factor else data.frequencies,
+        precisions=None if family.precision_is_factor else data.precisions,
+        null_intercept=family.null_intercept(data),
+        ceiling=family.ceiling(data),
+        tallies=family.tallies(data),
+    )
+    return _group_by_group(problem) if data.n_groups > _MOST_CACHED_GROUPS else problem
+
+
+def _group_by_group(problem: Problem) -> Problem:
+    """Sort the rows by the largest grouping, so that a pass meets its groups' numbers in turn."""
+    rows, groupings = problem.rows, problem.groupings
+    assert rows is not None and rows.groups is not None and groupings is not None
+    order = np.argsort(rows.groups[groupings.largest], kind="stable")
+    return replace(
+        problem,
+        row_order=order,
+        rows=rows.take(order),
+        groupings=replace(groupings, row_crossings=take_rows(groupings.row_crossings, order)),
+        response=take_rows(problem.response, order),
+        offset=take_rows(problem.offset, order),
+        masses=take_rows(problem.masses, order),
+        precisions=take_rows(problem.precisions, order),
+    )
+
+
+def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads: int) -> Problem:
+    groupings = problem.groupings
+    if data.whole is None:
+        statistics = gaussian_statistics(design, data, n_threads, groupings)
+    else:  # whose groups meet in more ways than the sample's
+        statistics, groupings = data.whole.cross_products(design)
+    serial = None
+    if data.timelines:
+        serial, groupings = serial_statistics(design, data, groupings, statistics)
+    centres = None
+    if _needs_centres(problem, data):
+        centres = np.append(0.0, statistics.gram[0, 1:] / statistics.gram[0, 0])
+        centres[design.indicator_columns] = 0.0
+        for part in (statistics,) if serial is None else serial.parts:
+            part.centre(centres)
+    if serial is not None:  # a variational fit overwrites its statistics
+        statistics = deepcopy(serial.parts[0])
+    groupings = groupings and replace(groupings, row_crossings=None)
+    return replace(
+        problem, groupings=groupings, statistics=statistics, serial=serial, centres=centres
+    )
+
+
+def _with_rows(problem: Problem, design: Design, data: Dataset) -> Problem:
+    wide, centres = WideGram(encode(design, data), data.masses, np.zeros(design.n_columns)), None
+    if _needs_centres(problem, data):
+        sums = wide.cross(np.ones(data.n_rows))
+        centres = np.append(0.0, sums[1:] / sums[0])
+        centres[design.indicator_columns] = 0.0
+        wide = replace(wide, centres=centres)
+    statistics = wide.statistics(standardised_response(design, data, slice(None)))
+    return replace(problem, statistics=statistics, centres=centres, wide=wide)
+
+
+def _needs_centres(problem: Problem, data: Dataset) -> bool:
+    """A column that leans on the intercept would be misjudged. A vague prior allows the shift."""
+    return data.precisions is not None and problem.intercept_sd >= VAGUE_INTERCEPT_SD
+
+
+def _tabulate(design: Design) -> tuple[Ints, Ints]:
+    """Return the blocks, and the core's terms: the sets of them that share a state."""
+    others = sorted({block.kind for block in design.blocks}.difference(MAIN_KINDS))
+    owners = [(b.term, b.kind if b.kind in others else Kind.LINEAR) for b in design.blocks]
+    owned: dict[tuple[int, Kind], dict[Kind, int]] = {owner: {} for owner in sorted(set(owners))}
+    places, slabs = {owner: place for place, owner in enumerate(owned)}, [*MAIN_KINDS, *others]
+    blocks = [(0, 1, int(Kind.LINEAR), 0, False)]
+    for block, owner in zip(design.blocks, owners, strict=True):
+        owned[owner][block.kind] = len(blocks)
+        start, size = block.columns.start, len(block.columns)
+        blocks.append(
+            (start, size, slabs.index(block.kind), places[owner], block.term in design.indicators)
+        )
+    firsts = FIRST_STATES | {(kind,): N_MAIN_STATES + 2 * k for k, kind in enumerate(others)}
+    terms = [
+        [firsts[tuple(own)], len(own), *own.values()] + [0] * (_MOST_TERM_BLOCKS - len(own))
+        for own in owned.values()
+    ]
+    return np.array(blocks, np.int32), np.array(terms, np.int32).reshape(-1, 2 + _MOST_TERM_BLOCKS)

@@ -1,0 +1,170 @@
+"""Approximate a problem's posterior in the compiled core, and put the result in the common form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from gamselbayes._core import inference
+from gamselbayes._engines.blocks.problem import Problem
+from gamselbayes._engines.blocks.rivalry import MeanField, find_rivalry
+from gamselbayes._engines.blocks.settings import ScaleMixture, Settings
+from gamselbayes._engines.group_noise import JointNoise
+from gamselbayes._engines.options import Options
+from gamselbayes._engines.posterior import VariationalPosterior, in_reported_order
+from gamselbayes._engines.products.crossings import Crossings
+from gamselbayes._engines.products.wide import WideGram
+from gamselbayes._utils.typing import Floats, Ints
+
+_MOST_RECORDED_BOUNDS = 10**7  # more iterations than any fit could run in a day
+# A column moves the group effects if they absorb this share of its information, or more.
+_LEAST_ABSORBED_SHARE = 0.25
+
+
+@dataclass
+class Approximation:
+    """See gb_approximation in src_c/vb/approximate.h."""
+
+    probabilities: Floats
+    slab_precisions: Floats
+    slab_means: Floats
+    slab_variances: Floats
+    linear_covariance: Floats
+    residual_cross: Floats
+    centres: Floats
+    gram: Floats | WideGram  # for `read_gram`
+    group_sums: Floats
+    group_means: Floats
+    group_diagonal: Floats
+    group_crossings: Floats
+    group_loadings: Floats
+    bounds: Floats
+    converged: bool = False
+    precision: float = 1.0
+    noise_shape: float = 0.0
+    log_ratios: tuple[tuple[float, float], ...] = ()  # each a mode and an sd
+    correlation: tuple[float, float] = (0.0, 0.0)
+    parameters: tuple[tuple[float, float], ...] = ()
+
+
+# Returns the columns whose slabs are correlated, the intercept first, and a factor F of their
+# covariance F F'. It is given the block of each column.
+JointSlab = Callable[[Approximation, Ints], tuple[Ints, Floats]]
+
+
+def approximate(
+    problem: Problem, settings: Settings, options: Options, joint_slab: JointSlab
+) -> VariationalPosterior:
+    max_iter = min(options.max_iter, _MOST_RECORDED_BOUNDS)
+    q = _allocate(problem, settings, max_iter)
+    progress = options.progress
+    on_poll = None if progress is None else lambda steps: progress(steps, max_iter)
+    inference.approximate(problem, settings, options.tol, max_iter, options.n_threads, on_poll, q)
+
+    column_blocks = np.repeat(np.arange(len(problem.blocks), dtype=np.int32), problem.blocks[:, 1])
+    columns, factor = joint_slab(q, column_blocks)
+    # The core's intercept goes with columns that are centred at their weighted means.
+    shifts = q.centres * q.probabilities[column_blocks]
+    q.slab_means[0] -= shifts @ q.slab_means
+    factor[0] -= shifts[columns] @ factor
+    slab_sd = np.sqrt(q.slab_variances)
+    slab_sd[columns] = np.sqrt(np.einsum("ij,ij->i", factor, factor))
+    mean_field = MeanField(
+        problem.blocks, q.probabilities, q.slab_means, q.residual_cross, q.gram, q.precision
+    )
+    posterior = VariationalPosterior(
+        column_blocks=column_blocks,
+        block_probability=q.probabilities,
+        slab_mean=q.slab_means,
+        slab_sd=slab_sd,
+        joint_columns=columns,
+        joint_factor=factor,
+        elbo=q.bounds,
+        converged=q.converged,
+        scalars=_scalars(problem, q),
+        ranges={each.name: (each.low, each.high) for each in problem.parameters},
+        rivalry=None if options.is_pilot else find_rivalry(mean_field, problem.n_rows),
+    )
+    if problem.groupings is None:
+        return posterior
+    return _with_groups(posterior, q, problem.groupings)
+
+
+def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximation:
+    n_blocks, n_columns, n_groups = len(problem.blocks), problem.n_columns, problem.n_groups
+    n_joint = problem.blocks[1 : problem.first_smooth, 1].sum() * isinstance(settings, ScaleMixture)
+    statistics = problem.statistics
+    centres = np.zeros(n_columns) if problem.centres is None else problem.centres
+    return Approximation(
+        probabilities=np.zeros(n_blocks),
+        slab_precisions=np.zeros(n_blocks),
+        slab_means=np.zeros(n_columns),
+        slab_variances=np.zeros(n_columns),
+        linear_covariance=np.zeros((n_joint, n_joint)),
+        residual_cross=np.zeros(n_columns),
+        centres=centres,
+        gram=_gram(problem, centres),
+        group_sums=np.zeros((n_columns, n_groups)) if statistics is None else statistics.group_sums,
+        group_means=np.zeros(n_groups),
+        group_diagonal=np.zeros(n_groups),
+        group_crossings=np.zeros(0 if problem.groupings is None else len(problem.groupings.firsts)),
+        group_loadings=np.zeros((n_columns, n_groups)),
+        bounds=np.empty(max_iter),
+    )
+
+
+def _gram(problem: Problem, centres: Floats) -> Floats | WideGram:
+    """Without statistics, the core fills it in from the sites."""
+    if problem.statistics is not None:
+        return problem.wide or problem.statistics.gram
+    if problem.wide is None:
+        return np.zeros((problem.n_columns, problem.n_columns))
+    return WideGram(problem.wide.rows, np.zeros(problem.n_rows), centres)
+
+
+def _scalars(problem: Problem, q: Approximation) -> dict[str, Floats]:
+    """Return the mean and sd of each on its unbounded scale."""
+    if problem.rows is None:  # 1 / sigma^2 is gamma
+        mean = np.log(q.noise_shape / q.precision) - digamma(q.noise_shape)
+        scalars = {"sigma": np.array([mean, np.sqrt(polygamma(1, q.noise_shape))]) / 2}
+        if problem.serial is not None:  # that was the innovations' sd
+            (x, x_sd), (mean, sd), spread = (
+                q.correlation,
+                scalars["sigma"],
+                problem.serial.log_spread,
+            )
+            scalars["rho"] = np.array(q.correlation)
+            spread_sd = (spread(x + x_sd) - spread(x - x_sd)) / 2
+            scalars["sigma"] = np.array([mean + spread(x), np.hypot(sd, spread_sd)])
+    else:
+        pairs = zip(problem.family.parameters, q.parameters, strict=True)
+        scalars = {parameter.name: np.array(estimate) for parameter, estimate in pairs}
+    for name, (mode, sd) in zip(problem.group_sd_names, q.log_ratios, strict=True):
+        scalars[name] = np.array([mode - np.log(q.precision), sd]) / 2
+    return in_reported_order(scalars)
+
+
+def _with_groups(
+    posterior: VariationalPosterior, q: Approximation, crossings: Crossings
+) -> VariationalPosterior:
+    assert not isinstance(q.gram, WideGram)
+    absorbed = np.einsum("cg,cg->c", q.group_sums, q.group_loadings)
+    moving = absorbed >= _LEAST_ABSORBED_SHARE * (absorbed + np.diagonal(q.gram))
+    moving &= q.probabilities[posterior.column_blocks] > 1e-3
+    moving[0] = True
+    columns = np.flatnonzero(moving).astype(np.int32)
+    loadings = q.group_loadings[columns] + np.outer(q.centres[columns], q.group_loadings[0])
+    return replace(
+        posterior,
+        group_mean=q.group_means,
+        group_noise=JointNoise(
+            q.precision * q.group_diagonal,
+            crossings.firsts,
+            crossings.seconds,
+            q.precision * q.group_crossings,
+            range(*crossings.starts[crossings.largest :][:2]),
+        ),
+        group_columns=columns,
+        group_loadings=np.ascontiguousarray(loadings.T),
+    )

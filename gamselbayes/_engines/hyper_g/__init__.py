@@ -1,0 +1,1 @@
+"""Hyper-g splines, whose engine visits whole models."""

@@ -1,0 +1,1 @@
+"""The design's rows and cross-products, as the compiled core reads them."""

@@ -1,0 +1,143 @@
+"""The cross-products from which those of AR(1) errors follow. See src_c/model/serial.h."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gamselbayes._data.dataset import Dataset
+from gamselbayes._engines.products.crossings import Crossings
+from gamselbayes._engines.products.statistics import Statistics, standardised_response
+from gamselbayes._terms.design import Design
+from gamselbayes._utils.typing import Floats, Ints, Values
+
+_VALUES_PER_CHUNK = 2**20
+
+
+@dataclass(frozen=True)
+class Serial:
+    """See gb_serial in src_c/model/model.h."""
+
+    n_rows: int
+    n_series: int
+    start: float
+    gap_lengths: Ints
+    gap_counts: Floats
+    parts: tuple[Statistics, ...]
+
+    def log_spread(self, x: float) -> float:
+        """The logarithm of gb_serial_spread."""
+        powers = np.tanh(x / 2) ** (2.0 * self.gap_lengths)
+        inflations = np.log1p(-powers) / 2 + (spread := np.log(np.cosh(x / 2)))
+        return float(spread - self.gap_counts @ inflations / self.n_rows)
+
+
+def serial_statistics(
+    design: Design, data: Dataset, groupings: Crossings | None, levels: Statistics
+) -> tuple[Serial, Crossings | None]:
+    """Return them with the crossings that they are on, which include those along the series."""
+    timeline = data.timelines[0]
+    previous, steps, (lengths, counts) = timeline.previous, timeline.steps, timeline.gaps
+    if groupings is not None and len(timeline.held(data.groups)) < len(data.group_sizes):
+        groupings = _with_bonds(groupings, data)
+        crossings = _weigh(groupings, scaled_indicators(data, np.arange(data.n_rows)))
+        levels = replace(levels, crossings=crossings)
+
+    def over(rows: Values, before: Values | None = None) -> Statistics:
+        return _sum(design, data, groupings, rows, before)
+
+    later, is_last = np.flatnonzero(steps == 1), np.ones(data.n_rows, dtype=bool)
+    is_last[previous[later]] = False
+    ends = np.append(np.flatnonzero(steps != 1), np.flatnonzero(is_last))
+    parts = [levels, over(later, previous[later]), over(ends)]
+    for length in lengths:
+        later = np.flatnonzero(steps == length)
+        parts += [over(later, previous[later]), over(np.append(later, previous[later]))]
+    # Across gaps the likelihood is flat about rho = 0. So start at 1 - 1 / k for the usual step k.
+    start = np.log(2 * np.median(steps[steps > 0]) - 1) if lengths.size else 0.0
+    n_series = int(np.count_nonzero(steps == 0))
+    gaps = lengths.astype(np.int32), counts.astype(np.float64)
+    return Serial(data.n_rows, n_series, start, *gaps, tuple(parts)), groupings
+
+
+def scaled_indicators(data: Dataset, rows: Values) -> Any:
+    """Return the sparse indicators of these rows' groups, in units of each row's own noise."""
+    from scipy.sparse import csr_array
+
+    assert data.groups is not None
+    count = len(data.groups)
+    roots = np.ones(len(rows)) if data.precisions is None else np.sqrt(data.precisions[rows])
+    entries = roots.repeat(count), data.groups[:, rows].T.ravel(), count * np.arange(len(rows) + 1)
+    return csr_array(entries, shape=(len(rows), data.n_groups))
+
+
+def _with_bonds(groupings: Crossings, data: Dataset) -> Crossings:
+    """Let the groups of each row meet those of its predecessor too."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    timeline, rows = data.timelines[0], np.arange(data.n_rows)
+    before = np.where(timeline.previous < 0, rows, timeline.previous)
+    both = scaled_indicators(data, rows) + scaled_indicators(data, before)
+    meetings = (both.T @ both).tocoo()
+    sizes = np.diff(groupings.starts)
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    largest = max(timeline.held(data.groups), key=lambda k: sizes[k])
+    ranks = np.arange(data.n_groups) + data.n_groups * (owners != largest)
+    once = ranks[meetings.row] < ranks[meetings.col]
+    firsts, seconds = meetings.row[once].astype(np.int32), meetings.col[once].astype(np.int32)
+    is_bond = owners[firsts] == owners[seconds]
+    order = np.lexsort((seconds, ranks[firsts], is_bond))
+
+    bonds = np.ones(is_bond.sum()), (firsts[is_bond], seconds[is_bond])
+    narrow = reverse_cuthill_mckee(csr_array(bonds, shape=meetings.shape))
+    places = np.argsort(narrow[np.argsort(owners[narrow], kind="stable")])
+    return replace(
+        groupings,
+        largest=largest,
+        firsts=firsts[order],
+        seconds=seconds[order],
+        row_crossings=None,
+        n_bonds=int(is_bond.sum()),
+        places=places.astype(np.int32),
+    )
+
+
+def _weigh(groupings: Crossings, indicators: Any) -> Floats:
+    if not groupings.firsts.size:
+        return np.zeros(0)
+    return np.asarray((indicators.T @ indicators)[groupings.firsts, groupings.seconds]).ravel()
+
+
+def _sum(
+    design: Design, data: Dataset, groupings: Crossings | None, rows: Values, before: Values | None
+) -> Statistics:
+    """Sum over these rows, less those `before` them."""
+    total = Statistics.zeros(design.n_columns, groupings)
+    if groupings is not None:
+        indicators = scaled_indicators(data, rows)
+        if before is not None:
+            indicators -= scaled_indicators(data, before)
+        total.crossings += _weigh(groupings, indicators)
+    size = max(_VALUES_PER_CHUNK // design.n_columns, 1)
+    for start in range(0, len(rows), size):
+        chunk = slice(start, start + size)
+        both = _scaled_rows(design, data, rows[chunk])
+        if before is not None:
+            both -= _scaled_rows(design, data, before[chunk])
+        products = both.T @ both
+        total.gram += products[:-1, :-1]
+        total.cross += products[-1, :-1]
+        total.squares += float(products[-1, -1])
+        if groupings is not None:
+            sums = (indicators[chunk].T @ both).T
+            total.group_sums += sums[:-1]
+            total.group_cross += sums[-1]
+    return total
+
+
+def _scaled_rows(design: Design, data: Dataset, rows: Values) -> Floats:
+    """Return the design beside the response, in units of each row's own noise."""
+    matrix = design.matrix([column.values[rows] for column in data.columns])
+    both = np.column_stack([matrix, standardised_response(design, data, rows)])
+    return both if data.precisions is None else both * np.sqrt(data.precisions[rows, np.newaxis])

@@ -1,0 +1,219 @@
+"""Find predictors that give some responses away (Albert and Anderson, 1984).
+
+The likelihood then rises without end along some direction of the coefficients. That can happen to
+any family with a response that an infinite eta fits best: a failure, a success or a zero.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from gamselbayes._data.dataset import Column
+from gamselbayes._data.resampling import random_places
+from gamselbayes._search.view import Fitted
+from gamselbayes._tables.table import listing
+from gamselbayes._terms.base import Kind, Term
+from gamselbayes._terms.predictors import Factor, Predictor
+from gamselbayes._utils.typing import Floats, Values
+
+# A level of a few rows often has one outcome by luck, and the prior then gives a sound answer.
+_CHANCE = 0.01  # that luck alone has some level or predictor reported
+_ROWS_A_SIDE, _MOST_COLUMNS, _MOST_ROUNDS, _MOST_STEPS = 1000, 100, 8, 60
+_ROUNDING = 1e-6  # of a Newton step, which moves separated rows by about 1 or more
+
+
+class _Found(NamedTuple):
+    title: str
+    rows: Values  # marks those whose responses it gives away
+    log_tries: float  # of the number of such splits that luck could choose from
+    is_selected: bool
+
+
+def describe_separation(fitted: Fitted) -> str | None:
+    data = fitted.data
+    if not (data.family.is_binary or data.family.has_log_link) or data.response.min() > 0:
+        return None
+    search = _Search(fitted)
+    found = [each for each in search.run() if search.matters(each)]
+    if not found:
+        return None
+    found.sort(key=lambda each: -np.count_nonzero(each.rows))
+    count = np.count_nonzero(np.any([each.rows for each in found], axis=0))
+    titles = [each.title for each in found]
+    more = f", and from {len(titles) - 5} more" if len(titles) > 5 else ""
+    what = "the response" if data.family.is_binary else "a response of zero"
+    which = f"all {count:,}" if count == data.n_rows else f"{count:,} of {data.n_rows:,}"
+    return (
+        f"separation: in {which} rows {what} follows without exception from "
+        f"{', and from '.join(titles[:5])}{more}. The data then set no limit to such an effect, so "
+        "its size and interval come from the prior or the method, and other effects rest on the "
+        "remaining rows, if any. Drop a predictor that is a consequence of the response, or merge "
+        "the level with another; otherwise rely on the effect's sign alone"
+    )
+
+
+class _Search:
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted, data = fitted, fitted.data
+        self._values = [column.values for column in data.columns]
+        # Rows whose eta cannot fall without end, and those whose eta cannot rise.
+        self._events = data.response > 0
+        self._failures = data.response < (1 if data.family.is_binary else np.inf)
+        counts = data.masses if data.family.is_binary else data.frequencies
+        self._counts = np.ones(data.n_rows) if counts is None else counts
+        events = data.response if data.family.is_binary else self._events
+        self._share = np.average(events, weights=self._counts)
+        terms, blocks = fitted.design.terms, fitted.design.blocks
+        likely = [blocks[b] for b in np.flatnonzero(fitted.posterior.inclusion > 0.5)]
+        self._selected = dict.fromkeys(terms[block.term] for block in likely)
+        self._curved = {terms[b.term] for b in likely if b.kind in (Kind.SPLINE, Kind.PAIR)}
+        self._sample = self._draw(np.ones(data.n_rows, dtype=bool))
+
+    def run(self) -> Iterator[_Found]:
+        design, data, selected = self._fitted.design, self._fitted.data, self._selected
+        log_tries = np.log(sum(len(c.levels) if c.levels else 2 for c in data.columns))
+        left, removers = np.ones(data.n_rows, dtype=bool), []
+        for predictor, column in zip(design.predictors, data.columns, strict=True):
+            if not predictor.blocks or not (rows := self._given_away(column)).any():
+                continue
+            if predictor in selected:
+                left &= ~rows
+                removers.append(predictor)
+            if column.levels is None or (rows.all() and predictor in selected):
+                yield _Found(repr(column.name), rows, log_tries, predictor in selected)
+            else:
+                yield self._in_levels(column, rows, log_tries)
+        if (together := self._together(list(selected), left, removers)) is not None:
+            yield together
+
+    def matters(self, found: _Found) -> bool:
+        """It must be beyond luck, or else be what the fit mostly rests on."""
+        counts, events = self._counts[found.rows], self._events[found.rows]
+        if found.is_selected and counts.sum() >= self._counts.sum() / 2:
+            return True
+        return bool(self._log_chances(events) @ counts + found.log_tries < np.log(_CHANCE))
+
+    def _log_chances(self, events: Values) -> Floats:
+        return np.log(np.where(events, self._share, 1 - self._share))
+
+    def _in_levels(self, column: Column, pure: Values, log_tries: float) -> _Found:
+        """Keep the levels that are each beyond luck."""
+        assert column.levels is not None
+        chances = np.bincount(column.values, pure * self._counts * self._log_chances(self._events))
+        codes = np.flatnonzero(chances + log_tries < np.log(_CHANCE))
+        levels = listing([column.levels[code] for code in codes])
+        title = f"level{'s' * (len(codes) > 1)} {levels} of {column.name!r}"
+        return _Found(title, np.isin(column.values, codes), log_tries, False)
+
+    def _given_away(self, column: Column) -> Values:
+        """Mark the rows in levels of one outcome, or beyond a cut that no response crosses."""
+        x = column.values
+        if column.levels is not None:
+            return self._in_pure_levels(x, len(column.levels))
+        marked = np.zeros(len(x), dtype=bool)
+        if column.has_gaps:
+            marked = np.isnan(x) & self._in_pure_levels(np.isnan(x).astype(np.intp), 2)
+        for rows in (self._sample, slice(None)):  # nearly always, a few rows show an overlap
+            events, failures = (_ends(x[rows][own[rows]]) for own in (self._events, self._failures))
+            if failures[1] > events[0] and events[1] > failures[0]:
+                return marked
+        if column.period is not None:
+            return marked
+        below, above = (failures, events) if failures[1] <= events[0] else (events, failures)
+        return marked | (x < above[0]) | (x > below[1])
+
+    def _in_pure_levels(self, codes: Values, n_levels: int) -> Values:
+        events, failures = (np.bincount(codes, m, n_levels) for m in (self._events, self._failures))
+        return ((events == 0) | (failures == 0))[codes]
+
+    def _draw(self, among: Values) -> Values:
+        """Return some rows of each outcome, however rare it is."""
+        sides = (np.flatnonzero(among & side) for side in (self._events, ~self._events))
+        return np.concatenate([rows[random_places(len(rows), _ROWS_A_SIDE)] for rows in sides])
+
+    def _together(
+        self, terms: list[Term], left: Values, removers: list[Predictor]
+    ) -> _Found | None:
+        """Look at the selected terms, in the rows `left` once `removers` each gave some away."""
+        terms = sorted(terms, key=self._width)
+        terms = terms[: np.searchsorted(np.cumsum([*map(self._width, terms)]), _MOST_COLUMNS)]
+        if not terms or (rows := self._separate(terms, left)) is None:
+            return None
+        for term in terms[::-1]:  # name only those that it takes
+            fewer = [other for other in terms if other is not term]
+            if (same := self._separate(fewer, left)) is not None and (same >= rows).all():
+                terms = fewer
+        if not terms:
+            return None
+        names = [term.name for term in self._selected if term in terms or term in removers]
+        title = listing(names, len(names)) + " together" * (len(names) > 1)
+        # A plane can split n points in at most about n^p ways (Cover, 1965).
+        log_tries = sum(map(self._width, terms)) * np.log(len(rows))
+        return _Found(title, rows, log_tries, True)
+
+    def _columns(self, term: Term) -> tuple[list[int], list[int]]:
+        """Return the free ones, and those that keep their fitted shape lest they fit anything."""
+        predictors = self._fitted.design.predictors
+        if all(isinstance(predictors[j], Factor) for j in term.inputs):
+            return term.columns, []
+        free = [*term.linear, *term.gap]
+        return free, [c for c in term.columns if c not in free and term in self._curved]
+
+    def _width(self, term: Term) -> int:
+        free, shaped = self._columns(term)
+        return len(free) + bool(shaped)
+
+    def _separate(self, terms: list[Term], left: Values) -> Values | None:
+        """Find a direction for a few rows, and add those that contradict it until none does."""
+        design, mean = self._fitted.design, self._fitted.posterior.mean
+        directions = [np.eye(1, design.n_columns)[0]]
+        for term in terms:
+            free, shaped = self._columns(term)
+            own = np.zeros((self._width(term), design.n_columns))
+            own[np.arange(len(free)), free] = 1.0
+            own[len(free) :, shaped] = mean[shaped]
+            directions.extend(own)
+        basis, rows = np.array(directions).T, self._draw(left)
+        for _ in range(_MOST_ROUNDS if rows.size else 0):
+            values = [x[rows] for x in self._values]
+            parts = (term.matrix(*term.pick(values)) @ basis[term.columns] for term in terms)
+            matrix = sum(parts, np.tile(basis[0], (len(rows), 1)))
+            signed = np.vstack([matrix[self._events[rows]], -matrix[self._failures[rows]]])
+            if (direction := _endless_direction(signed)) is None:
+                return None
+            eta = design.linear_predictor(basis @ direction, self._values)
+            errors = left * np.maximum(-eta * self._events, eta * self._failures)
+            if not (wrong := np.flatnonzero(errors > _ROUNDING)).size:
+                return left & (np.abs(eta) > np.sqrt(_ROUNDING))
+            rows = np.append(rows, wrong[np.argsort(-errors[wrong])[:_ROWS_A_SIDE]])
+        return None
+
+
+def _endless_direction(signed: Floats) -> Floats | None:
+    """Return one that lowers no row and raises some, if any does.
+
+    Newton's steps for the logistic likelihood shrink to nothing, or else turn into it.
+    """
+    scales = np.maximum(np.linalg.norm(signed, axis=0), 1e-150)
+    signed, margins = signed / scales, np.zeros(len(signed))
+    for _ in range(_MOST_STEPS):
+        misses = expit(-margins)
+        curvature = signed.T * (misses * (1 - misses)) @ signed
+        step = np.linalg.lstsq(curvature, misses @ signed, rcond=1e-13)[0]
+        moves = signed @ step
+        if np.abs(moves).max() < 0.5:
+            return None
+        if moves.min() > -_ROUNDING:
+            return step / scales
+        loss = np.logaddexp(0, -margins).sum()
+        while np.logaddexp(0, -margins - moves).sum() > loss:
+            moves /= 2
+        margins += moves
+    return None
+
+
+def _ends(x: Values) -> tuple[float, float]:
+    x = x.astype(np.float64, copy=False)
+    return np.fmin.reduce(x, initial=np.inf), np.fmax.reduce(x, initial=-np.inf)

@@ -1,0 +1,241 @@
+"""How each draw of the linear predictor goes on away from the training rows.
+
+Measure a distance d beyond a predictor's range in ranges. From that edge, take ten chords of the
+draw's effect, across a tenth of the range and of the rows, two tenths, and so on. Let `last` be the
+first chord's slope, and `kept` the gentlest slope, or 0 if their signs differ. To the effect at the
+edge the draw adds
+
+    d kept                                                   if it is a straight line
+    fade(d, 2) kept + fade(d, 1/10) (last - kept) + noise    if it is curved
+
+where fade(d, r) = r tanh(d / r). So a draw's lines cancel beyond the range as they do within it.
+The noise is normal, and its sd is d times the difference between the extreme slopes. Across a wide
+gap in the data it is a Brownian bridge.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from gamselbayes._engines.posterior import Posterior
+from gamselbayes._results import intervals
+from gamselbayes._results.extrapolation.region import Region
+from gamselbayes._terms.design import Design
+from gamselbayes._terms.predictors import Numeric
+from gamselbayes._utils.arguments import check_choice
+from gamselbayes._utils.strata import strata
+from gamselbayes._utils.typing import Floats, Values
+from gamselbayes.priors import Adaptive
+
+EXTRAPOLATIONS = ("cautious", "plain")
+
+_N_STEPS = 10
+_TREND_REACH = 2.0
+_FARTHEST = 1e100  # so that products stay finite
+_QUANTILE_DRAWS = 250  # enough to place a row's middle quantiles to a tenth of an sd
+_TILE_ROWS = 512
+_CEILING_STREAM, _FIRST_STREAM = 3, 4  # of `strata`; those before are the families'
+
+
+class Product(NamedTuple):
+    """Draws of what some rows add to the linear predictor: `loadings @ draws`."""
+
+    rows: Values  # increasing
+    loadings: Floats  # (row, k)
+    draws: Floats  # (k, draw)
+
+
+class Extended(NamedTuple):
+    """The design at `columns`, plus the products, gives draws of the linear predictor."""
+
+    columns: list[Values]
+    continuations: list[Product]
+    noise: list[Product]  # of mean zero, so that only intervals need it
+
+
+class _Slopes(NamedTuple):
+    """Draws of one predictor's outward slopes, each shaped (end, draw)."""
+
+    line: Floats
+    kept: Floats | None = None  # these are None if no draw is curved
+    passing: Floats | None = None  # last - kept
+    noise: Floats | None = None
+    gap_noise: Floats | None = None  # (1, draw)
+
+
+@dataclass(frozen=True, eq=False)
+class Cautious:
+    design: Design
+    posterior: Posterior
+    region: Region
+    _slopes: dict[int, _Slopes] = field(default_factory=dict)  # kept, as every chunk of rows asks
+
+    def extend(self, columns: Sequence[Values]) -> Extended:
+        extended = Extended(list(columns), [], [])
+        for j, predictor in self.design.numeric.items():
+            x = predictor.wrap(columns[j])
+            if predictor.has_line:
+                rows, sides, distances = beyond_range(predictor, x)
+                extended.columns[j] = x.clip(*predictor.ends) if rows.size else x
+                if rows.size:
+                    self._continue(j, rows, np.eye(2)[sides], distances[:, np.newaxis], extended)
+            rows, variances = within_gaps(predictor, x)
+            if rows.size and (draws := self._slopes_of(j).gap_noise) is not None:
+                extended.noise.append(Product(rows, np.sqrt(variances)[:, np.newaxis], draws))
+        return extended
+
+    def overshoot(self, extended: Extended) -> Floats:
+        """Return how far each row lies above the ceiling, not counting what surely goes on."""
+        assert self.region.ceiling is not None
+        eta = self.design.linear_predictor(self.posterior.mean, extended.columns)
+        rows, centres, least = summarise(extended.continuations)
+        eta[rows] += centres - least.clip(0)
+        return eta - self.region.ceiling
+
+    def _continue(self, j: int, rows: Values, sides: Floats, d: Floats, out: Extended) -> None:
+        line, kept, passing, noise, _ = self._slopes_of(j)
+        if kept is not None and passing is not None and noise is not None:
+            shapes = d, fade(d, _TREND_REACH), fade(d, 1 / _N_STEPS)
+            loadings = np.hstack([sides * shape for shape in shapes])
+            out.continuations.append(Product(rows, loadings, np.vstack([line, kept, passing])))
+            out.noise.append(Product(rows, sides * d, noise))
+        elif line.any():
+            out.continuations.append(Product(rows, sides * d, line))
+
+    def _slopes_of(self, j: int) -> _Slopes:
+        if j not in self._slopes:
+            copies = next((each for each in self.region.copies if j in dict(each)), ((j, 1),))
+            self._slopes.update(self._find_slopes(copies))
+        return self._slopes[j]
+
+    def _find_slopes(self, copies: Sequence[tuple[int, int]]) -> Iterator[tuple[int, _Slopes]]:
+        """Copies are one effect, however a draw divides it. Those that bend continue it."""
+        sample, outward = self.posterior.coefficient_sample, np.array([[-1.0], [1.0]])
+        members = [(j, sign, self.design.numeric[j]) for j, sign in copies]
+        lines = {j: _line_slope(each, sample) for j, _, each in members}
+        curved = {j: sample[:, each.spline].any(axis=1) for j, _, each in members}
+        line = sum(sign * lines[j] for j, sign in copies)
+        chords = np.full((2, _N_STEPS, len(sample)), line)
+        for j, sign, each in members:
+            if curved[j].any():
+                chords += sign * _chord_slopes(each)[::sign] @ sample[:, each.spline].T
+        least, most = chords.min(axis=1), chords.max(axis=1)
+        kept = least.clip(0) + most.clip(None, 0)
+        normal, n_curved = normals(len(sample), copies[0][0]), sum(curved.values())
+        for j, sign in copies:
+            if not curved[j].any():
+                yield j, _Slopes(outward * lines[j])
+                continue
+            share = curved[j] / np.maximum(n_curved, 1)
+            slopes = _Slopes(
+                line=outward * (lines[j] - sign * share * line),
+                kept=outward * sign * share * kept[::sign],
+                passing=outward * sign * share * (chords[:, 0] - kept)[::sign],
+                noise=share * normal * (most - least)[::sign],
+                gap_noise=share * normal * (most - least).min(axis=0, keepdims=True),
+            )
+            yield j, slopes
+
+
+def resolve_extrapolation(extrapolation: str | None, prior: object) -> str:
+    if extrapolation is None:  # the published priors keep their published predictions
+        return "cautious" if isinstance(prior, Adaptive) else "plain"
+    return check_choice("extrapolation", extrapolation, EXTRAPOLATIONS)
+
+
+def below_ceiling(extended: Extended, excess: Floats, posterior: Posterior) -> Extended:
+    """Past the ceiling, let the mean grow in proportion to eta rather than exponentially."""
+    if (rows := np.flatnonzero(excess > 0)).size:
+        n_draws = len(posterior.coefficient_sample)
+        shifts = (np.log1p(excess[rows]) - excess[rows])[:, np.newaxis]
+        normal = ndtri(strata(n_draws, _CEILING_STREAM))[np.newaxis]
+        extended.continuations.append(Product(rows, shifts, np.ones((1, n_draws))))
+        extended.noise.append(Product(rows, shifts, normal))
+    return extended
+
+
+def combine(products: Sequence[Product]) -> Product:
+    """Return their sum as one product, over the rows that any of them has."""
+    rows = np.unique(np.concatenate([each.rows for each in products]))
+    draws = np.vstack([each.draws for each in products])
+    loadings, end = np.zeros((len(rows), len(draws))), 0
+    for each in products:
+        own = slice(end, end := end + len(each.draws))
+        loadings[np.searchsorted(rows, each.rows), own] = each.loadings
+    return Product(rows, loadings, draws)
+
+
+def summarise(continuations: Sequence[Product]) -> tuple[Values, Floats, Floats]:
+    """Return the rows that go on, the central value of what they add, and its lowest decile.
+
+    Far out, the few draws that hold a doubtful effect would rule a plain mean.
+    """
+    if not continuations:
+        return np.empty(0, np.intp), np.empty(0), np.empty(0)
+    rows, loadings, draws = combine(continuations)
+    some = np.ascontiguousarray(draws[:, :: max(draws.shape[1] // _QUANTILE_DRAWS, 1)])
+    centres, least = np.einsum("ij,j->i", loadings, draws.mean(axis=1)), np.empty(len(rows))
+    for start in range(0, len(rows), _TILE_ROWS):
+        tile = slice(start, start + _TILE_ROWS)
+        sample = loadings[tile] @ some
+        centres[tile] = centres[tile].clip(*intervals.pointwise(sample, intervals.MIDDLE_SHARE))
+        least[tile] = intervals.pointwise(sample, 0.8)[0]
+    return rows, centres, least
+
+
+def beyond_range(predictor: Numeric, x: Floats) -> tuple[Values, Values, Floats]:
+    """Return those rows, 0 or 1 for the end that each has passed, and its distance in ranges."""
+    low, high = ends = predictor.ends
+    rows = np.flatnonzero((x < low) | (x > high))
+    sides = (x[rows] > high).astype(np.intp)
+    with np.errstate(over="ignore"):
+        distances = np.abs(x[rows] - np.take(ends, sides)) / (high - low)
+    return rows, sides, np.minimum(distances, _FARTHEST)
+
+
+def within_gaps(predictor: Numeric, x: Floats) -> tuple[Values, Floats]:
+    """Return the rows where a whole step had no data, and a standard bridge's variance at each."""
+    if predictor.basis is None:
+        return np.empty(0, np.intp), np.empty(0)
+    seen = predictor.quantiles
+    if predictor.is_on_nodes:
+        seen = np.union1d(seen, predictor.basis.knots)
+    widths, span = np.diff(seen), predictor.period or seen[-1] - seen[0]
+    # Nothing lies between two whole numbers that are neighbours.
+    wide = (widths > span / _N_STEPS) & ~((widths == 1) & (seen[1:] % 1 == 0))
+    gaps = zip(seen[:-1][wide], seen[1:][wide], strict=True)
+    rows = np.flatnonzero(np.any([(low < x) & (x < high) for low, high in gaps], axis=0))
+    cells = np.searchsorted(seen, x[rows]) - 1
+    shares = (x[rows] - seen[cells]) / widths[cells]
+    return rows, widths[cells] / span * shares * (1 - shares)
+
+
+def fade(distances: Floats, reach: float) -> Floats:
+    return reach * np.tanh(distances / reach)
+
+
+def normals(n_draws: int, position: int) -> Floats:
+    """Return a predictor's own standard normal draws."""
+    return ndtri(strata(n_draws, _FIRST_STREAM + position))
+
+
+def _line_slope(predictor: Numeric, sample: Floats) -> Floats:
+    if not predictor.has_line:
+        return np.zeros(len(sample))
+    return sample[:, predictor.linear.start] * (np.ptp(predictor.ends) / predictor.scale)
+
+
+def _chord_slopes(predictor: Numeric) -> Floats:
+    """Return those of its basis, shaped (end, chord, column)."""
+    assert predictor.basis is not None
+    low, high = predictor.ends if predictor.period is None else (0.0, predictor.period)
+    shares, quantiles = np.arange(1, _N_STEPS + 1) / _N_STEPS, predictor.quantiles
+    ranks = np.rint(shares * (len(quantiles) - 1)).astype(np.intp)
+    ends = np.array([[low], [high]])
+    reached = np.abs(np.array([quantiles[ranks], quantiles[::-1][ranks]]) - ends) / (high - low)
+    lengths = np.array([[1], [-1]]) * np.maximum(reached, shares)
+    rises = predictor.basis(ends + lengths * (high - low)) - predictor.basis(ends)
+    return rises / lengths[..., np.newaxis]

@@ -1,0 +1,1 @@
+"""What follows from draws of the linear predictor at given rows."""

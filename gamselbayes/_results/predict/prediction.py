@@ -1,0 +1,202 @@
+"""Predictions and their intervals, computed in chunks of rows.
+
+Every row meets the same draws and the same stratified noise, so results are deterministic and do
+not depend on the other rows.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cache, partial, reduce
+
+import numpy as np
+
+from gamselbayes._data.schema import NewRows
+from gamselbayes._engines.group_noise import sum_over_groupings
+from gamselbayes._families.links import Link, ProbabilityLink
+from gamselbayes._results import intervals
+from gamselbayes._results.extrapolation.cautious import summarise
+from gamselbayes._results.intervals import MIDDLE_SHARE
+from gamselbayes._results.model import Model
+from gamselbayes._results.predict.link_draws import LinkDraws
+from gamselbayes._utils.threads import map_in_threads, single_blas_thread
+from gamselbayes._utils.typing import Floats, Values
+
+_CHUNK_ROWS = 16_384
+_CHUNK_ENTRIES = 1 << 21  # of the design, of which a thread holds at most one chunk
+_FEWEST_CHUNK_ROWS = 512  # each chunk visits every term; so many take less room than the draws
+_MAX_THREADS = 8
+_NOISE_DRAWS = 1000
+_HOLDS_THE_MIDDLE = 0.25
+_NEAR_AN_END = 0.05  # as a share of the width; far more than single precision is off by
+
+
+def predict_mean(model: Model, rows: NewRows, scale: str, n_threads: int) -> Floats:
+    size = _CHUNK_ROWS if scale == "link" or model.family.is_additive else _size(model)
+    return _by_chunks(_predictor(model, scale), rows, size, 1, n_threads)[0]
+
+
+def predict_interval(
+    model: Model, rows: NewRows, level: float, kind: str, scale: str, n_threads: int
+) -> tuple[Floats, Floats]:
+    if kind == "observation" and model.family.is_binary and rows.precisions is None:
+        probability, tail = predict_mean(model, rows, "response", n_threads), (1 - level) / 2
+        return np.heaviside(tail - (1 - probability), 0.0), np.heaviside(probability - tail, 0.0)
+    if kind == "mean":
+        ends = _ends_of_mean(model, LinkDraws(model, _draw_order(model)), level, scale)
+    else:
+        ends = _ends_of_observations(model, rows, level)
+    lower, upper = _by_chunks(ends, rows, _size(model), 2, n_threads)
+    return lower, upper
+
+
+def central_value(link: Link, eta: Floats, spread: float) -> Floats:
+    """Summarise each row's draws of eta by the average of the response's mean.
+
+    Under a log link a few draws can rule the average, so it is held within the middle fifth.
+    """
+    if isinstance(link, ProbabilityLink):
+        return link.average(eta, spread)
+    means = link.mean(eta, spread)
+    average = means.mean(axis=1)
+    below = np.count_nonzero(means < average[:, np.newaxis], axis=1) / means.shape[1]
+    astray = np.abs(below - 0.5) > MIDDLE_SHARE / 2 - 1 / means.shape[1]
+    average[astray] = average[astray].clip(*intervals.pointwise(means[astray], MIDDLE_SHARE))
+    return average
+
+
+def population_spread(model: Model, marked: Values | None = None) -> float:
+    """Return the sd of the sum of the random intercepts, or of the marked ones; 0 for none.
+
+    It is from posterior medians: with few groups the mean of exp(sigma_group^2 / 2) is infinite.
+    """
+    sds = np.array([model.posterior.medians[name] for name in model.schema.group_sizes])
+    return math.hypot(*(sds if marked is None else sds[marked])) * model.design.response_scale
+
+
+def link_mean(model: Model, rows: NewRows) -> Floats:
+    """Return the posterior mean of the linear predictor, which within the range needs no draws."""
+    design, posterior = model.design, model.posterior
+    columns, continuations, _ = model.extend(rows.columns)
+    eta = design.linear_predictor(posterior.mean, columns)
+    beyond, centres, _ = summarise(continuations)
+    eta[beyond] += centres
+    if rows.groups is not None and posterior.group_mean is not None:
+        eta += sum_over_groupings(posterior.group_mean, rows.groups)
+    eta = design.response_center + design.response_scale * eta
+    return eta if rows.offset is None else eta + rows.offset
+
+
+def _predictor(model: Model, scale: str) -> Callable[[NewRows], Floats]:
+    if scale == "link" or model.family.is_additive:
+        return partial(link_mean, model)
+    central = partial(central_value, model.family.link)
+    draws = LinkDraws(model, _draw_order(model), widening=False)
+    return partial(
+        _by_tiles, draws.tiles, lambda tile, eta: _to_response(model, central, eta, tile)
+    )
+
+
+def _ends_of_mean(
+    model: Model, draws: LinkDraws, level: float, scale: str
+) -> Callable[[NewRows], Floats]:
+    """Skewed draws can put their mean outside the quantiles, which are then stretched to it."""
+    link, predictor, average = model.family.link, cache(partial(_predictor, model, scale)), None
+    if scale == "response" and isinstance(link, ProbabilityLink):
+        average = partial(link.average_about, spread=population_spread(model))
+
+    def ends(rows: NewRows) -> Floats:
+        found = draws.ends(rows, level, average)
+        both, rough = found[:, :2], found[:, 2]
+        if scale == "response":
+            both = _to_response(model, link.mean, both, rows)
+        lower, upper = both.T
+        margin = _NEAR_AN_END * (upper - lower)
+        unsure = ~((lower + margin < rough) & (rough < upper - margin))
+        if scale == "response" and model.family.has_log_link and level >= _HOLDS_THE_MIDDLE:
+            unsure[:] = False
+        if unsure.any():
+            mean = predictor()(rows if unsure.all() else rows.take(unsure))
+            lower[unsure], upper[unsure] = (
+                np.fmin(lower[unsure], mean),
+                np.fmax(upper[unsure], mean),
+            )
+        return both.T
+
+    return ends
+
+
+def _ends_of_observations(model: Model, rows: NewRows, level: float) -> Callable[[NewRows], Floats]:
+    family, order = model.family, _draw_order(model, at_least=_NOISE_DRAWS)
+    scalars = {name: x[order] for name, x in model.scalar_samples.items()}
+    usual = family.observer(scalars, len(order))
+    if family.is_additive and rows.precisions is None and rows.groups is None:
+        noise = usual(np.zeros(len(order)), None)  # which all rows then share
+        return _ends_of_mean(model, LinkDraws(model, order, noise), level, "link")
+
+    def ends(tile: NewRows, eta: Floats) -> Floats:
+        respond, spread = usual, None
+        if tile.precisions is not None:
+            own = family.at_precision(scalars, tile.precisions[:, np.newaxis])
+            respond = family.observer(own, len(order))
+        if tile.groups is not None and (tile.groups < 0).any():
+            pairs = zip(tile.groups < 0, model.schema.group_sizes, strict=True)
+            spread = reduce(np.hypot, (new[:, np.newaxis] * scalars[name] for new, name in pairs))
+        lower, upper = intervals.pointwise(respond(eta, spread), level)
+        # A count with a weight is a rate.
+        if family.is_binary or (family.is_discrete and tile.precisions is None):
+            lower, upper = np.floor(lower), np.ceil(upper)
+        return np.array([lower, upper])
+
+    return partial(_by_tiles, partial(LinkDraws(model, order).tiles, in_order=True), ends)
+
+
+def _draw_order(model: Model, at_least: int = 1) -> Values:
+    count = len(model.posterior.coefficient_sample)
+    return np.tile(np.arange(count), -(-at_least // count))
+
+
+def _to_response(
+    model: Model, inverse_link: Callable[[Floats, float], Floats], eta: Floats, rows: NewRows
+) -> Floats:
+    """Map `eta`, shaped (row, ...), to the response's mean, averaging over unknown groups."""
+    if rows.groups is None:
+        return inverse_link(eta, 0.0)
+    unknown = rows.groups < 0
+    if (unknown == unknown[:, :1]).all():
+        return inverse_link(eta, population_spread(model, unknown[:, 0]))
+    patterns = np.packbits(unknown, axis=0)[0]
+    parts = [
+        inverse_link(eta[patterns == pattern], population_spread(model, unknown[:, row]))
+        for pattern, row in zip(*np.unique(patterns, return_index=True), strict=True)
+    ]
+    return np.concatenate(parts)[np.argsort(np.argsort(patterns, kind="stable"))]
+
+
+def _size(model: Model) -> int:
+    return max(min(_CHUNK_ENTRIES // model.design.n_columns, _CHUNK_ROWS), _FEWEST_CHUNK_ROWS)
+
+
+def _by_tiles(
+    tiles: Callable[[NewRows], Iterable[tuple[NewRows, Floats]]],
+    summary: Callable[[NewRows, Floats], Floats],
+    rows: NewRows,
+) -> Floats:
+    return np.concatenate([summary(*tile) for tile in tiles(rows)], axis=-1)
+
+
+def _by_chunks(
+    function: Callable[[NewRows], Floats], rows: NewRows, size: int, width: int, n_threads: int
+) -> Floats:
+    """Fill an array shaped (width, row) from chunks of the complete rows; the rest are NaN."""
+    result = np.full((width, rows.n_rows), np.nan)
+
+    def fill(start: int) -> None:
+        index: slice | Values = slice(start, start + size)
+        if rows.incomplete is not None:
+            index = start + np.flatnonzero(~rows.incomplete[index])
+        if (chunk := rows.take(index)).n_rows:
+            result[:, index] = function(chunk)
+
+    with single_blas_thread():
+        map_in_threads(fill, range(0, rows.n_rows, size), min(n_threads, _MAX_THREADS))
+    return result

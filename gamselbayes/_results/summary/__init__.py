@@ -1,0 +1,1 @@
+"""Estimates, diagnostics and the printed summary."""

@@ -1,0 +1,95 @@
+"""Coefficients, parameters and group effects in original units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gamselbayes._engines.posterior import VariationalPosterior
+from gamselbayes._results import intervals
+from gamselbayes._results.model import Model
+from gamselbayes._tables.series import Label
+from gamselbayes._terms.base import Contrast
+from gamselbayes._utils.typing import Floats, Values
+
+_GROUPS_AT_ONCE = 512
+
+
+class Estimate(NamedTuple):
+    """A posterior mean and standard deviation, with a credible interval."""
+
+    mean: float
+    sd: float
+    lower: float
+    upper: float
+
+
+def coefficients(model: Model, level: float) -> dict[str, Estimate]:
+    design, posterior = model.design, model.posterior
+    return {
+        each.name: _variational_estimate(posterior, each, level, design.unit(each))
+        if isinstance(posterior, VariationalPosterior)
+        else _sample_estimate(each.of(posterior.coefficient_sample), level, design.unit(each))
+        for each in design.contrasts()
+    }
+
+
+def parameters(model: Model, level: float) -> dict[str, Estimate]:
+    posterior, intercept = model.posterior, model.design.intercept
+    center, scale = model.design.response_center, model.design.response_scale
+    _, sd, lower, upper = _sample_estimate(intercept.of(posterior.coefficient_sample), level, scale)
+    mean = float(intercept.of(posterior.mean)) * scale
+    found = {"intercept": _estimate(center + mean, sd, center + lower, center + upper)}
+    for name, sample in model.scalar_samples.items():
+        unit = np.exp2(np.frexp(np.abs(sample).max())[1] - 1)  # so that squares stay finite
+        found[name] = _sample_estimate(np.sort(sample) / unit, level, unit)
+    return found
+
+
+def group_effects(model: Model, level: float) -> dict[Label, Estimate]:
+    posterior, labels = model.posterior, model.schema.group_keys
+    if posterior.group_mean is None:
+        raise ValueError("the model has no group effects; pass groups to select to fit them")
+    found = {}
+    for start in range(0, len(labels), _GROUPS_AT_ONCE):
+        codes = np.arange(start, min(start + _GROUPS_AT_ONCE, len(labels)))
+        sample = np.ascontiguousarray(posterior.group_sample(codes).T)
+        rows = [
+            posterior.group_mean[codes],
+            sample.std(axis=1),
+            *intervals.pointwise(sample, level),
+        ]
+        for code, (mean, sd, lower, upper) in zip(codes, np.transpose(rows).tolist(), strict=True):
+            found[labels[code]] = _estimate(mean, sd, lower, upper, model.design.response_scale)
+    return found
+
+
+def _estimate(mean: float, sd: float, lower: float, upper: float, unit: float = 1.0) -> Estimate:
+    # A part that is rarely in has the interval (0, 0) but a mean just beside it.
+    values = mean, sd, min(lower, mean), max(upper, mean)
+    return Estimate(*(float(value * unit) + 0.0 for value in values))
+
+
+def _sample_estimate(sample: Floats, level: float, unit: float) -> Estimate:
+    lower, upper = intervals.pointwise(sample, level)
+    return _estimate(sample.mean(), sample.std(), float(lower), float(upper), unit)
+
+
+def _variational_estimate(
+    posterior: VariationalPosterior, contrast: Contrast, level: float, unit: float
+) -> Estimate:
+    if not contrast.weights.any():
+        return Estimate(0.0, 0.0, 0.0, 0.0)
+    columns: Values = np.r_[contrast.columns]
+    first, last = posterior.column_blocks[columns[[0, -1]]]
+    if first != last:  # a factor's gaps, against its first level
+        _, sd, lower, upper = _sample_estimate(contrast.of(posterior.coefficient_sample), level, 1)
+        return _estimate(float(contrast.of(posterior.mean)), sd, lower, upper, unit)
+    probability = float(posterior.block_probability[first])
+    slab_mean = float(contrast.of(posterior.slab_mean))
+    places = np.searchsorted(posterior.joint_columns[:-1], columns)
+    joint = posterior.joint_columns[places] == columns
+    variance = np.sum((contrast.weights[joint] @ posterior.joint_factor[places[joint]]) ** 2)
+    variance += np.sum((contrast.weights * posterior.slab_sd[columns])[~joint] ** 2)
+    sd = np.sqrt(probability * (variance + max(1 - probability, 0.0) * slab_mean**2))
+    ends = intervals.spike_and_slab(probability, slab_mean, np.sqrt(variance), level)
+    return _estimate(probability * slab_mean, sd, *ends, unit=unit)

@@ -1,0 +1,141 @@
+"""The evidence for a pair, and the choice of its columns. docs/interactions.md has the method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gamselbayes._data.dataset import Dataset
+from gamselbayes._search.additive import Additive
+from gamselbayes._terms.margins import Margin
+from gamselbayes._terms.pairs import Pair, cells, n_cells, products
+from gamselbayes._utils.typing import Floats, Values
+
+# A product of functions of the orders i and j has the prior sd (i j)^-decay. The first is usual.
+DECAYS = (1.5, 2.5, 0.8)
+_WORTH_ANOTHER_DECAY = 2.0  # in log evidence
+# The variances tried for the smoothest product, as multiples of that of its estimate.
+_SIZES = np.geomspace(3, 3e6, 13)
+_FEWEST_COLUMNS, MOST_COLUMNS = 8, 80
+_MOST_SHOWN_COLUMNS = 400  # if the further ones raise the evidence
+_LEAST_SIGNAL = 0.1  # a further column's prior variance over that of its estimate
+_RIDGE = 1e-4  # keeps a projection tame where the parents leave parts of the plane empty
+_CHANCE_SQUARE = 9.0  # of a slope over its standard error
+_CHUNK_ROWS = 1024
+
+
+class _Shape(NamedTuple):
+    log_evidence: float
+    columns: Floats  # as mixtures of the products
+
+
+class PairEvidence:
+    """A pair against residuals, given as the rows' scores and weights, with all else held."""
+
+    def __init__(
+        self,
+        inputs: tuple[int, int],
+        margins: tuple[Margin, Margin],
+        data: Dataset,
+        scores: Floats,
+        weights: Floats,
+    ) -> None:
+        self._inputs, self._margins, self._data = inputs, margins, data
+        self._values = [data.columns[j].values for j in inputs]
+        first, second = np.indices([len(margin.series) for margin in margins]).reshape(2, -1)
+        joint = first * second > 0
+        alone = np.flatnonzero(~joint)[np.argsort((first + second)[~joint], kind="stable")]
+        gram, overlaps = np.zeros((len(joint), len(joint))), np.zeros((len(alone), len(joint)))
+        cross, norms = np.zeros((2, len(joint)))
+        additive = Additive(margins, self._values, alone)
+        for start in range(0, data.n_rows, _CHUNK_ROWS):
+            rows = slice(start, start + _CHUNK_ROWS)
+            chunk = products(*(m.at(x[rows]) for m, x in zip(margins, self._values, strict=True)))
+            counted = chunk if data.counts is None else chunk * data.counts[rows, np.newaxis]
+            cross += scores[rows] @ chunk
+            overlaps += counted[:, alone].T @ chunk
+            norms += np.einsum("ij,ij->j", counted, chunk)
+            additive.add(rows, chunk, weights[rows])
+            chunk *= np.sqrt(weights[rows, np.newaxis])
+            gram += chunk.T @ chunk
+        self._pure = np.eye(len(joint))[:, joint]
+        self._pure[alone] = -_slopes(overlaps[:, alone], overlaps[:, joint], norms[joint])
+        self._information = max(gram[0, 0], 1e-300)
+        self._orders = np.outer(margins[0].orders, margins[1].orders).ravel()
+        if (idle := additive.mixtures(gram, joint)).size:
+            # Take them out in the prior's metric, which leaves the other mixtures as they are.
+            duals = idle.T * self._orders ** (2 * DECAYS[0])
+            self._pure -= self._pure @ idle @ np.linalg.solve(duals @ idle, duals)
+        self._gram, self._cross = self._pure.T @ gram @ self._pure, cross @ self._pure
+        usual, *others = map(self._shape, DECAYS[: 1 if np.all(self._orders == 1) else None])
+        rival = max(others, key=lambda shape: shape.log_evidence, default=usual)
+        is_better = rival.log_evidence > usual.log_evidence + _WORTH_ANOTHER_DECAY
+        self.log_evidence, self._columns = rival if is_better else usual
+
+    def term(self, size: float) -> Pair:
+        """Return it scaled as a spline is, to norms of up to about 1 over `size` rows."""
+        first, second = self._margins
+        mixtures = (self._pure @ self._columns).T.reshape(-1, len(first.series), len(second.series))
+        series = first.series.T @ mixtures @ second.series / np.sqrt(size)
+        axes, name = (
+            (first.axis, second.axis),
+            ":".join(self._data.columns[j].name for j in self._inputs),
+        )
+        return Pair(name, self._inputs, axes, series, self._occupied())
+
+    def _shape(self, decay: float) -> _Shape:
+        sds = self._orders**-decay
+        # Contrasts of levels share their variance, as they do in a main effect.
+        sds /= max(int(np.sum(self._orders == 1)), 1) ** 0.25
+        values, vectors = np.linalg.eigh(self._gram * np.outer(sds, sds) / self._information)
+        order = np.flatnonzero(values > 1e-9)[::-1][:_MOST_SHOWN_COLUMNS]
+        values, columns = values[order], sds[:, np.newaxis] * vectors[:, order]
+        squares = (self._cross @ columns) ** 2 / (values * self._information)
+        signals = np.outer(_SIZES, values)
+        each = (squares * signals / (1 + signals) - np.log1p(signals)) / 2
+        if each.sum(axis=1).max() <= each[:, :MOST_COLUMNS].sum(axis=1).max():
+            each, signals = each[:, :MOST_COLUMNS], signals[:, :MOST_COLUMNS]
+        by_size = each.sum(axis=1)
+        count = np.count_nonzero(signals[by_size.argmax()] > _LEAST_SIGNAL)
+        log_evidence = np.logaddexp.reduce(by_size) - np.log(len(_SIZES))
+        return _Shape(
+            log_evidence if len(order) else -np.inf, columns[:, : max(count, _FEWEST_COLUMNS)]
+        )
+
+    def _occupied(self) -> Values:
+        axes = [margin.axis for margin in self._margins]
+        known = np.all([a.place(x)[1] for a, x in zip(axes, self._values, strict=True)], axis=0)
+        occupied = np.zeros([n_cells(axis) for axis in axes], dtype=bool)
+        occupied[tuple(cells(a, x[known]) for a, x in zip(axes, self._values, strict=True))] = True
+        return occupied
+
+
+def evidence_of_detail(
+    usual: Margin,
+    finer: Margin,
+    other: Margin,
+    values: list[Values],
+    scores: Floats,
+    weights: Floats,
+) -> float:
+    """Weigh the products that a finer margin would add, quickly, as if they were independent."""
+    new = np.flatnonzero(finer.orders > usual.orders.max(initial=0))
+    first, second = finer.at(values[0])[:, 1 + new], other.at(values[1])[:, 1:]
+    sums, variances = first.T * scores @ second, first.T**2 * weights @ second**2
+    priors = np.outer(finer.orders[new], other.orders) ** (-2 * DECAYS[0])
+    priors = np.multiply.outer(_SIZES / max(weights.sum(), 1e-300), priors)
+    signals = priors * variances
+    return float((priors * sums**2 / (1 + signals) - np.log1p(signals)).sum(axis=(1, 2)).max() / 2)
+
+
+def _slopes(gram: Floats, overlaps: Floats, norms: Floats) -> Floats:
+    """Regress the products on the parents' own functions, the constant and the smoothest first.
+
+    Slopes within chance become zero. Taking their noise out of a pair would leave a wiggle that the
+    parents must restore, and so give them effects that they do not have.
+    """
+    size = max(gram[0, 0], 1e-300)
+    lower = np.linalg.cholesky(gram + _RIDGE * size * np.eye(len(gram)))
+    slopes = np.linalg.solve(lower, overlaps)
+    noise = _CHANCE_SQUARE * np.maximum(norms - np.sum(slopes**2, axis=0), 0) / size
+    slopes[1:] *= 1 - noise / np.maximum(slopes[1:] ** 2, noise + 1e-300)
+    return np.linalg.solve(lower.T, slopes).astype(float, copy=False)

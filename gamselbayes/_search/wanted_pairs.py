@@ -1,0 +1,66 @@
+"""The argument `interactions`, checked against the table and the memory."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gamselbayes._data.dataset import Dataset
+from gamselbayes._engines.limits import check_fits
+from gamselbayes._search.pair_screen import SCREEN_ORDER
+from gamselbayes._search.pair_shapes import MOST_COLUMNS
+from gamselbayes._tables.table import suggest
+from gamselbayes._terms.pairs import Inputs
+
+
+class Wanted(NamedTuple):
+    """The pairs that the prior is spread over: `total` in all, of which `listed` are given."""
+
+    total: int
+    listed: tuple[Inputs, ...] = ()
+
+
+def wanted_pairs(interactions: Any, data: Dataset) -> Wanted | None:
+    names = [column.name for column in data.columns]
+    if isinstance(interactions, str) and interactions == "auto":
+        n_bytes = 24 * (SCREEN_ORDER * len(names)) ** 2
+        cause = f'interactions="auto" screens all pairs of {len(names):,} predictors'
+        check_fits(n_bytes, cause, "list the pairs, or pass fewer predictors")
+        wanted = Wanted(len(names) * (len(names) - 1) // 2)
+    else:
+        listed = _read_pairs([] if interactions is None else interactions, names)
+        cause = f"interactions lists {len(listed):,} pairs"
+        check_fits(16 * (MOST_COLUMNS * len(listed)) ** 2, cause, 'list fewer, or pass "auto"')
+        wanted = Wanted(len(listed), listed)
+    return wanted if wanted.total else None
+
+
+def _read_pairs(interactions: Any, names: list[str]) -> tuple[Inputs, ...]:
+    form = """interactions must be "auto" or a list of pairs, as in [("dose", "age")]"""
+    if isinstance(interactions, str) or not isinstance(interactions, Iterable):
+        raise ValueError(f"{form}, not {interactions!r}")
+    found: list[Inputs] = []
+    for pair in interactions:
+        if isinstance(pair, str) or not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
+            raise ValueError(f"{form}, but it holds {pair!r}")
+        first, second = sorted(_position(name, names) for name in pair)
+        if first == second:
+            raise ValueError(
+                f"interactions pairs {names[first]!r} with itself; its curve does that"
+            )
+        if (first, second) in found:
+            raise ValueError(
+                f"interactions repeats {names[first]!r} with {names[second]!r}; list it once"
+            )
+        found.append((first, second))
+    return tuple(sorted(found))
+
+
+def _position(name: object, names: list[str]) -> int:
+    if str(name) in names:
+        return names.index(str(name))
+    if isinstance(name, int | np.integer) and 0 <= name < len(names):
+        return int(name)
+    raise ValueError(
+        f"interactions names {name!r}, which is no predictor; {suggest(str(name), names)}"
+    )

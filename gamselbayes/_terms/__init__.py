@@ -1,0 +1,1 @@
+"""The terms of a linear predictor, and the design that they make up."""

@@ -1,0 +1,1 @@
+"""The bases of a numeric predictor's curve."""

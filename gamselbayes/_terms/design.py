@@ -1,0 +1,152 @@
+"""The map from predictors' values to the standardised columns that the engines fit.
+
+A `Design` holds no training rows, so it is what a saved fit keeps in order to predict.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gamselbayes._terms.base import Contrast, Kind, Term, lay_out
+from gamselbayes._terms.indicators import Indicators
+from gamselbayes._terms.pairs import Pair
+from gamselbayes._terms.predictors import Numeric, Predictor
+from gamselbayes._utils.caching import cached_property
+from gamselbayes._utils.typing import Floats, Ints, Values
+
+
+class Block(NamedTuple):
+    kind: Kind
+    term: int
+    columns: range
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """All terms, and the units of the linear predictor. Column 0 is the intercept.
+
+    In original units it is `response_center + response_scale * (matrix @ coefficients + group
+    effect) + offset`.
+    """
+
+    terms: tuple[Term, ...]  # laid out, and with the predictors' own first
+    response_center: float = 0.0
+    response_scale: float = 1.0
+
+    def with_terms(self, terms: Iterable[Term]) -> "Design":
+        return replace(self, terms=lay_out(terms))
+
+    @cached_property
+    def predictors(self) -> tuple[Predictor, ...]:
+        return tuple(term for term in self.terms if isinstance(term, Predictor))
+
+    @cached_property
+    def pairs(self) -> tuple[Pair, ...]:
+        return tuple(term for term in self.terms if isinstance(term, Pair))
+
+    @cached_property
+    def indicators(self) -> dict[int, Indicators]:
+        """The factors that have a column for each level, by position."""
+        return {j: term for j, term in enumerate(self.terms) if isinstance(term, Indicators)}
+
+    @cached_property
+    def indicator_columns(self) -> list[int]:
+        return [column for factor in self.indicators.values() for column in factor.linear]
+
+    @cached_property
+    def numeric(self) -> dict[int, Numeric]:
+        """The numeric predictors that are not constant, by position."""
+        return {j: t for j, t in enumerate(self.terms) if isinstance(t, Numeric) and t.varies}
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        """In the order of the columns, without the intercept."""
+        return tuple(
+            Block(kind, index, term.blocks[kind])
+            for kind in Kind
+            for index, term in enumerate(self.terms)
+            if kind in term.blocks
+        )
+
+    @cached_property
+    def n_linear(self) -> int:
+        """The number of columns before the smooth blocks, the intercept included."""
+        return 1 + sum(len(term.linear) for term in self.terms)
+
+    @cached_property
+    def n_columns(self) -> int:
+        return self.blocks[-1].columns.stop if self.blocks else 1
+
+    @property
+    def linear_starts(self) -> Ints:
+        """The first linear column of each predictor, and then the end of the last one's."""
+        return np.cumsum([1, *(len(p.linear) for p in self.predictors)], dtype=np.int32)
+
+    @property
+    def spline_starts(self) -> Ints:
+        sizes = (len(predictor.spline) for predictor in self.predictors)
+        return np.cumsum([self.n_linear, *sizes], dtype=np.int32)
+
+    def by_predictor(self, by_block: Floats) -> Floats:
+        """Turn a last axis of blocks into (predictor, 2): its line and its curve, or zeros.
+
+        The effect of being missing counts as the line, where its value is the greater.
+        """
+        lines = self.by_term(by_block, Kind.LINEAR)
+        places, terms = self._blocks_of[Kind.GAP]
+        lines[..., terms] = np.maximum(lines[..., terms], by_block[..., places])
+        parts = np.stack([lines, self.by_term(by_block, Kind.SPLINE)], axis=-1)
+        return parts[..., : len(self.predictors), :]
+
+    def by_pair(self, by_block: Floats) -> Floats:
+        """Turn a last axis of blocks into one of pairs, with zeros for those without columns."""
+        return self.by_term(by_block, Kind.PAIR)[..., len(self.predictors) :]
+
+    def by_term(self, by_block: Floats, kind: Kind) -> Floats:
+        """Turn a last axis of blocks into one of terms: their blocks of this kind, or zeros."""
+        places, terms = self._blocks_of[kind]
+        parts = np.zeros((*by_block.shape[:-1], len(self.terms)))
+        parts[..., terms] = by_block[..., places]
+        return parts
+
+    def by_block(self, by_predictor: Floats) -> Floats:
+        """The reverse of `by_predictor`, for a design of lines and curves alone."""
+        return by_predictor[..., [b.term for b in self.blocks], [b.kind for b in self.blocks]]
+
+    def contrasts(self) -> Iterator[Contrast]:
+        return (contrast for term in self.terms for contrast in term.contrasts())
+
+    @property
+    def intercept(self) -> Contrast:
+        """The linear part's value at zero and at first levels, less the response's centre."""
+        weights = np.concatenate([[1.0], *(predictor.origin for predictor in self.predictors)])
+        columns = [0, *(column for predictor in self.predictors for column in predictor.straight)]
+        return Contrast("intercept", np.array(columns), weights)
+
+    def unit(self, contrast: Contrast) -> float:
+        """Return the factor that takes a contrast to original units."""
+        return self.response_scale / contrast.step if contrast.weights.size else 0.0
+
+    def linear_predictor(self, coefficients: Floats, values: Sequence[Values]) -> Floats:
+        """Return `matrix(values) @ coefficients`, without the matrix."""
+        eta = np.full(len(values[0]), coefficients[0])
+        for term in self.terms:
+            eta += term.effect(coefficients, *term.pick(values))
+        return eta
+
+    def matrix(self, values: Sequence[Values]) -> Floats:
+        """Return the dense design for a chunk of rows, given one array a predictor."""
+        matrix = np.empty((len(values[0]), self.n_columns))
+        matrix[:, 0] = 1.0
+        for term in self.terms:
+            matrix[:, term.columns] = term.matrix(*term.pick(values))
+        return matrix
+
+    @cached_property
+    def _blocks_of(self) -> dict[Kind, Values]:
+        """The places of each kind's blocks, and their terms."""
+        found = np.array([(k, b.term, b.kind) for k, b in enumerate(self.blocks)], np.intp)
+        found = found.reshape(-1, 3).T
+        return {kind: found[:2, found[2] == kind] for kind in Kind}

@@ -1,0 +1,20 @@
+"""Columns of the design in the compact form that the compiled core multiplies by."""
+
+from dataclasses import dataclass
+
+from gamselbayes._utils.typing import Floats, Values
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Columns that are functions of a row's cell and, if they are cubics, of its position there.
+
+    See gb_encoding in src_c/design/rows.h.
+    """
+
+    columns: list[int]
+    tables: Floats  # one row a column
+    cells: Values  # uint16 offsets into a row of `tables`
+    positions: Floats | None = None
+    degrees: tuple[int, int] | None = None  # the height and width of a surface's tables
+    is_diagonal: bool = False  # whether each column is zero but in a cell of its own

@@ -1,0 +1,188 @@
+"""The main effects: one term for each predictor, numeric or categorical."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gamselbayes._core import columns
+from gamselbayes._terms.base import Contrast, Kind, Term, as_slice
+from gamselbayes._terms.bases.nodes import N_WRAPPED
+from gamselbayes._terms.bases.spline import SplineBasis
+from gamselbayes._terms.encoding import Encoding
+from gamselbayes._utils.typing import Floats, Values
+
+N_QUANTILES = 201
+_MOST_TABULATED = 15
+_N_STRAIGHT_CELLS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor(Term):
+    """It has no blocks if it was constant in the training rows."""
+
+    typical: float  # the median, or the code of the commonest level
+    levels: tuple[str, ...] | None = field(default=None, kw_only=True)
+    # Whether the column that marks its gaps is a block. In 0.2.0 it ended the linear block.
+    has_gap_block: bool = field(default=False, kw_only=True)
+
+    @property
+    @abstractmethod
+    def typical_row(self) -> Values: ...
+
+    @property
+    @abstractmethod
+    def origin(self) -> Floats:
+        """Its `straight` columns where the reported intercept is taken."""
+
+    @property
+    def straight(self) -> list[int]:
+        """Its columns but the curve's. That of its gaps is the last."""
+        return [*self.linear, *self.gap]
+
+
+@dataclass(frozen=True, eq=False)
+class Numeric(Predictor):
+    """The line (x - center) / scale and, if it has a basis, a curve. NaN gets their average.
+
+    With a period it has no line, and its quantiles and basis are of the places in the cycle.
+    """
+
+    quantiles: Floats  # at most N_QUANTILES, evenly spaced from minimum to maximum
+    center: float = 0.0
+    scale: float = 1.0
+    basis: SplineBasis | None = None
+    period: float | None = None
+
+    @property
+    def sizes(self) -> dict[Kind, int]:
+        n_spline = 0 if self.basis is None else len(self.basis.weights)
+        return {Kind.LINEAR: int(self.has_line), Kind.SPLINE: n_spline}
+
+    @property
+    def has_line(self) -> bool:
+        return self.period is None and self.quantiles.item(0) < self.quantiles.item(-1)
+
+    @property
+    def varies(self) -> bool:
+        return self.has_line or self.basis is not None
+
+    @property
+    def n_knots(self) -> int:
+        """Without those that only bound its basis."""
+        n_outer = 1 if self.period is None else N_WRAPPED
+        return 0 if self.basis is None else len(self.basis.knots) - 2 * n_outer
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The training range."""
+        return self.quantiles.item(0), self.quantiles.item(-1)
+
+    @property
+    def is_on_nodes(self) -> bool:
+        """Whether its knots are values of its own; a spline's outermost lie beyond the data."""
+        if self.basis is None:
+            return False
+        return self.period is not None or bool(self.basis.knots[0] == self.ends[0])
+
+    @property
+    def typical_row(self) -> Values:
+        return np.array([self.typical])
+
+    @property
+    def origin(self) -> Floats:
+        return np.full(int(self.has_line), -self.center / self.scale)
+
+    def wrap(self, values: Values) -> Floats:
+        x = np.ascontiguousarray(values, dtype=np.float64)
+        return x if self.period is None else x % self.period
+
+    def matrix(self, *values: Values) -> Floats:
+        x = self.wrap(values[0])
+        line = (
+            ((x - self.center) / self.scale)[:, np.newaxis]
+            if self.has_line
+            else np.empty((len(x), 0))
+        )
+        matrix = line if self.basis is None else np.hstack([line, self.basis(x)])
+        matrix[np.isnan(x)] = 0.0
+        return matrix
+
+    def effect(self, coefficients: Floats, *values: Values) -> Floats:
+        x = self.wrap(values[0])
+        if self.has_line:
+            effect = (x - self.center) / self.scale * coefficients[self.linear.start]
+        else:
+            effect = np.zeros(len(x))
+        bends = coefficients[np.newaxis, as_slice(self.spline)]
+        if self.basis is not None and np.count_nonzero(bends):
+            effect += self.basis._evaluate(bends @ self.basis._tables(), x)[0]
+        effect[np.isnan(x)] = 0.0
+        return effect
+
+    def encode(self, *values: Values) -> Encoding:
+        x = self.wrap(values[0])
+        if (basis := self.basis) is not None:
+            tables = np.zeros((1 + len(self.spline), 4 * len(basis._origins)))
+            tables[0, 0::4] = (basis._origins - self.center) / self.scale
+            tables[0, 1::4] = basis._widths / self.scale
+            tables[1:] = basis._tables()
+            return Encoding(self.columns, tables[0 if self.has_line else 1 :], *basis._locate(x))
+        if (tabulated := columns.tabulate(x, _MOST_TABULATED)) is not None:
+            distinct, codes = tabulated
+            return Encoding(self.columns, Numeric.matrix(self, distinct).T.copy(), codes)
+        # A straight line is one cubic. Rows take turns in copies of it, so their sums do not queue.
+        cells = np.resize(4 * np.arange(_N_STRAIGHT_CELLS, dtype=np.uint16), len(x))
+        tables = np.tile([[0.0, 1.0, 0.0, 0.0]], _N_STRAIGHT_CELLS)
+        return Encoding(self.columns, tables, cells, (x - self.center) / self.scale)
+
+    def contrasts(self) -> Iterator[Contrast]:
+        line = self.linear[: self.has_line]
+        yield Contrast(self.name, as_slice(line), np.ones(len(line)), self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Factor(Predictor):
+    """Its values are codes into `levels`. The code -1 gets the average effect."""
+
+    levels: tuple[str, ...] = field(kw_only=True)
+    coding: Floats  # row l holds the columns of level l
+    has_gaps: bool = False  # for which its last level stands
+
+    @property
+    def sizes(self) -> dict[Kind, int]:
+        return {
+            Kind.LINEAR: len(self.levels) - 1 - self.has_gap_block,
+            Kind.GAP: int(self.has_gap_block),
+        }
+
+    @property
+    def typical_row(self) -> Values:
+        return np.array([int(self.typical)])
+
+    @property
+    def origin(self) -> Floats:
+        return self.coding[0]
+
+    def matrix(self, *values: Values) -> Floats:
+        return self.coding[values[0]] * (values[0] >= 0)[:, np.newaxis]
+
+    def effect(self, coefficients: Floats, *values: Values) -> Floats:
+        return np.append(self.coding @ coefficients[self.columns], 0.0)[values[0]]
+
+    def encode(self, *values: Values) -> Encoding:
+        return Encoding(self.columns, self.coding.T.copy(), values[0].astype(np.uint16))
+
+    def contrasts(self) -> Iterator[Contrast]:
+        """Yield each level's difference from the first."""
+        for level, name in enumerate(coefficient_names(self.name, self.levels), start=1):
+            weights = self.coding[level] - self.coding[0]
+            if level <= len(self.linear):
+                yield Contrast(name, as_slice(self.linear), weights[: len(self.linear)])
+            else:
+                yield Contrast(name, np.array(self.columns), weights)
+
+
+def coefficient_names(name: str, levels: Sequence[str] | None) -> list[str]:
+    return [name] if levels is None else [f"{name}[{level}]" for level in levels[1:]]

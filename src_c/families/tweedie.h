@@ -1,0 +1,11 @@
+/* The part of the Tweedie density that is free of the mean. */
+#ifndef GB_TWEEDIE_H
+#define GB_TWEEDIE_H
+
+#include "../model/model.h"
+
+/* The sum of log W over the positive responses, to about 1e-5 in each. The tallies hold the
+   logarithms of the responses and of their precisions. The power lies from 1.01 to 1.99. */
+double gb_tweedie_series(const gb_tallies *tallies, double dispersion, double power);
+
+#endif
