@@ -1,7 +1,6 @@
 """Find the mixtures of a pair's products that, on the rows, are only sums of main effects."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gamselbayes._terms.margins import Margin
 from gamselbayes._utils.typing import Floats, Values
@@ -24,6 +23,8 @@ class Additive:
 
     def add(self, rows: slice, products: Floats, weights: Floats) -> None:
         if n_levels := len(self._sums):
+            from scipy.sparse import csr_array  # on use, as it is slow to import
+
             places = self._codes[rows], np.arange(len(weights))
             self._sums += csr_array((weights, places), (n_levels, len(weights))) @ products
 

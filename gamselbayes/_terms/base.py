@@ -45,6 +45,7 @@ class Term(ABC):
     inputs: tuple[int, ...]  # positions among the predictors
     # The columns of its blocks, in order of kind, once `lay_out` has placed them.
     blocks: dict[Kind, range] = field(default_factory=dict, kw_only=True)
+    always_in: frozenset[Kind] = field(default=frozenset(), kw_only=True)  # the rest are selected
 
     @property
     @abstractmethod

@@ -21,6 +21,7 @@ class Block(NamedTuple):
     kind: Kind
     term: int
     columns: range
+    always_in: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Design:
     def blocks(self) -> tuple[Block, ...]:
         """In the order of the columns, without the intercept."""
         return tuple(
-            Block(kind, index, term.blocks[kind])
+            Block(kind, index, term.blocks[kind], kind in term.always_in)
             for kind in Kind
             for index, term in enumerate(self.terms)
             if kind in term.blocks

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import nullcontext
 
 import mpmath
 import numpy as np
@@ -154,7 +155,8 @@ def test_laplace_evidence_matches_the_reference(family, n, strength, offset, hyp
     table, columns, y, offsets = simulate(family, n, strength, offset)
     prior = HyperG(hyperprior=hyperprior)
     options = {"family": family, "offset": offsets, "method": "exhaustive", "n_draws": 1, "seed": 1}
-    fit = gb.select(table, y, prior=prior, checks=False, **options)
+    with pytest.warns(gb.ModelWarning, match="separation") if strength > 10 else nullcontext():
+        fit = gb.select(table, y, prior=prior, checks=False, **options)
     reference = Reference(columns, y, family, offsets if offset else 0.0, hyperprior)
     assert len(fit.models) == 7 * 7 * 2
     for model in (*fit.models[:2], *fit.models[10::29], fit.models.refined):
@@ -182,9 +184,10 @@ def test_draws_within_a_model_match_importance_sampling(family, offset):
 def test_draws_under_separation_follow_the_long_tail():
     x = np.linspace(-1, 1, 20)
     y = x > 0.3
-    fit = gb.select(
-        {"x": x}, y, family="binomial", prior=HyperG(degrees=[1]), n_draws=40_000, seed=1
-    )
+    with pytest.warns(gb.ModelWarning, match="separation"):
+        fit = gb.select(
+            {"x": x}, y, family="binomial", prior=HyperG(degrees=[1]), n_draws=40_000, seed=1
+        )
     reference = Reference([x[:, None]], y, "binomial")
     information = reference.parts([1])[2].item()
     # In the log of the slope and the point where eta crosses zero, the Jacobian is slope^2.

@@ -97,10 +97,11 @@ def test_the_standard_error_is_the_spread_between_seeds():
 
 def test_the_higher_order_term_is_left_out_where_the_expansion_diverges():
     table, _, y, _ = simulate("binomial", 80, strength=50)
-    plain, higher = (
-        models_of(table, y, "binomial", degrees=(6, 6, 1), higher_order=flag).best
-        for flag in (False, True)
-    )
+    with pytest.warns(gb.ModelWarning, match="separation"):
+        plain, higher = (
+            models_of(table, y, "binomial", degrees=(6, 6, 1), higher_order=flag).best
+            for flag in (False, True)
+        )
     assert higher.log_marginal_likelihood == pytest.approx(plain.log_marginal_likelihood, abs=1e-4)
 
 

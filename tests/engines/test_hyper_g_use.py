@@ -141,7 +141,8 @@ def test_more_predictors_than_rows(family, n):
 
 def test_separation_gives_a_finite_and_decisive_fit():
     y = X[:, 0] > 0.5
-    fit = gb.select(X[:, :2], y, family="binomial", prior=SHORT, seed=1)
+    with pytest.warns(gb.ModelWarning, match="separation"):
+        fit = gb.select(X[:, :2], y, family="binomial", prior=SHORT, seed=1)
     assert fit.inclusion["x0"].linear > 0.999
     assert 0 < fit.coefficients()["x0"].lower < fit.coefficients()["x0"].upper < np.inf
     assert np.mean((fit.predict(X[:, :2]) > 0.5) == y) > 0.98

@@ -92,7 +92,7 @@ def test_chain_that_skips_blocks_matches_a_list_of_all_models(monkeypatch):
     table = {"a": a, "b": np.round(2 * a + 0.2 * noise).clip(-5, 5), "c": 1.0 * (c > 0)}
     monkeypatch.setattr(small_problems, "build_problem", partial(build_problem, wide=True))
     problem = ListedModels(table, rng.normal(0.3 * a), "gaussian", (5.0, 30.0))
-    draws = problem.assert_chain_is_exact(2, n_draws=20_000)
+    draws = problem.assert_chain_is_exact("exact", 2, n_draws=20_000)
     shares = np.mean(draws[:, 1:4] != 0, axis=0)
     assert shares[:2].min() > 0.1 and shares[2] < 0.1
 

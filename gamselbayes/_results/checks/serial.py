@@ -41,7 +41,7 @@ def check(sample: Subsample) -> Finding | None:
     # Fitting leaves residuals that lean against each other, by about the share of the rows it uses.
     n_used = sample.model.posterior.inclusion @ [
         len(columns) if kind == Kind.LINEAR else min(len(columns), _USUAL_DEGREES)
-        for kind, _, columns in sample.model.design.blocks
+        for kind, _, columns, _ in sample.model.design.blocks
     ]
     leaning = min(n_used / sample.n_table_rows, 1.0)
     sizes = np.maximum(correlations, -correlations - leaning)
