@@ -32,6 +32,7 @@ def _write_numeric(term: Numeric) -> Content:
         "center": term.center,
         "scale": term.scale,
         "basis": term.basis and _write_basis(term.basis),
+        "has_grown": term.has_grown,
         **({} if term.period is None else {"period": term.period}),
     }
 
@@ -43,7 +44,8 @@ def _read_numeric(name: str, inputs: tuple[int, ...], content: Content) -> Numer
     typical, center = number(content, "typical"), number(content, "center")
     period = number(content, "period") if "period" in content else None
     expect(period is None or period > 0, "period")
-    return Numeric(name, inputs, typical, quantiles, center, scale, basis, period)
+    has_grown = typed(content, "has_grown", bool)
+    return Numeric(name, inputs, typical, quantiles, center, scale, basis, period, has_grown)
 
 
 def _write_gaps(term: NumericWithGaps) -> Content:

@@ -28,6 +28,8 @@ def _table(table: Content) -> Content:
 def _term(term: Content) -> Content:
     if term["type"] in ("factor", "numeric_with_gaps"):
         term = term | {"has_gap_block": False}
+    if term["type"] in ("numeric", "numeric_with_gaps"):
+        term = term | {"has_grown": False}
     return term
 
 

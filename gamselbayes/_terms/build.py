@@ -38,7 +38,7 @@ def build_design(data: Dataset, rule: BasisRule, n_threads: int = 1) -> Design:
 def with_bases(design: Design, bases: dict[int, spline.SplineBasis]) -> Design:
     """Give the predictors at these positions other bases."""
     return design.with_terms(
-        replace(design.numeric[j], basis=bases[j]) if j in bases else term
+        replace(design.numeric[j], basis=bases[j], has_grown=True) if j in bases else term
         for j, term in enumerate(design.terms)
     )
 

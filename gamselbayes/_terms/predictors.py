@@ -54,6 +54,7 @@ class Numeric(Predictor):
     scale: float = 1.0
     basis: SplineBasis | None = None
     period: float | None = None
+    has_grown: bool = False  # whether the search for bases replaced its first one
 
     @property
     def sizes(self) -> dict[Kind, int]:

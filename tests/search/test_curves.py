@@ -148,6 +148,21 @@ def test_a_basis_grows_to_hold_ten_cycles(family, method, n):
     assert np.std(fit.predict(X, scale="link") - eta) < (0.45 if family == "logit" else 0.2)
 
 
+def test_diagnostics_name_the_bases_that_grew(tmp_path):
+    rng = np.random.default_rng(0)
+    X = {"day": rng.uniform(0, 10, 800), "line": rng.normal(size=800)}
+    y = rng.normal(np.sin(2 * np.pi * X["day"]) + X["line"], 0.5)
+    X["day"][::50] = np.nan
+    fit = select(X, y, missing="indicate", checks=False)
+    fit.save(tmp_path / "fit")
+    found, count = gb.load(tmp_path / "fit").diagnostics(), sizes(fit)[0][1]
+    assert found.grown_bases == {"day": count} and count > 12
+    assert f"exact.\nBases that grew: day ({count} columns)." in str(found)
+    assert (
+        select(X, y, missing="indicate", n_basis=30, checks=False).diagnostics().grown_bases == {}
+    )
+
+
 @both_methods
 def test_a_band_covers_the_logarithm_of_a_skewed_predictor(method):
     results = []

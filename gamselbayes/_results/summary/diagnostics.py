@@ -1,7 +1,7 @@
 """Whether the chains can be trusted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,6 +42,9 @@ class Diagnostics:
         How each chain made its draws: "exact", "latent", "surrogate" or "metropolis". It is empty
         for the hyper-g prior and the I-prior, which have samplers of their own, and for fits that
         were saved before release 0.3.0.
+    grown_bases : dict
+        For each predictor whose first basis the data replaced, the number of columns of its
+        curve. It is empty for fits that were saved before release 0.3.0.
     """
 
     rhat: dict[str, float]
@@ -49,16 +52,20 @@ class Diagnostics:
     mcse: dict[str, Inclusion]
     problems: tuple[str, ...]
     back_ends: tuple[str, ...] = ()
+    grown_bases: dict[str, int] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         mixing = [(name, f"{self.rhat[name]:.3f}", f"{self.ess[name]:.0f}") for name in self.rhat]
         errors = [(name, *(f"{error:.3f}" for error in pair)) for name, pair in self.mcse.items()]
-        verdict = "; ".join(self.problems) or "none found"
+        grown = (f"{name} ({count} columns)" for name, count in self.grown_bases.items())
+        notes = [f"Back end of each chain: {', '.join(self.back_ends)}."] if self.back_ends else []
+        notes.append(f"Bases that grew: {', '.join(grown) or 'none recorded'}.")
+        notes.append(f"Problems: {'; '.join(self.problems) or 'none found'}.")
         return "\n\n".join(
             [
                 text_table(("quantity", "R-hat", "effective sample size"), mixing),
                 text_table(("predictor", "MCSE, linear part", "MCSE, nonlinear part"), errors),
-                f"Problems: {verdict}.",
+                "\n".join(notes),
             ]
         )
 
@@ -86,6 +93,7 @@ def diagnose(design: Design, posterior: SampledPosterior) -> Diagnostics:
         mcse={p.name: Inclusion(*pair) for p, pair in zip(design.predictors, errors, strict=True)},
         problems=tuple(chain_problems(design, posterior)),
         back_ends=posterior.back_ends,
+        grown_bases={p.name: len(p.spline) for p in design.numeric.values() if p.has_grown},
     )
 
 
