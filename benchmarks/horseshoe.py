@@ -40,7 +40,7 @@ def measure(generate, arguments, seed):
     sample = generate(seed, **arguments)
     fit, truth = fit_sample(sample, arguments, HORSESHOE[0], seed), np.array(sample.truth)
     posterior = replace(fit._model.posterior, border_follows_draws=False)
-    plain = gb.Fit(replace(fit._model, posterior=posterior), "kmeans")
+    plain = gb.Fit(replace(fit._model, posterior=posterior))
     wrong = np.array([list(each.effect_types.values()) for each in (plain, fit)]) != truth
     return [*wrong[:, truth == "zero"].any(axis=1), *wrong.mean(axis=1)]
 

@@ -8,12 +8,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gamselbayes._dask import in_memory
-from gamselbayes._data.schema import NewRows, read_rows
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
-from gamselbayes._engines.registry import Prior
-from gamselbayes._results import pools, restriction, selection
+from gamselbayes._results import pools, restriction
 from gamselbayes._results.checks.pictures import Picture
-from gamselbayes._results.extrapolation.cautious import resolve_extrapolation
 from gamselbayes._results.model import Check, Model
 from gamselbayes._results.predict import curves, prediction
 from gamselbayes._results.predict.curves import Curve
@@ -25,10 +22,12 @@ from gamselbayes._results.summary.diagnostics import Diagnostics, diagnose
 from gamselbayes._results.summary.estimates import Estimate
 from gamselbayes._results.summary.model_list import Models
 from gamselbayes._results.summary.report import Summary, summarise
+from gamselbayes._spec.priors import Prior
 from gamselbayes._storage import fits
 from gamselbayes._tables.alignment import misaligned
 from gamselbayes._tables.series import Label
 from gamselbayes._tables.table import is_dask_frame
+from gamselbayes._terms.new_rows import NewRows, read_rows
 from gamselbayes._utils.arguments import check_choice, check_flag, check_probability
 from gamselbayes._utils.caching import cached_property
 from gamselbayes._utils.threads import resolve_threads
@@ -49,22 +48,15 @@ class Fit:
     """
 
     def __init__(
-        self,
-        model: Model,
-        threshold: float | str,
-        notes: tuple[str, ...] = (),
-        _pictures: dict[str, Callable[[], Picture]] | None = None,
+        self, model: Model, _pictures: dict[str, Callable[[], Picture]] | None = None
     ) -> None:
         self._model = model
-        self._threshold = threshold
-        self._notes = notes
         self._pictures = _pictures  # they come from the rows, so they are never saved or pickled
-        self._borders = selection.borders(model, threshold)
 
     @property
     def effect_types(self) -> dict[str, str]:
         """For each predictor, in column order: "zero", "linear" or "nonlinear"."""
-        return selection.effect_types(self._model, self._borders)
+        return self._model.effect_types
 
     @property
     def inclusion(self) -> dict[str, Inclusion]:
@@ -81,22 +73,14 @@ class Fit:
         return self._model.interactions
 
     @property
-    def _pair_types(self) -> dict[tuple[str, str], str]:
-        return selection.pair_types(self._model, self._borders)
-
-    @property
-    def _selected_pairs(self) -> list[tuple[str, str]]:
-        return [pair for pair, kind in self._pair_types.items() if kind != "zero"]
-
-    @property
     def threshold(self) -> float | str:
         """The threshold in force: a part is kept if its probability exceeds 1 minus this."""
-        return self._threshold
+        return self._model.spec.threshold
 
     @property
     def extrapolation(self) -> str:
         """How predictions go on away from the training rows: "cautious" or "plain"."""
-        return self._model.extrapolation
+        return self._model.spec.extrapolation
 
     @property
     def family(self) -> str:
@@ -116,7 +100,7 @@ class Fit:
     @property
     def method(self) -> str:
         """The method of inference."""
-        return self._model.method
+        return self._model.spec.method
 
     @property
     def classes(self) -> tuple[Label, ...] | None:
@@ -136,7 +120,7 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """The text of every warning that fitting gave, and of any restriction since."""
-        return self._notes
+        return self._model.notes
 
     @property
     def checks(self) -> dict[str, Check]:
@@ -149,27 +133,23 @@ class Fit:
 
     def with_threshold(self, tau: float | str | None) -> "Fit":
         """Return this fit under another threshold, without refitting; None gives the default."""
-        threshold = selection.resolve_threshold(tau, self.prior, self.method)
-        return Fit(self._model, threshold, self._notes, self._pictures)
+        threshold = self._model.spec.traits.threshold(tau, self.method)
+        return Fit(self._model.respecified(threshold=threshold), self._pictures)
 
     def with_extrapolation(self, extrapolation: str | None) -> "Fit":
         """Return this fit with "cautious" or "plain" predictions away from the training rows.
 
         "plain" gives the posterior of the bases as it is. None gives the prior's default.
         """
-        rule = resolve_extrapolation(extrapolation, self.prior)
-        model = replace(self._model, extrapolation=rule, tails=None)
-        return Fit(model, self._threshold, self._notes, self._pictures)
+        rule = self._model.spec.traits.extrapolation(extrapolation)
+        return Fit(replace(self._model, tails=None).respecified(extrapolation=rule), self._pictures)
 
     def selected_only(self) -> "Fit":
         """Return this fit given that the selected parts are in and the rest out, without refitting.
 
         Its predictions, curves and estimates are those of the selected model alone.
         """
-        model, note = restriction.selected_alone(self._model, self._borders)
-        # "kmeans" would draw new borders among the parts that are left.
-        threshold = 1 - min(self._borders) if isinstance(self._threshold, str) else self._threshold
-        return Fit(model, threshold, (*self._notes, note), self._pictures)
+        return Fit(restriction.selected_alone(self._model), self._pictures)
 
     def within(self, pool: pools.Pool) -> "Fit":
         """Return a "hyper_g" fit that averages over some of its models only, without refitting.
@@ -184,8 +164,7 @@ class Fit:
         -------
         Fit
         """
-        model, note = pools.within_pool(self._model, pool)
-        return Fit(model, self._threshold, (*self._notes, note), self._pictures)
+        return Fit(pools.within_pool(self._model, pool), self._pictures)
 
     def coefficients(self, level: float = 0.95) -> dict[str, Estimate]:
         """Return ``(mean, sd, lower, upper)`` for every linear part, in original units.
@@ -396,7 +375,7 @@ class Fit:
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return the table of effect types, probabilities and coefficients, as a string."""
-        return summarise(self._model, self._borders, self._notes, check_probability("level", level))
+        return summarise(self._model, check_probability("level", level))
 
     @cached_property
     def draws(self) -> dict[str, Floats] | None:
@@ -504,7 +483,7 @@ class Fit:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit atomically to a versioned file that holds no pickle; see `load`."""
-        fits.write(path, fits.SavedFit(self._model, self._threshold, self._notes))
+        fits.write(path, self._model)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -515,7 +494,7 @@ class Fit:
     def __reduce__(self) -> tuple[Any, ...]:
         # A fresh copy of the posterior leaves its cached samples behind.
         model = replace(self._model, posterior=replace(self._model.posterior))
-        return Fit, (model, self._threshold, self._notes)
+        return Fit, (model,)
 
     def _rows(
         self,

@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any
 
 from gamselbayes._fit import Fit
+from gamselbayes._results.model import Model
 from gamselbayes._storage import fits
 from gamselbayes._storage.archive import Content, read_archive
 
@@ -30,7 +31,7 @@ def load(path: str | PathLike[str]) -> Any:
         "gamselbayes.iprior": {1: _read_i_prior},
     }
     loaded = read_archive(path, readers)
-    return Fit(*loaded) if isinstance(loaded, fits.SavedFit) else loaded
+    return Fit(loaded) if isinstance(loaded, Model) else loaded
 
 
 def _read_i_prior(content: Content) -> Any:

@@ -6,29 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from gamselbayes._dask import holds_dask
-from gamselbayes._data.kept_rows import MISSING_RULES
 from gamselbayes._data.training import Training, read_training
-from gamselbayes._data.weights import WEIGHTINGS
-from gamselbayes._engines import registry
-from gamselbayes._engines.options import Options
-from gamselbayes._engines.registry import Prior
 from gamselbayes._fit import Fit
 from gamselbayes._results.checks import concerns
-from gamselbayes._results.extrapolation.cautious import resolve_extrapolation
 from gamselbayes._results.extrapolation.region import find_region
 from gamselbayes._results.model import Model
-from gamselbayes._results.selection import resolve_threshold
+from gamselbayes._search.fitting import fit_model
 from gamselbayes._search.wanted_pairs import wanted_pairs
-from gamselbayes._tables.periods import check_periods
-from gamselbayes._utils.arguments import (
-    check_choice,
-    check_count,
-    check_flag,
-    check_positive,
-    seed_sequence,
-)
+from gamselbayes._spec.priors import Prior
+from gamselbayes._spec.specification import ROLES, specify
 from gamselbayes._utils.progress import progress_bar
-from gamselbayes._utils.threads import resolve_threads, single_blas_thread
+from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes._utils.typing import Seed
 from gamselbayes._utils.warnings import DataWarning
 
@@ -164,83 +152,29 @@ def select(
     >>> gb.select(X, y, seed=1).effect_types
     {'x0': 'linear', 'x1': 'nonlinear', 'x2': 'zero'}
     """
-    periods = check_periods(cyclic)
-    features = {
-        "cyclic": bool(periods),
-        "interactions": interactions is not None,
-        "groups": groups is not None,
-        "weights": weights is not None,
-        "trials": trials is not None,
-        "autoregressive": check_flag("autoregressive", autoregressive),
-        'missing="indicate"': missing == "indicate",
-    }
-    used = [name for name, is_used in features.items() if is_used]
-    chosen, response_family = registry.resolve(prior, family, link, method, used)
-    threshold = resolve_threshold(threshold, chosen, method)
-    extrapolation = resolve_extrapolation(extrapolation, chosen)
-    check_choice("missing", missing, MISSING_RULES)
-    check_choice("weighting", weighting, WEIGHTINGS)
-    if autoregressive and weights is not None and weighting != "precision":
-        raise ValueError(
-            f'weighting={weighting!r} has no meaning with autoregressive; use "precision"'
-        )
+    arguments = dict(locals())
+    spec, roles = specify(arguments), {role: arguments[role] for role in ROLES}
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {progress!r}")
-    check_flag("checks", checks)
-    options = Options(
-        method=method,
-        n_warmup=check_count("n_warmup", n_warmup, minimum=0),
-        n_draws=check_count("n_draws", n_draws),
-        thin=check_count("thin", thin),
-        n_chains=check_count("n_chains", n_chains),
-        tol=check_positive("tol", tol),
-        max_iter=check_count("max_iter", max_iter),
-        n_threads=resolve_threads(n_threads),
-        seed=seed_sequence(seed),
-    )
-    rule = registry.basis_rule(chosen, basis, n_knots, n_basis)
-
-    data, schema, notes = _reader(X, y, groups, offset, weights, trials)(
-        X,
-        y,
-        response_family,
-        linear=linear,
-        cyclic=periods,
-        groups=groups,
-        offset=offset,
-        weights=weights,
-        weighting=weighting,
-        trials=trials,
-        autoregressive=autoregressive,
-        missing=missing,
-    )
-    pairs = wanted_pairs(interactions, data)
+    data, schema, notes = _reader(X, roles)(X, roles, spec.family, spec.table)
+    pairs = wanted_pairs(spec.interactions, data)
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     with progress_bar(progress) as report:
-        fitted = registry.run(
-            data, chosen, replace(options, progress=report), rule=rule, pairs=pairs
+        fitted = fit_model(
+            replace(spec, options=replace(spec.options, progress=report)), data, pairs
         )
     with single_blas_thread():
-        model = Model(
-            fitted.design,
-            fitted.posterior,
-            schema,
-            response_family,
-            chosen,
-            method,
-            extrapolation,
-            find_region(fitted),
-        )
-        found = [*concerns.of_design(model, n_knots, n_basis), *concerns.of_run(model, max_iter)]
+        model = Model(spec, schema, fitted.design, fitted.posterior, find_region(fitted))
+        found = [*concerns.of_design(model), *concerns.of_run(model)]
         found += concerns.of_approximation(fitted)
-        faults, findings = concerns.of_model(model, fitted, rule, checks)
+        faults, findings = concerns.of_model(model, fitted, spec.bases, spec.checks)
     for note, category in found + faults:
         warnings.warn(note, category, stacklevel=2)
         notes.append(note)
     verdicts = {name: finding.check for name, finding in findings.items()}
     pictures = {name: finding.picture for name, finding in findings.items()}
-    return Fit(replace(model, checks=verdicts), threshold, tuple(notes), pictures)
+    return Fit(replace(model, checks=verdicts, notes=tuple(notes)), pictures)
 
 
 def _reader(*arguments: Any) -> Callable[..., Training]:

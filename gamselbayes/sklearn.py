@@ -10,9 +10,9 @@ import numpy as np
 
 from gamselbayes._dask import holds_dask, in_memory
 from gamselbayes._data.groupings import lists_names
-from gamselbayes._engines.registry import Prior
 from gamselbayes._families import FAMILIES
 from gamselbayes._select import select
+from gamselbayes._spec.priors import Prior
 from gamselbayes._tables.alignment import misaligned
 from gamselbayes._tables.table import is_dask_frame, listing, read_values
 from gamselbayes._utils.optional import require
@@ -163,7 +163,7 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
 
     def _get_support_mask(self) -> Values:
         check_is_fitted(self)
-        parents = {name for pair in self.fit_._selected_pairs for name in pair}
+        parents = {name for pair in self.fit_._model.selected_pairs for name in pair}
         return np.array([t != "zero" or name in parents for name, t in self.effect_types_.items()])
 
     def __sklearn_tags__(self) -> Any:

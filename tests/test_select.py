@@ -82,7 +82,9 @@ def test_two_means_ignores_predictors_that_cannot_be_curved():
     expected = ["nonlinear"] * 2 + ["zero"] * 4 + ["linear"] * 3 + ["zero"] * 3
     assert list(fit.effect_types.values()) == expected
     curved = np.array([pair.nonlinear for pair in fit.inclusion.values()])
-    assert fit._borders.nonlinear == pytest.approx((curved[:2].mean() + curved[2:6].mean()) / 2)
+    assert fit._model.borders.nonlinear == pytest.approx(
+        (curved[:2].mean() + curved[2:6].mean()) / 2
+    )
 
 
 def test_offsets_and_groups_follow_their_columns():

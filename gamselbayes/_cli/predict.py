@@ -15,7 +15,7 @@ from gamselbayes._cli.options import (
     probability,
 )
 from gamselbayes._cli.writing import table_format, write_file, write_text
-from gamselbayes._results.extrapolation.cautious import EXTRAPOLATIONS
+from gamselbayes._spec.priors import EXTRAPOLATIONS
 
 
 def add_parser(subparsers: Any) -> None:

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 import gamselbayes as gb
-from gamselbayes._engines import registry
+from gamselbayes._spec.priors import traits_of
 from gamselbayes._utils.csv import write_csv
 
 _ESTIMATE = ("mean", "sd", "lower", "upper")
@@ -28,13 +28,15 @@ def _report(fit: gb.Fit, level: float) -> dict[str, Any]:
         "effect_types": fit.effect_types,
         "left_out": fit._model.left_out,
         "inclusion": objects(fit.inclusion),
-        "inclusion_measure": "shrinkage weight" if fit._model.has_weights else "probability",
+        "inclusion_measure": "probability"
+        if traits_of(fit.prior).has_indicators
+        else "shrinkage weight",
         "interactions": [{"pair": pair, "probability": p} for pair, p in fit.interactions.items()],
         "coefficients": objects(fit.coefficients(level)),
         "parameters": objects(fit.parameters(level)),
         "checks": {name: check._asdict() for name, check in fit.checks.items()},
         "level": level,
-        "prior": registry.prior_name(fit.prior),
+        "prior": traits_of(fit.prior).name,
         **{
             name: getattr(fit, name)
             for name in ("family", "link", "method", "threshold", "classes", "n_rows", "n_dropped")
@@ -49,10 +51,10 @@ def print_csv(fit: gb.Fit, level: float) -> None:
         for p in fit._model.design.predictors
         for term in [contrast.name for contrast in p.contrasts()] or [p.name]
     ]
-    probabilities = fit.interactions
-    for pair, effect in fit._pair_types.items():
+    for pair, probability in fit.interactions.items():
+        effect = "interaction" if pair in fit._model.selected_pairs else "zero"
         name = ":".join(pair)
-        rows.append([name, effect, None, probabilities[pair], name, *[None] * 4])
+        rows.append([name, effect, None, probability, name, *[None] * 4])
     header = ["predictor", "effect", "p_linear", "p_nonlinear", "term", *_ESTIMATE]
     if left_out := fit._model.left_out:
         header.append("left_out")

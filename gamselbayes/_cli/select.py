@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _reword(fit: gb.Fit, options: frozenset[str]) -> None:
-    fit._notes = tuple(as_options(note, options) for note in fit.notes)
+    fit._model = replace(fit._model, notes=tuple(as_options(n, options) for n in fit.notes))
     checks = {
         name: check._replace(message=as_options(check.message, options))
         for name, check in fit.checks.items()

@@ -13,8 +13,14 @@ import gamselbayes as gb
 from gamselbayes._cli.options import add_file_arguments, add_names, probability
 from gamselbayes._data.kept_rows import MISSING_RULES
 from gamselbayes._data.weights import WEIGHTINGS
-from gamselbayes._engines import registry
-from gamselbayes._results.extrapolation.cautious import EXTRAPOLATIONS
+from gamselbayes._spec.priors import (
+    EXTRAPOLATIONS,
+    FAMILY_NAMES,
+    LINKS,
+    PRIORS,
+    read_prior,
+    traits_of,
+)
 
 # Arguments of `select` that an option of the same name passes on as it is.
 _SETTINGS: dict[str, tuple[type, str]] = {
@@ -30,9 +36,9 @@ _SETTINGS: dict[str, tuple[type, str]] = {
     "n_threads": (int, "most threads to use"),
 }
 _CHOICES = {
-    "family": registry.FAMILY_NAMES,
-    "link": registry.LINKS,
-    "prior": tuple(registry.PRIORS),
+    "family": FAMILY_NAMES,
+    "link": LINKS,
+    "prior": tuple(PRIORS),
     "method": ("mcmc", "mfvb", "exhaustive"),
     "basis": ("auto", "published"),
     "missing": MISSING_RULES,
@@ -180,7 +186,10 @@ def _interactions(texts: list[str] | None, table: Any) -> list[tuple[str, str]] 
 def _prior(args: argparse.Namespace) -> Any:
     features = ["groups"] * (args.groups is not None) + ["cyclic"] * bool(args.cyclic)
     features += ["interactions"] * (args.interactions is not None)
-    prior, _ = registry.resolve(args.prior, args.family, args.link, args.method, features)
+    traits = traits_of(prior := read_prior(args.prior))
+    traits.family(args.family, args.link)
+    traits.check_method(args.method)
+    traits.check_features(features)
     known = [field.name for field in dataclasses.fields(prior)]
     for option in args.prior_option:
         name, equals, text = option.partition("=")

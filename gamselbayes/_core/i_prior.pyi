@@ -1,8 +1,8 @@
 import numpy as np
 
 from gamselbayes._engines.chains import OnPoll
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.products.statistics import Statistics
+from gamselbayes._spec.options import Options
 from gamselbayes._utils.typing import Floats, Ints
 from gamselbayes.priors import IPrior
 

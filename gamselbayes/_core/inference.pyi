@@ -5,7 +5,7 @@ import numpy as np
 from gamselbayes._engines.blocks.problem import Problem
 from gamselbayes._engines.blocks.settings import Settings
 from gamselbayes._engines.blocks.variational import Approximation
-from gamselbayes._engines.options import Options
+from gamselbayes._spec.options import Options
 from gamselbayes._utils.typing import Floats
 
 GRID_SIZE: int

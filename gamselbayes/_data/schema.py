@@ -1,23 +1,12 @@
-"""What a fit remembers of its training table, and the reading of new tables by it."""
+"""What a fit remembers of its training table."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
-
-from gamselbayes._data.groupings import Grouping, new_codes, sizes_by_sd
-from gamselbayes._data.weights import read_sizes
-from gamselbayes._tables.readings import Clock, ColumnKind, Reading
-from gamselbayes._tables.series import Label, Series, count_rows, label_text
-from gamselbayes._tables.table import Table, listing, open_table
+from gamselbayes._data.groupings import Grouping, sizes_by_sd
+from gamselbayes._tables.readings import Clock, ColumnKind
+from gamselbayes._tables.series import Label
 from gamselbayes._tables.times import DateOrder
-from gamselbayes._terms.design import Design
-from gamselbayes._terms.gaps import NumericWithGaps
-from gamselbayes._terms.predictors import Factor, Numeric, Predictor
 from gamselbayes._utils.caching import cached_property
-from gamselbayes._utils.typing import Floats, Values
 
 
 @dataclass(frozen=True)
@@ -37,12 +26,6 @@ class Schema:
     date_orders: tuple[tuple[str, DateOrder], ...] = ()  # of columns of text such as 04/18/2020
     clocks: tuple[tuple[str, Clock], ...] = ()  # of columns of dates, for their cycles
 
-    def reading(self, design: Design, index: int) -> Reading:
-        predictor = design.predictors[index]
-        period = predictor.period if isinstance(predictor, Numeric) else None
-        order = dict(self.date_orders).get(predictor.name)
-        return Reading(self.kinds[index], order, dict(self.clocks).get(predictor.name), period)
-
     @cached_property
     def group_sizes(self) -> dict[str, int]:
         return sizes_by_sd(self.groupings)
@@ -53,156 +36,3 @@ class Schema:
         if len(self.groupings) == 1:
             return list(self.groupings[0].labels)
         return [(each.name, label) for each in self.groupings for label in each.labels]
-
-
-@dataclass(frozen=True, eq=False)
-class NewRows:
-    """Rows to predict."""
-
-    n_rows: int
-    columns: Sequence[Values]  # one for each predictor; zeros for one that has no effect
-    offset: Values | None = None
-    groups: Values | None = None  # (grouping, row): codes, with -1 for a new or absent group
-    precisions: Floats | None = None
-    incomplete: Values | None = None
-    notes: tuple[str, ...] = ()  # which the user must be told
-
-    def take(self, index: slice | Values) -> "NewRows":
-        columns = [column[index] for column in self.columns]
-        offset, groups, precisions = (
-            x if x is None else x[..., index] for x in (self.offset, self.groups, self.precisions)
-        )
-        return NewRows(len(columns[0]), columns, offset, groups, precisions)
-
-
-def read_rows(
-    data: Any,
-    design: Design,
-    schema: Schema,
-    *,
-    groups: Any,
-    offset: Any,
-    missing: str,
-    unseen: str = "raise",
-    precisions: tuple[str, Any] | None = None,
-) -> NewRows:
-    """Read the columns that the fit uses: by name from a table, by position from an array.
-
-    `precisions` is "weights" or "trials", and that argument.
-    """
-    table = _with_names(open_table(data), design)
-    incomplete, notes = None, []
-
-    def note_missing(series: Series) -> Series:
-        nonlocal incomplete
-        if series.missing is not None:
-            if missing != "nan":
-                raise ValueError(
-                    f"{series.title} has a missing value (NaN) in {count_rows(series.missing)}; "
-                    'fill it in, or pass missing="nan" to predict NaN there'
-                )
-            incomplete = series.missing if incomplete is None else incomplete | series.missing
-        return series
-
-    columns = []
-    for index, predictor in enumerate(design.predictors):
-        if not predictor.blocks:
-            columns.append(np.broadcast_to(np.int32(0), table.n_rows))
-            continue
-        series = table.column(table.position(predictor.name, "prediction"))
-        if missing == "nan" or not schema.accepts_gaps:
-            note_missing(series)
-        elif series.missing is not None and not knows_gaps(predictor):
-            notes.append(
-                f"{series.title} is missing in {count_rows(series.missing)}, but never was in the "
-                "fit, so it gets its average effect there"
-            )
-        reading = schema.reading(design, index)
-        columns.append(predictor_values(series, predictor, reading, unseen, notes))
-
-    if offset is None and schema.offset_name is not None:
-        if schema.offset_name not in table.names:
-            raise ValueError(
-                f"X has no column {schema.offset_name!r}, which was the fit's offset; "
-                "add it, or pass offset (offset=0 for none)"
-            )
-        offset = schema.offset_name
-    if isinstance(offset, Real):
-        offset = np.broadcast_to(float(offset), table.n_rows)
-    if offset is not None:
-        offset = note_missing(table.argument("offset", offset)[0]).numbers()
-    sizes = None if precisions is None else _precisions(table, schema, *precisions, note_missing)
-    codes = new_codes(table, schema.groupings, groups)
-    return NewRows(table.n_rows, columns, offset, codes, sizes, incomplete, tuple(notes))
-
-
-def knows_gaps(predictor: Predictor) -> bool:
-    if isinstance(predictor, Factor):
-        return predictor.has_gaps
-    return isinstance(predictor, NumericWithGaps)
-
-
-def predictor_values(
-    series: Series,
-    predictor: Predictor,
-    reading: Reading,
-    unseen: str = "raise",
-    notes: list[str] | None = None,
-) -> Values:
-    """Return new values of a predictor as the design takes them: numbers, or codes of levels.
-
-    With `unseen="warn"`, levels are averaged as with "average", and a note says so.
-    """
-    if predictor.levels is None:
-        return reading.numbers(series, notes)
-    codes, labels = series.coded()
-    known = {level: code for code, level in enumerate(predictor.levels)}
-    if new := [label for label in labels if label_text(label) not in known]:
-        problem = f"{series.title} has levels unseen in the fit: {listing(new)}"
-        if unseen == "raise":
-            raise ValueError(
-                f"{problem}; recode them as one of {listing(predictor.levels)}, remove those rows, "
-                'refit with them, or predict with unseen="average"'
-            )
-        if unseen == "warn" and notes is not None:
-            notes.append(f"{problem}; they get the training rows' average effect")
-    gap = len(known) - 1 if knows_gaps(predictor) else -1
-    return np.array([*(known.get(label_text(label), -1) for label in labels), gap], np.int32)[codes]
-
-
-def _precisions(
-    table: Table, schema: Schema, role: str, given: Any, note_missing: Callable[[Series], Series]
-) -> Floats | None:
-    name = schema.trials_name if role == "trials" else schema.weights_name
-    if given is None and name in table.names:
-        given = name
-    if given is None:
-        return None
-    if isinstance(given, Real):
-        given = np.broadcast_to(float(given), table.n_rows)
-    sizes = read_sizes(role, note_missing(table.argument(role, given)[0]))
-    if role == "weights" and (weightless := sizes == 0).any():
-        raise ValueError(
-            f"weights is zero in {count_rows(weightless)}, where an observation has no bounds; "
-            "pass positive weights"
-        )
-    return sizes
-
-
-def _with_names(table: Table, design: Design) -> Table:
-    names = tuple(predictor.name for predictor in design.predictors)
-    if not table.named:
-        if len(table.names) != len(names):
-            raise ValueError(
-                f"X has {len(table.names)} columns but the fit has {len(names)} predictors; "
-                f"give them in the order {listing(names)}"
-            )
-        return replace(table, names=names)
-    present = set(table.names)
-    absent = [p.name for p in design.predictors if p.blocks and p.name not in present]
-    if absent:
-        raise ValueError(
-            f"X is missing columns that the fit needs: {listing(absent)}; add them under these "
-            "names, or pass an array with the predictors in order"
-        )
-    return table

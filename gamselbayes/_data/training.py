@@ -1,7 +1,7 @@
 """From the arguments of `select` to a checked `Dataset`."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from gamselbayes._data.dataset import Column, Dataset
 from gamselbayes._data.groupings import Given, Grouping, open_groups, read_groupings
 from gamselbayes._data.kept_rows import RowCounts, choose_rows
+from gamselbayes._data.names import coefficient_names, gap_level, gap_name
 from gamselbayes._data.response import read_response
 from gamselbayes._data.schema import Schema
 from gamselbayes._data.timeline import Timeline, find_timelines
@@ -22,13 +23,22 @@ from gamselbayes._tables.readings import UNITS, ColumnKind, clock_of
 from gamselbayes._tables.series import Label, Series, label_text
 from gamselbayes._tables.table import Table, check_unique, listing, open_table, suggest
 from gamselbayes._tables.text import is_identifier, twin_levels, with_times
-from gamselbayes._terms.gaps import gap_level, gap_name
-from gamselbayes._terms.predictors import coefficient_names
 from gamselbayes._utils.typing import Floats, Values
 
 _MIN_ROWS = 3
 # What R, pandas and Arrow call the row labels of a table that they export.
 _ROW_LABEL_NAMES = ("rownames", "row.names", "Unnamed: 0", "__index_level_0__")
+
+
+@dataclass(frozen=True)
+class TableRules:
+    """The arguments of `select` that say how its table is read."""
+
+    linear: Any = ()
+    cyclic: Mapping[Any, float] = field(default_factory=dict)
+    missing: str = "raise"
+    weighting: str = "precision"
+    autoregressive: bool = False
 
 
 class Training(NamedTuple):
@@ -54,7 +64,7 @@ class Totals(NamedTuple):
     labels: dict[str, tuple[int, int]]  # by predictor; see `is_identifier`
 
 
-def open_roles(table: Table, y: Any, groups: Any, **others: Any) -> Roles:
+def open_roles(table: Table, y: Any, groups: Any = None, **others: Any) -> Roles:
     check_unique(table.names, "column names in X", "rename or drop the repeats")
     roles = {"y": table.argument("y", y)}
     labelled = {
@@ -73,33 +83,24 @@ def open_roles(table: Table, y: Any, groups: Any, **others: Any) -> Roles:
 
 def read_training(
     X: Any,
-    y: Any,
+    given: Mapping[str, Any],
     family: Family,
-    *,
-    linear: Any = (),
-    cyclic: Mapping[Any, float] | None = None,
-    groups: Any = None,
-    offset: Any = None,
-    weights: Any = None,
-    weighting: str = "precision",
-    trials: Any = None,
-    autoregressive: bool = False,
-    missing: str = "raise",
+    rules: TableRules,
     totals: Totals | None = None,
 ) -> Training:
-    table = open_table(X)
-    given = {"offset": offset, "weights": weights, "trials": trials}
-    roles, taken, labelled = open_roles(table, y, groups, **given)
+    """`given` holds y and the other arguments that have a value for each row, by their roles."""
+    table, weighting, missing = open_table(X), rules.weighting, rules.missing
+    roles, taken, labelled = open_roles(table, **given)
     read = {
         name: with_times(table.column(j))
         for j, name in enumerate(table.names)
         if name not in taken.values()
     }
     predictors = {name: series for name, (series, _) in read.items()}
-    linear_only = linear_names(linear, list(predictors))
+    linear_only = linear_names(rules.linear, list(predictors))
     labels = totals.labels if totals else {}
     kinds = {name: column_kind(name, s, labels.get(name)) for name, s in predictors.items()}
-    periods = _periods(cyclic or {}, kinds, linear_only)
+    periods = _periods(rules.cyclic, kinds, linear_only)
     used = [series for name, series in predictors.items() if kinds[name] != "identifier"]
     rows = choose_rows(roles, used, missing)
     counts = totals.rows if totals else rows.counts
@@ -112,10 +113,10 @@ def read_training(
     response, classes, weighing = _read_weighted(
         kept["y"], rows.sizes, weighting, family, totals.weights if totals else None
     )
-    shift = None if offset is None else _read_offset(kept["offset"], family)
+    shift = _read_offset(kept["offset"], family) if "offset" in kept else None
     codes, groupings = read_groupings([g._replace(series=kept[r]) for r, g in labelled.items()])
     timelines: tuple[Timeline, ...] = ()
-    if autoregressive:
+    if rules.autoregressive:
         in_all_rows = {each.name: each.series.coded()[0] for each in labelled.values()}
         timelines = find_timelines(in_all_rows, table.n_rows, rows.kept)
     columns = tuple(
@@ -158,7 +159,7 @@ def read_training(
     )
     check_size(totals.size if totals else data.size, _MIN_ROWS, weighting)
     doubts = [
-        *misaligned(X, y=y, groups=groups, **given),
+        *misaligned(X, **given),
         *(series.note for series in (kept["y"], *predictors.values())),
         *_codes(data, kept["y"], predictors, kinds, rows.kept),
         *(twin_levels(f"column {column.name!r}", column.levels or ()) for column in columns),

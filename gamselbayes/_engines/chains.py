@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gamselbayes._engines.options import Options
+from gamselbayes._spec.options import Options
 from gamselbayes._utils.threads import thread_pool
 
 Result = TypeVar("Result")

@@ -5,9 +5,9 @@ import numpy as np
 from gamselbayes._core.i_prior import sample
 from gamselbayes._data.dataset import Dataset
 from gamselbayes._engines.chains import OnPoll, run_chains
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import SampledPosterior
 from gamselbayes._engines.products.statistics import gaussian_statistics
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats
 from gamselbayes.priors import IPrior

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from gamselbayes._data.dataset import Column, Dataset
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.products.wide import FEWEST_PREDICTORS, is_wide
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes.priors import Adaptive, Horseshoe, LaplaceZero
 

@@ -1,14 +1,12 @@
 """Which column of a bundle is what, and the reading of a partition by that."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamselbayes._data.kept_rows import KeptRows, choose_rows
-from gamselbayes._data.training import linear_names, open_roles, predictor_name
+from gamselbayes._data.training import TableRules, linear_names, open_roles, predictor_name
 from gamselbayes._partitioned.arguments import Bundle
 from gamselbayes._partitioned.sketches import MOST_LEVELS
 from gamselbayes._tables.series import Series
@@ -29,9 +27,7 @@ class Layout:
     identifiers: frozenset[int] = frozenset()  # whose gaps do not matter
 
     @classmethod
-    def of(
-        cls, table: Bundle, linear: Any, cyclic: Mapping[Any, float], missing: str, weighting: str
-    ) -> "Layout":
+    def of(cls, table: Bundle, rules: TableRules) -> "Layout":
         """Check the names in the arguments, before any partition is computed."""
         X, given = table.arguments.unpack(table.frame._meta)
         own = open_table(X)
@@ -47,9 +43,11 @@ class Layout:
         titles = {j: series[role].title for role, j in roles.items()}
         titles |= {j: f"column {name!r}" for name, j in predictors.items()}
         names = list(predictors)
-        linear_names(linear, names)
-        periods = {predictors[predictor_name("cyclic", k, names)]: p for k, p in cyclic.items()}
-        return cls(titles, roles, predictors, periods, missing, weighting)
+        linear_names(rules.linear, names)
+        periods = {
+            predictors[predictor_name("cyclic", k, names)]: p for k, p in rules.cyclic.items()
+        }
+        return cls(titles, roles, predictors, periods, rules.missing, rules.weighting)
 
     @property
     def groups(self) -> list[int]:

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from gamselbayes._data.dataset import Column, Dataset
-from gamselbayes._data.schema import Schema, read_rows
+from gamselbayes._data.schema import Schema
 from gamselbayes._data.weights import WeightSums, interpret, read_sizes
 from gamselbayes._engines.products.crossings import Crossings, cross_groups, pairs_of_groupings
 from gamselbayes._engines.products.statistics import (
@@ -28,6 +28,7 @@ from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.reduction import reduce_partitions
 from gamselbayes._tables.table import read_values
 from gamselbayes._terms.design import Design
+from gamselbayes._terms.new_rows import read_rows
 from gamselbayes._utils.typing import Floats
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import dask.dataframe as dd
 import pandas as pd
 
-from gamselbayes._data.training import Totals, Training, read_training
+from gamselbayes._data.training import TableRules, Totals, Training, read_training
 from gamselbayes._families import Family
 from gamselbayes._partitioned.arguments import Misaligned, bundle, spread, unsteady
 from gamselbayes._partitioned.collecting import collect
@@ -29,27 +29,16 @@ class _Obstacle(NamedTuple):
     n_bytes: int | None = None
 
 
-def read_partitioned(
-    X: Any,
-    y: Any,
-    family: Family,
-    *,
-    groups: Any,
-    offset: Any,
-    weights: Any,
-    trials: Any,
-    **options: Any,
-) -> Training:
+def read_partitioned(X: Any, given: dict[str, Any], family: Family, rules: TableRules) -> Training:
     """Take the arguments of `read_training`, of which some are Dask's."""
-    given = {"y": y, "groups": groups, "offset": offset, "weights": weights, "trials": trials}
-    found = _needs_rows(X, family, options) or _read_in_place(X, given, family, options)
+    found = _needs_rows(X, family, rules) or _read_in_place(X, given, family, rules)
     if isinstance(found, _Obstacle):
         table, collected = collect(X, given, *found)
-        found = read_training(table, family=family, **collected, **options)
+        found = read_training(table, collected, family, rules)
     return found._replace(notes=[*found.notes, *unsteady(X, given)])
 
 
-def _needs_rows(X: Any, family: Family, options: dict[str, Any]) -> _Obstacle | None:
+def _needs_rows(X: Any, family: Family, rules: TableRules) -> _Obstacle | None:
     if not isinstance(X, dd.DataFrame):
         return _Obstacle("X is no Dask DataFrame", "pass one, with the others as its columns")
     if not family.is_quadratic:
@@ -57,7 +46,7 @@ def _needs_rows(X: Any, family: Family, options: dict[str, Any]) -> _Obstacle | 
             f"family={family.arguments['family']!r} needs all its rows at once",
             "fit a sample of the rows, or use family='gaussian', which is fitted in place",
         )
-    if options["autoregressive"]:
+    if rules.autoregressive:
         return _Obstacle(
             "autoregressive errors need all its rows at once",
             "fit fewer rows, or add the previous response as a predictor instead",
@@ -66,7 +55,7 @@ def _needs_rows(X: Any, family: Family, options: dict[str, Any]) -> _Obstacle | 
 
 
 def _read_in_place(
-    X: dd.DataFrame, given: dict[str, Any], family: Family, options: dict[str, Any]
+    X: dd.DataFrame, given: dict[str, Any], family: Family, rules: TableRules
 ) -> Training | _Obstacle:
     table = bundle(X, given)
     has_spare_pass = not table.arguments.loose
@@ -74,8 +63,7 @@ def _read_in_place(
         table, doubts = spread(table)
         if loose := table.arguments.loose:
             return _Obstacle(f"{loose[0]} does not match the partitions of X", _AS_COLUMNS)
-        settings = (options[k] for k in ("linear", "cyclic", "missing", "weighting"))
-        layout = Layout.of(table, *settings)
+        layout = Layout.of(table, rules)
         survey = take_survey(table.frame, layout)
     except Misaligned as error:
         return _Obstacle(str(error), _AS_COLUMNS)
@@ -91,7 +79,7 @@ def _read_in_place(
 
     def read(rows: pd.DataFrame) -> Training:
         own, roles = table.arguments.unpack(rows)
-        return read_training(own, family=family, **roles, **options, totals=_totals(layout, survey))
+        return read_training(own, roles, family, rules, _totals(layout, survey))
 
     excerpt, schema, notes = read(survey.excerpt.rows)
     notes += doubts

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import SubFigure
 
+from gamselbayes._data.names import gap_name
 from gamselbayes._plotting import style
-from gamselbayes._terms.gaps import NumericWithGaps, gap_name
+from gamselbayes._terms.gaps import NumericWithGaps
 from gamselbayes._terms.predictors import Numeric, Predictor
 
 if TYPE_CHECKING:

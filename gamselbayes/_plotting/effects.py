@@ -37,7 +37,7 @@ def plot_effects(
     trim: bool,
 ) -> Figure:
     model, types = fit._model, fit.effect_types
-    pairs = fit._selected_pairs if names is None else []
+    pairs = fit._model.selected_pairs if names is None else []
     if names is None:
         names = [name for name, kind in types.items() if kind == "nonlinear"]
         forest = Forest(fit, level) if "linear" in types.values() else None

@@ -26,7 +26,7 @@ def plot_inclusion(fit: "Fit", names: str | Iterable[str] | None) -> Figure:
         shown = [name for name in shown if name in likeliest]
     has_part = {p.name: (bool(p.straight), bool(p.spline)) for p in model.design.predictors}
     parts = _PARTS if any(has_part[name][1] for name in shown) else _PARTS[:1]
-    borders = fit._borders[: len(parts)]
+    borders = model.borders[: len(parts)]
     one_border = len(set(borders)) == 1
 
     columns = style.split_evenly(shown, _ROWS_A_COLUMN)
@@ -52,7 +52,9 @@ def plot_inclusion(fit: "Fit", names: str | Iterable[str] | None) -> Figure:
             beside = axes.get_yaxis_transform()
             axes.text(1.01, row, types[name], transform=beside, va="center", size="small", c=color)
         axes.set_xlim(-0.03, 1.03)
-        axes.set_xlabel("shrinkage weight" if model.has_weights else "inclusion probability")
+        axes.set_xlabel(
+            "inclusion probability" if model.spec.traits.has_indicators else "shrinkage weight"
+        )
     if names is None and len(shown) < len(model.names):
         style.remark(panels[-1], f"the likeliest {len(shown)} of {len(model.names)} predictors")
 

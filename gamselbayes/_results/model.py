@@ -1,20 +1,23 @@
-"""Everything that a fit has learnt, before any threshold is applied."""
+"""Everything that a fit knows: what was asked for, and what was learnt."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gamselbayes._data.schema import Schema
 from gamselbayes._engines.posterior import Posterior
-from gamselbayes._engines.registry import Prior
 from gamselbayes._families import Family, Scalars
 from gamselbayes._results.extrapolation.cautious import Cautious, Extended, below_ceiling
 from gamselbayes._results.extrapolation.region import Region
 from gamselbayes._results.extrapolation.version_2 import FixedSlopes, Tails
+from gamselbayes._results.selection import Inclusion, find_borders
+from gamselbayes._spec.priors import Prior
+from gamselbayes._spec.specification import Specification
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.caching import cached_property
 from gamselbayes._utils.typing import Floats, Values
-from gamselbayes.priors import Horseshoe
 
 
 class Check(NamedTuple):
@@ -26,16 +29,28 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    spec: Specification
+    schema: Schema
     design: Design
     posterior: Posterior
-    schema: Schema
-    family: Family
-    prior: Prior
-    method: str
-    extrapolation: str = "plain"  # under which the design's columns go on beyond the data
     region: Region = field(default_factory=Region)
     tails: Tails | None = None  # of a fit that release 0.2.0 saved
     checks: dict[str, Check] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def family(self) -> Family:
+        return self.spec.family
+
+    @property
+    def prior(self) -> Prior:
+        return self.spec.prior
+
+    def respecified(self, **changes: Any) -> "Model":
+        return replace(self, spec=replace(self.spec, **changes))
+
+    def restricted(self, posterior: Posterior, note: str) -> "Model":
+        return replace(self, posterior=posterior, tails=None, notes=(*self.notes, note))
 
     @property
     def names(self) -> list[str]:
@@ -51,6 +66,20 @@ class Model:
         names, probabilities = self.names, self.design.by_pair(self.posterior.inclusion).tolist()
         pairs = ((names[pair.inputs[0]], names[pair.inputs[1]]) for pair in self.design.pairs)
         return dict(zip(pairs, probabilities, strict=True))
+
+    @cached_property
+    def borders(self) -> Inclusion:
+        return find_borders(self.spec, self.design, self.posterior)
+
+    @property
+    def effect_types(self) -> dict[str, str]:
+        lines, curves = (self.inclusion > self.borders).T
+        types = np.where(curves, "nonlinear", np.where(lines, "linear", "zero"))
+        return dict(zip(self.names, types.tolist(), strict=True))
+
+    @property
+    def selected_pairs(self) -> list[tuple[str, str]]:
+        return [pair for pair, p in self.interactions.items() if p > self.borders.nonlinear]
 
     @property
     def left_out(self) -> dict[str, str]:
@@ -69,18 +98,13 @@ class Model:
 
     def extend(self, columns: Sequence[Values], capped: bool = True) -> Extended:
         """Prepare rows for the design. One effect alone is not `capped` by the ceiling."""
-        if self.extrapolation == "plain":
+        if self.spec.extrapolation == "plain":
             return Extended(list(columns), [], [])
         extended = self.cautious_rule.extend(columns)
         if self.region.ceiling is None or not capped:
             return extended
         excess = self.cautious_rule.overshoot(extended)
         return below_ceiling(extended, excess, self.posterior)
-
-    @property
-    def has_weights(self) -> bool:
-        """Whether `inclusion` holds shrinkage weights rather than probabilities."""
-        return isinstance(self.prior, Horseshoe)
 
     def in_units(self, scalars: Scalars) -> dict[str, Floats]:
         """Take draws of all the scalars to original units, and to a row whose weight is 1."""

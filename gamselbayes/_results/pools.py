@@ -18,8 +18,8 @@ Pool = MetaModel | Pattern | Mapping[str, str] | Iterable[str] | str
 _FEWEST_DRAWS = 100  # as the diagnostics ask of any fit
 
 
-def within_pool(model: Model, pool: Pool) -> tuple[Model, str]:
-    """Return the hyper-g model given a meta-model or a pattern, and a note that says so."""
+def within_pool(model: Model, pool: Pool) -> Model:
+    """Return the hyper-g model given a meta-model or a pattern."""
     design, posterior = model.design, model.posterior
     if isinstance(posterior, VariationalPosterior) or posterior.models is None:
         raise ValueError(
@@ -62,7 +62,7 @@ def within_pool(model: Model, pool: Pool) -> tuple[Model, str]:
         models=models,
     )
     note = f"restricted to the models with {label}, which have the probability {probability:.3g}"
-    return replace(model, posterior=posterior), note
+    return model.restricted(posterior, note)
 
 
 def _read_pool(names: list[str], pool: Pool) -> tuple[Values, Values, str]:

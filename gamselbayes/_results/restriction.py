@@ -24,17 +24,19 @@ _N_SWEEPS = 50
 _NEGLIGIBLE = 1e-9  # a probability
 
 
-def selected_alone(model: Model, border: Inclusion) -> tuple[Model, str]:
-    """Return the model with the parts above the border in and the rest out, and a note."""
+def selected_alone(model: Model) -> Model:
+    """Return the model with the parts above the borders in, and the rest out."""
     design, posterior = model.design, model.posterior
-    kept = _kept_blocks(design, posterior.inclusion, border)
+    kept = _kept_blocks(design, posterior.inclusion, model.borders)
     with single_blas_thread():
         if isinstance(posterior, VariationalPosterior):
             posterior = _solved_again(posterior, np.append(True, kept))
         else:
-            posterior = _moved_draws(design, posterior, kept, model.has_weights)
+            posterior = _moved_draws(design, posterior, kept, not model.spec.traits.has_indicators)
     note = "restricted to the selected model, so intervals leave out the doubt about which it is"
-    return replace(model, posterior=posterior, tails=None), note
+    if isinstance(model.spec.threshold, str):  # which would draw new borders among what is left
+        model = model.respecified(threshold=1 - min(model.borders))
+    return model.restricted(posterior, note)
 
 
 def _kept_blocks(design: Design, inclusion: Floats, border: Inclusion) -> Values:

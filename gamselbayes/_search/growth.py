@@ -3,7 +3,7 @@
 docs/curves.md describes the search. Evidence is in units of log Bayes factor.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,12 +14,12 @@ from gamselbayes._data.dataset import Dataset
 from gamselbayes._data.extremes import wild_rows
 from gamselbayes._data.ordering import order_column
 from gamselbayes._data.resampling import n_repeats, stretches, thinned
-from gamselbayes._engines.options import Options
-from gamselbayes._engines.posterior import Posterior
+from gamselbayes._engines.dispatch import Engine
 from gamselbayes._search.pair_search import PairSearch
 from gamselbayes._search.ranks import N_BINS, normal_score
 from gamselbayes._search.view import Fitted
 from gamselbayes._search.wanted_pairs import Wanted
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.bases.nodes import FEWEST_NODES, MOST_NODES, place_nodes
 from gamselbayes._terms.bases.shapes import Evidence, principal_basis
 from gamselbayes._terms.bases.spline import SplineBasis
@@ -58,7 +58,7 @@ def fit_growing(
     design: Design,
     data: Dataset,
     options: Options,
-    fit: Callable[[Design, Dataset, Options, Fitted | None], Posterior],
+    fit: Engine,
     bases: bool = True,
     pairs: Wanted | None = None,
 ) -> Fitted:
@@ -68,14 +68,14 @@ def fit_growing(
     """
     bases = bases and any(predictor.spline for predictor in design.predictors)
     if not (bases or pairs):
-        return Fitted(design, fit(design, data, options, None), data)
+        return Fitted(design, fit(design, data, options), data)
     pilot = _pilot_rows(data)
     pilot_is_final = options.method == "mfvb" and pilot is data
     quick = options if pilot_is_final else for_pilot(options)
     most_columns = max(_AMPLE_COLUMNS, int(_MOST_GROWTH * design.n_columns))
     search = PairSearch(pairs, design, pilot, data.size) if pairs else None
     for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):
-        trial = Fitted(design, fit(design, pilot, quick, None), pilot)
+        trial = Fitted(design, fit(design, pilot, quick), pilot)
         revised = search.revise(trial) if search else None
         # The curves were shaped while such a pair passed for noise.
         anew = search is not None and search.hid_detail
@@ -90,7 +90,9 @@ def fit_growing(
             design = design.with_terms([*design.predictors, *revised])
         elif changes[0].gain < _WORTH_A_ROUND:
             break
-    return Fitted(design, fit(design, data, options, trial), data)
+    helps = pilot.n_rows < data.n_rows / 2 and not data.family.is_quadratic
+    first_eta = trial.eta_within_range(data) if helps else None
+    return Fitted(design, fit(design, data, options, first_eta), data)
 
 
 def for_pilot(options: Options) -> Options:

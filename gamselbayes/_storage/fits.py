@@ -6,17 +6,17 @@ of a released version needs a new version, and an upgrade from the old one.
 
 import os
 from dataclasses import asdict
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from gamselbayes._data.groupings import Grouping
 from gamselbayes._data.schema import Schema
-from gamselbayes._engines import registry
 from gamselbayes._families import FAMILIES
-from gamselbayes._results.extrapolation.cautious import EXTRAPOLATIONS
 from gamselbayes._results.extrapolation.region import Region
 from gamselbayes._results.extrapolation.version_2 import Tails
 from gamselbayes._results.model import Check, Model
-from gamselbayes._results.selection import resolve_threshold
+from gamselbayes._spec.options import Options
+from gamselbayes._spec.priors import PRIORS
+from gamselbayes._spec.specification import Specification
 from gamselbayes._storage import version_1, version_2
 from gamselbayes._storage.archive import Content, write_archive
 from gamselbayes._storage.integrity import array, expect, number, typed
@@ -25,32 +25,24 @@ from gamselbayes._storage.terms import read_term, write_term
 from gamselbayes._tables.readings import ColumnKind
 from gamselbayes._terms.base import lay_out
 from gamselbayes._terms.design import Design
-from gamselbayes._utils.arguments import check_choice
 
 FORMAT, VERSION = "gamselbayes.fit", 3
 
 
-class SavedFit(NamedTuple):
-    model: Model
-    threshold: float | str
-    notes: tuple[str, ...]
-
-
-def write(path: str | os.PathLike[str], saved: SavedFit) -> None:
-    model = saved.model
+def write(path: str | os.PathLike[str], model: Model) -> None:
     content = {
         "family": model.family.name,
-        "prior": registry.prior_name(model.prior),
+        "prior": model.spec.traits.name,
         "hyperparameters": asdict(model.prior),  # whose names are public
-        "method": model.method,
-        "threshold": saved.threshold,
-        "notes": saved.notes,
+        "method": model.spec.method,
+        "threshold": model.spec.threshold,
+        "notes": model.notes,
         "checks": [{"name": name, **check._asdict()} for name, check in model.checks.items()],
         "table": _write_schema(model.schema),
         "response_center": model.design.response_center,
         "response_scale": model.design.response_scale,
         "terms": [write_term(term) for term in model.design.terms],
-        "extrapolation": model.extrapolation,
+        "extrapolation": model.spec.extrapolation,
         "region": _write_region(model.region),
         "tails": model.tails and model.tails._asdict(),
         "posterior": write_posterior(model.posterior),
@@ -58,16 +50,22 @@ def write(path: str | os.PathLike[str], saved: SavedFit) -> None:
     write_archive(path, FORMAT, VERSION, content)
 
 
-def _read(content: Content) -> SavedFit:
+def _read(content: Content) -> Model:
     design, schema = _read_design(content), _read_schema(content["table"])
+    traits = PRIORS[content["prior"]]
+    method = traits.check_method(content["method"])
     model = Model(
+        spec=Specification(
+            FAMILIES[content["family"]],
+            traits.prior(**content["hyperparameters"]),
+            Options(method),
+            traits.threshold(content["threshold"], method),
+            traits.extrapolation(content["extrapolation"]),
+        ),
+        notes=tuple(map(str, content["notes"])),
         design=design,
         posterior=read_posterior(content["posterior"], design, sum(schema.group_sizes.values())),
         schema=schema,
-        family=FAMILIES[content["family"]],
-        prior=registry.PRIORS[content["prior"]](**content["hyperparameters"]),
-        method=typed(content, "method", str),
-        extrapolation=check_choice("extrapolation", content["extrapolation"], EXTRAPOLATIONS),
         region=_read_region(content["region"], design),
         tails=content["tails"] and _read_tails(content["tails"], len(design.predictors)),
         checks={
@@ -80,8 +78,7 @@ def _read(content: Content) -> SavedFit:
     needed = [parameter.name for parameter in model.family.parameters]
     needed += schema.group_sizes
     expect(set(needed) <= set(model.posterior.scalars), "the parameters")
-    threshold = resolve_threshold(content["threshold"], model.prior, model.method)
-    return SavedFit(model, threshold, tuple(map(str, content["notes"])))
+    return model
 
 
 READERS = {

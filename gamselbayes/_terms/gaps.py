@@ -1,10 +1,11 @@
 """A numeric predictor with gaps, where being missing has an effect of its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from gamselbayes._data.names import gap_name
 from gamselbayes._terms.base import Contrast, Kind
 from gamselbayes._terms.encoding import Encoding
 from gamselbayes._terms.predictors import Numeric
@@ -63,15 +64,3 @@ class NumericWithGaps(Numeric):
 
     def _mark(self, x: Values) -> Floats:
         return self._marks[np.isnan(x).view(np.int8)]
-
-
-def gap_name(name: str) -> str:
-    return f"{name}[missing]"
-
-
-def gap_level(levels: Sequence[str]) -> str:
-    """Name the level that a factor's gaps become."""
-    level = "missing"
-    while level in levels:
-        level = f"({level})"
-    return level

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gamselbayes._data.names import coefficient_names
 from gamselbayes._terms.base import Contrast, Kind, as_slice
 from gamselbayes._terms.encoding import Encoding
-from gamselbayes._terms.predictors import Factor, coefficient_names
+from gamselbayes._terms.predictors import Factor
 from gamselbayes._utils.typing import Floats, Values
 
 MOST_CONTRASTED_LEVELS = 256

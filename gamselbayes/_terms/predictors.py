@@ -1,12 +1,13 @@
 """The main effects: one term for each predictor, numeric or categorical."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gamselbayes._core import columns
+from gamselbayes._data.names import coefficient_names
 from gamselbayes._terms.base import Contrast, Kind, Term, as_slice
 from gamselbayes._terms.bases.nodes import N_WRAPPED
 from gamselbayes._terms.bases.spline import SplineBasis
@@ -183,7 +184,3 @@ class Factor(Predictor):
                 yield Contrast(name, as_slice(self.linear), weights[: len(self.linear)])
             else:
                 yield Contrast(name, np.array(self.columns), weights)
-
-
-def coefficient_names(name: str, levels: Sequence[str] | None) -> list[str]:
-    return [name] if levels is None else [f"{name}[{level}]" for level in levels[1:]]

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gamselbayes._engines import registry
-from gamselbayes._results.selection import resolve_threshold
 from gamselbayes._select import select
+from gamselbayes._spec.priors import PRIORS, Prior, read_prior, traits_of
 from gamselbayes._utils.arguments import check_flag
 from gamselbayes.simulation._designs import DESIGNS, check_arguments, matters_to, simulate
 from gamselbayes.simulation._fingerprint import describe
@@ -44,7 +43,7 @@ def read_designs(designs: Any) -> list[Entry]:
 
 
 def read_methods(methods: Any) -> list[Entry]:
-    labelled = _labelled(methods, _METHOD_ARGUMENTS, registry.PRIORS)
+    labelled = _labelled(methods, _METHOD_ARGUMENTS, PRIORS)
     entries = [e for label, spec in labelled for e in _expand_method(label, spec)]
     _check_labels("methods", entries)
     return entries
@@ -153,14 +152,14 @@ def _expand_method(label: str | None, spec: Any) -> list[Entry]:
     for threshold in _axis("threshold", spec["threshold"]):
         cell = {**spec, "threshold": threshold}
         entries.append(_read_method(label and _label(label, cell, ["threshold"]), cell))
-        resolve_threshold(threshold, *_prior_and_method(cell))
+        prior, method = _prior_and_method(cell)
+        traits_of(prior).threshold(threshold, method)
     return entries
 
 
-def _prior_and_method(spec: Mapping[str, Any]) -> tuple[registry.Prior, str]:
-    # Every prior takes a Gaussian response; another family that one lacks gives rows of errors.
-    method = spec.get("method", "mcmc")
-    return registry.resolve(spec.get("prior", "adaptive"), "gaussian", None, method)[0], method
+def _prior_and_method(spec: Mapping[str, Any]) -> tuple[Prior, str]:
+    prior = read_prior(spec.get("prior", "adaptive"))
+    return prior, traits_of(prior).check_method(spec.get("method", "mcmc"))
 
 
 def _read_method(label: str | None, spec: Any) -> Entry:
@@ -181,7 +180,7 @@ def _read_method(label: str | None, spec: Any) -> Entry:
         if name not in _METHOD_ARGUMENTS:
             raise ValueError(
                 f"a method has no argument {name!r}; it takes selected_only and those of select. "
-                f"If that is a label, the names of priors are {', '.join(registry.PRIORS)}"
+                f"If that is a label, the names of priors are {', '.join(PRIORS)}"
             )
     check_flag("selected_only", spec.get("selected_only", False))
     _prior_and_method(spec)

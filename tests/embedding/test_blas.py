@@ -48,8 +48,8 @@ def test_the_limit_holds_in_any_thread_and_is_the_hosts_again_afterwards():
         from concurrent.futures import ThreadPoolExecutor
         from threadpoolctl import threadpool_limits
         import gamselbayes as gb
-        from gamselbayes._engines import registry
-        from gamselbayes._results import concerns
+        from gamselbayes._search import fitting
+        from gamselbayes._results.checks import concerns
         from gamselbayes._utils.threads import single_blas_thread
 
         if (host := limits()) != {2}:
@@ -71,7 +71,7 @@ def test_the_limit_holds_in_any_thread_and_is_the_hosts_again_afterwards():
             with threadpool_limits(1):
                 return limits()
 
-        spy_on(registry, "build_design")
+        spy_on(fitting, "build_design")
         spy_on(concerns, "chain_problems")
         settable = limits_set_by_host()
         fit()

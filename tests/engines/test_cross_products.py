@@ -1,18 +1,17 @@
 """Both ways of forming the cross-products, against the dense design."""
 
+import engines
 import numpy as np
 import pytest
 
 from gamselbayes._core import columns
-from gamselbayes._data.training import read_training
 from gamselbayes._engines.products.statistics import gaussian_statistics
-from gamselbayes._families import FAMILIES
 from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes._terms.build import build_design
 
 
 def assert_they_match(table, y, tolerance, published=False, **options):
-    data = read_training(table, y, FAMILIES["gaussian"], **options).data
+    data = engines.read(table, y, **options).data
     design = build_design(data, BasisRule(published=published))
     matrix = design.matrix([column.values for column in data.columns])
     matrix *= 1 if data.masses is None else np.sqrt(data.masses)[:, np.newaxis]

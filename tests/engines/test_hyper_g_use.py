@@ -1,13 +1,12 @@
 """Hyper-g fits as users meet them: the list of models, awkward data and bad arguments."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 import gamselbayes as gb
-from gamselbayes._engines import registry
-from gamselbayes._engines.options import Options
 from gamselbayes.priors import HyperG
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -216,13 +215,6 @@ def test_an_endless_run_can_be_interrupted(prior, options, monkeypatch):
         assert 0 < done < total
         raise KeyboardInterrupt
 
-    run = registry.run
-    monkeypatch.setattr(
-        registry,
-        "run",
-        lambda data, prior, _, **sizes: run(
-            data, prior, Options(progress=interrupt, **options), **sizes
-        ),
-    )
+    monkeypatch.setattr("gamselbayes._select.progress_bar", lambda _: nullcontext(interrupt))
     with pytest.raises(KeyboardInterrupt):
-        gb.select(X, Y, prior=prior)
+        gb.select(X, Y, prior=prior, **options)

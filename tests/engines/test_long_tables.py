@@ -1,14 +1,13 @@
 """The shortcuts that only very long tables take lose nothing."""
 
+import engines
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gamselbayes as gb
 from gamselbayes._data.ordering import order_column
-from gamselbayes._data.training import read_training
 from gamselbayes._engines.blocks import problem
-from gamselbayes._families import FAMILIES
 
 N_ROWS = 2**18
 
@@ -21,7 +20,7 @@ def test_a_sample_stands_in_only_where_it_misses_nothing():
         "outlier": np.append(normal[1:], 50),
         "rare_value": np.append(rng.integers(100, size=N_ROWS - 1), 50.5),
     }
-    data = read_training(table, normal, FAMILIES["gaussian"]).data
+    data = engines.read(table, normal).data
     sampled, *others = (order_column(data, j, may_sample=True) for j in range(3))
     assert sampled.share == 0.25
     assert_array_equal(sampled.values[[0, -1]], [normal.min(), normal.max()])

@@ -10,7 +10,7 @@ from small_problems import INTERCEPT_SD, NOISE_SCALE, SETTINGS, Problem, batch_m
 
 from gamselbayes import distributions
 from gamselbayes._engines.blocks.sampling import sample
-from gamselbayes._engines.options import Options
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes._terms.build import build_design
 

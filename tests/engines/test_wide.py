@@ -14,9 +14,9 @@ import gamselbayes as gb
 from gamselbayes._engines import limits, posterior
 from gamselbayes._engines.blocks.problem import build_problem
 from gamselbayes._engines.blocks.sampling import sample
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.products import wide
 from gamselbayes._engines.products.rows import encode
+from gamselbayes._spec.options import Options
 from gamselbayes.simulation import simulate
 
 

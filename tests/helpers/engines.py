@@ -5,7 +5,9 @@ import warnings
 import numpy as np
 
 import gamselbayes as gb
+from gamselbayes._data.training import TableRules, read_training
 from gamselbayes._families import FAMILIES
+from gamselbayes._spec.specification import ROLES
 
 ENGINES = [
     ("adaptive", "mcmc"),
@@ -41,3 +43,9 @@ def assert_finite(fit, X):
     parameters = list(fit.parameters().values())
     for values in (probabilities(fit), estimates(fit), parameters, fit.predict(X, scale="link")):
         assert np.isfinite(values).all()
+
+
+def read(X, y, family="gaussian", **options):
+    """Return the rows, the schema and the notes that `select` would start from."""
+    roles = {"y": y} | {role: options.pop(role) for role in ROLES if role in options}
+    return read_training(X, roles, FAMILIES[family], TableRules(**options))

@@ -8,6 +8,8 @@ from gamselbayes._data.schema import Schema
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._families import FAMILIES
 from gamselbayes._results.model import Model
+from gamselbayes._spec.options import Options
+from gamselbayes._spec.specification import Specification
 from gamselbayes._terms.base import lay_out
 from gamselbayes._terms.bases.spline import SplineBasis
 from gamselbayes._terms.design import Design
@@ -74,6 +76,5 @@ def _fit(posterior, likelihood, groups, method):
         classes=("no", "yes") if likelihood in ("probit", "logit") else (),
         groupings=(Grouping("site", (3, 7), True),) if groups else (),
     )
-    return Fit(
-        Model(design, posterior, schema, FAMILIES[likelihood], priors.Adaptive(), method), 0.5
-    )
+    spec = Specification(FAMILIES[likelihood], priors.Adaptive(), Options(method), 0.5, "plain")
+    return Fit(Model(spec, schema, design, posterior))

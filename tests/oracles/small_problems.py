@@ -11,8 +11,8 @@ from gamselbayes._engines.blocks import adaptive_tables
 from gamselbayes._engines.blocks.problem import build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import AdaptiveTables, Discrete, ScaleMixture
-from gamselbayes._engines.options import Options
 from gamselbayes._families import FAMILIES
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes._terms.build import build_design
 from gamselbayes.priors import Adaptive

@@ -20,9 +20,9 @@ from gamselbayes._engines.blocks.adaptive_tables import with_pairs
 from gamselbayes._engines.blocks.problem import build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import AdaptiveTables, Discrete
-from gamselbayes._engines.options import Options
 from gamselbayes._families import FAMILIES
 from gamselbayes._search.pair_shapes import PairEvidence
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.margins import margin
 from gamselbayes.sklearn import GAMSelectRegressor
 

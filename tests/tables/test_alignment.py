@@ -1,13 +1,12 @@
 """pandas objects are matched by position, with a warning if their indexes say otherwise."""
 
+import engines
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 import gamselbayes as gb
-from gamselbayes._data.training import read_training
-from gamselbayes._families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -19,7 +18,7 @@ SHUFFLE = RNG.permutation(60)
 
 
 def notes(X, y, **others):
-    return read_training(X, y, FAMILIES["gaussian"], **others).notes
+    return engines.read(X, y, **others).notes
 
 
 @pytest.mark.parametrize("name", ARGUMENTS)
@@ -44,7 +43,7 @@ def test_a_reordered_argument_is_named_with_its_remedy(name):
 def test_any_index_counts_and_positions_still_decide(index):
     frame = FRAME.set_axis(index)
     assert notes(frame[["x"]], frame.y) == []
-    data, _, said = read_training(frame[["x"]], frame[["y"]].iloc[SHUFFLE], FAMILIES["gaussian"])
+    data, _, said = engines.read(frame[["x"]], frame[["y"]].iloc[SHUFFLE])
     assert "y has the index of X in another order" in said[0]
     assert_array_equal(data.response, FRAME.y.to_numpy()[SHUFFLE])
 

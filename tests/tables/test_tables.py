@@ -3,6 +3,7 @@
 import datetime as dt
 from decimal import Decimal
 
+import engines
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,9 +12,6 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from gamselbayes._data.training import read_training
-from gamselbayes._families import FAMILIES
-
 N = 60
 X = np.random.default_rng(0).standard_normal((N, 3))
 Y = np.random.default_rng(1).standard_normal(N)
@@ -21,7 +19,7 @@ LIBRARIES = [dict, pd.DataFrame, pl.DataFrame, pa.table]
 
 
 def read(table, y=Y, likelihood="gaussian", **options):
-    return read_training(table, y, FAMILIES[likelihood], **options)
+    return engines.read(table, y, likelihood, **options)
 
 
 def only_column(values, **options):

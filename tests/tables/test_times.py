@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import datetime, time
 
+import engines
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,13 +12,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gamselbayes as gb
-from gamselbayes._data.training import read_training
-from gamselbayes._families import FAMILIES
 
 
 def read(labels):
     rows = [*labels] * 3
-    data, schema, notes = read_training({"c": rows}, np.arange(len(rows)), FAMILIES["gaussian"])
+    data, schema, notes = engines.read({"c": rows}, np.arange(len(rows)))
     return schema.kinds[0], data.columns[0].values[: len(labels)], " ".join(notes)
 
 
@@ -84,7 +83,7 @@ def test_labels_that_only_resemble_times_stay_labels(labels):
 
 def test_declared_categories_stay_labels():
     table = {"c": pd.Categorical(["2020-01", "2020-02", "01/02/2020"])}
-    _, schema, notes = read_training(table, [1, 2, 3], FAMILIES["gaussian"])
+    _, schema, notes = engines.read(table, [1, 2, 3])
     assert (schema.kinds, notes) == (("category",), [])
 
 

@@ -3,6 +3,7 @@
 import io
 import unicodedata
 
+import engines
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,16 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from gamselbayes._data.training import read_training
-from gamselbayes._families import FAMILIES
-
 ANSWERS = ["yes", "no", "no", "yes", "no", "yes"]
 
 
 def read(table, **options):
     """Return the levels of column c, its labels row by row, and the notes."""
     y = np.arange(float(len(table["c"])))
-    data, _, notes = read_training(table, y, FAMILIES["gaussian"], **options)
+    data, _, notes = engines.read(table, y, **options)
     column = next(column for column in data.columns if column.name == "c")
     return column.levels, [column.levels[code] for code in column.values], notes
 

@@ -1,15 +1,14 @@
 """A factor of many levels has indicators in place of contrasts, and the same posterior."""
 
+import engines
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gamselbayes as gb
-from gamselbayes._data.training import read_training
 from gamselbayes._engines.products.rows import encode
 from gamselbayes._engines.products.statistics import Statistics
-from gamselbayes._families import FAMILIES
 from gamselbayes._terms import build
 
 pytestmark = pytest.mark.filterwarnings("ignore::gamselbayes.ModelWarning")
@@ -26,7 +25,7 @@ def table(n_levels, n_rows):
 def test_the_cross_products_are_those_of_the_dense_design():
     X, eta, rng = table(300, 2000)
     X = X.assign(other=pd.Categorical(np.arange(2000) % 270), flag=X.x > 0)
-    data, *_ = read_training(X, eta, FAMILIES["gaussian"])
+    data, *_ = engines.read(X, eta)
     design = build.build_design(data, build.BasisRule(published=False))
     assert list(design.indicators) == [1, 2]
     matrix, weights = design.matrix([c.values for c in data.columns]), rng.random(2000)

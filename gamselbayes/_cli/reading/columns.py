@@ -19,6 +19,7 @@ from gamselbayes._tables.series import label_text
 from gamselbayes._tables.table import check_unique, listing, read_values
 from gamselbayes._tables.text import is_identifier, with_times
 from gamselbayes._tables.times import DateOrder
+from gamselbayes._terms.new_rows import reading_of
 from gamselbayes._utils.warnings import DataWarning
 
 _NUMERIC_ROLES = ("offset", "weights", "trials")
@@ -172,7 +173,7 @@ def prediction_columns(table: FileTable, model: Model, args: Namespace) -> dict[
         if levels is not None:
             columns[name] = cells.as_known(levels)
         elif kind == "date":
-            reading = schema.reading(model.design, model.names.index(name))
+            reading = reading_of(schema, model.design.predictors[model.names.index(name)])
             cyclic = reading.period is not None
             columns[name] = cells.as_dates(args.date_order, reading.order, cyclic=cyclic)
         elif kind in ("duration", "time") and not cells.is_numeric:

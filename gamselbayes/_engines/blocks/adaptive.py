@@ -11,12 +11,9 @@ from gamselbayes._engines.blocks.problem import Problem, build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.variational import Approximation, approximate
 from gamselbayes._engines.limits import keeps_rows
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.products.wide import read_gram
-from gamselbayes._search.growth import fit_growing
-from gamselbayes._search.view import Fitted
-from gamselbayes._search.wanted_pairs import Wanted
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.indicators import Indicators
 from gamselbayes._utils.typing import Floats, Ints, Values
@@ -26,23 +23,7 @@ _LEAST_JOINT_PROBABILITY = 0.1
 _MOST_JOINT_COLUMNS = 3000
 
 
-def fit(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Posterior:
-    return _Refitter(prior, 0)(design, data, options)
-
-
-def fit_and_grow(
-    design: Design,
-    data: Dataset,
-    prior: Adaptive,
-    options: Options,
-    bases: bool,
-    pairs: Wanted | None,
-) -> Fitted:
-    refit = _Refitter(prior, pairs.total if pairs else 0)
-    return fit_growing(design, data, options, refit, bases, pairs)
-
-
-class _Refitter:
+class AdaptiveEngine:
     """Fits one design after another. A chain can take over the last pilot's cross-products."""
 
     def __init__(self, prior: Adaptive, n_pairs_wanted: int) -> None:
@@ -51,7 +32,7 @@ class _Refitter:
         self._problem: Problem | None = None
 
     def __call__(
-        self, design: Design, data: Dataset, options: Options, pilot: Fitted | None = None
+        self, design: Design, data: Dataset, options: Options, first_eta: Floats | None = None
     ) -> Posterior:
         # A variational fit whitens them and integrates the groups out of them, in place.
         intact = data.family.is_quadratic and not data.n_groups and data.previous is None
@@ -61,12 +42,8 @@ class _Refitter:
                 (design, data),
                 _problem(design, data, self._prior, options),
             )
-        if (
-            pilot is not None
-            and pilot.data.n_rows < data.n_rows / 2
-            and not data.family.is_quadratic
-        ):
-            self._problem = self._problem.starting_from(pilot.eta_within_range(data))
+        if first_eta is not None:
+            self._problem = self._problem.starting_from(first_eta)
         tables = adaptive_tables(self._prior, data)
         if n_pairs := sum(bool(pair.blocks) for pair in design.pairs):
             tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)

@@ -7,8 +7,8 @@ from gamselbayes._engines.blocks.problem import build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import ScaleMixture
 from gamselbayes._engines.limits import keeps_rows
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.design import Design
 from gamselbayes.priors import Horseshoe
 

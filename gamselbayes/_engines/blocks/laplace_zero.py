@@ -8,8 +8,8 @@ from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import ScaleMixture
 from gamselbayes._engines.blocks.variational import Approximation, approximate
 from gamselbayes._engines.limits import keeps_rows
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import Posterior
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Ints
 from gamselbayes.priors import LaplaceZero

@@ -6,8 +6,8 @@ from gamselbayes._core import inference
 from gamselbayes._engines.blocks.problem import Problem
 from gamselbayes._engines.blocks.settings import Settings
 from gamselbayes._engines.chains import OnPoll, run_chains
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import SampledPosterior, in_reported_order
+from gamselbayes._spec.options import Options
 
 
 def sample(problem: Problem, settings: Settings, options: Options) -> SampledPosterior:

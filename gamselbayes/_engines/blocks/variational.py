@@ -11,10 +11,10 @@ from gamselbayes._engines.blocks.problem import Problem
 from gamselbayes._engines.blocks.rivalry import MeanField, find_rivalry
 from gamselbayes._engines.blocks.settings import ScaleMixture, Settings
 from gamselbayes._engines.group_noise import JointNoise
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import VariationalPosterior, in_reported_order
 from gamselbayes._engines.products.crossings import Crossings
 from gamselbayes._engines.products.wide import WideGram
+from gamselbayes._spec.options import Options
 from gamselbayes._utils.typing import Floats, Ints
 
 _MOST_RECORDED_BOUNDS = 10**7  # more iterations than any fit could run in a day

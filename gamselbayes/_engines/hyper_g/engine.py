@@ -13,8 +13,8 @@ from gamselbayes._engines.chains import OnPoll, run_chains
 from gamselbayes._engines.hyper_g import space
 from gamselbayes._engines.hyper_g.chib_jeliazkov import chib_jeliazkov
 from gamselbayes._engines.hyper_g.problem import HyperGProblem, build_hyper_g_problem, tune
-from gamselbayes._engines.options import Options
 from gamselbayes._engines.posterior import SampledPosterior, VisitedModels
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
 from gamselbayes.priors import HyperG

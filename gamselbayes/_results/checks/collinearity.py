@@ -88,7 +88,7 @@ def _effects(design: Design, data: Dataset, rivalry: Rivalry) -> Floats:
     if data.n_rows > _SAMPLE_ROWS:
         rows = np.random.default_rng(0).choice(data.n_rows, _SAMPLE_ROWS, replace=False)
     effects = []
-    for _, index, columns in (design.blocks[b - 1] for b in rivalry.blocks[1:]):
+    for _, index, columns, _ in (design.blocks[b - 1] for b in rivalry.blocks[1:]):
         term, coefficients = design.terms[index], np.zeros(design.n_columns)
         coefficients[as_slice(columns)] = rivalry.coefficients[as_slice(columns)]
         effects.append(

@@ -29,7 +29,7 @@ class Concern(NamedTuple):
     category: type[Warning]
 
 
-def of_design(model: Model, n_knots: int | None, n_basis: int | None) -> Iterator[Concern]:
+def of_design(model: Model) -> Iterator[Concern]:
     constant = [name for name, reason in model.left_out.items() if reason == "constant"]
     if constant:
         yield Concern(
@@ -43,10 +43,11 @@ def of_design(model: Model, n_knots: int | None, n_basis: int | None) -> Iterato
             DataWarning,
         )
     curved = [p for p in model.design.numeric.values() if p.spline]
-    for argument, wanted, sizes in (
-        ("n_knots", n_knots, {p.name: p.n_knots for p in curved}),
-        ("n_basis", n_basis, {p.name: len(p.spline) for p in curved}),
+    for argument, sizes in (
+        ("n_knots", {p.name: p.n_knots for p in curved}),
+        ("n_basis", {p.name: len(p.spline) for p in curved}),
     ):
+        wanted = model.spec.sizes.get(argument)
         if wanted is not None and not curved:
             yield Concern(f"{argument} has no effect, since no predictor may curve", DataWarning)
         elif short := [name for name, size in sizes.items() if size < (wanted or 0)]:
@@ -57,7 +58,7 @@ def of_design(model: Model, n_knots: int | None, n_basis: int | None) -> Iterato
             )
 
 
-def of_run(model: Model, max_iter: int) -> Iterator[Concern]:
+def of_run(model: Model) -> Iterator[Concern]:
     posterior = model.posterior
     if isinstance(posterior, VariationalPosterior):
         if not posterior.converged:
@@ -65,12 +66,12 @@ def of_run(model: Model, max_iter: int) -> Iterator[Concern]:
             yield Concern(
                 f"the variational fit stalled after {count} iterations: no step raised its bound, "
                 'which had not yet settled to within tol; raise tol, or use method="mcmc"'
-                if count < max_iter
+                if count < model.spec.options.max_iter
                 else f"the variational fit did not converge in {count} iterations; "
                 'raise max_iter or tol, or use method="mcmc"',
                 ConvergenceWarning,
             )
-    elif model.method == "mcmc" and (problems := chain_problems(model.design, posterior)):
+    elif model.spec.method == "mcmc" and (problems := chain_problems(model.design, posterior)):
         search = "" if posterior.models is None else "n_steps in priors.HyperG, or "
         yield Concern(
             f"the chains cannot be trusted: {'; '.join(problems)}. Run them longer by raising "

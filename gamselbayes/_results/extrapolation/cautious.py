@@ -25,12 +25,8 @@ from gamselbayes._results import intervals
 from gamselbayes._results.extrapolation.region import Region
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.predictors import Numeric
-from gamselbayes._utils.arguments import check_choice
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
-from gamselbayes.priors import Adaptive
-
-EXTRAPOLATIONS = ("cautious", "plain")
 
 _N_STEPS = 10
 _TREND_REACH = 2.0
@@ -138,12 +134,6 @@ class Cautious:
                 gap_noise=share * normal * (most - least).min(axis=0, keepdims=True),
             )
             yield j, slopes
-
-
-def resolve_extrapolation(extrapolation: str | None, prior: object) -> str:
-    if extrapolation is None:  # the published priors keep their published predictions
-        return "cautious" if isinstance(prior, Adaptive) else "plain"
-    return check_choice("extrapolation", extrapolation, EXTRAPOLATIONS)
 
 
 def below_ceiling(extended: Extended, excess: Floats, posterior: Posterior) -> Extended:

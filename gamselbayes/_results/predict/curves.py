@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gamselbayes._data.schema import knows_gaps, predictor_values
 from gamselbayes._results import intervals
 from gamselbayes._results.extrapolation.cautious import summarise
 from gamselbayes._results.model import Model
 from gamselbayes._results.predict.prediction import central_value, population_spread
 from gamselbayes._tables.series import count_rows
 from gamselbayes._tables.table import read_values, suggest
+from gamselbayes._terms.new_rows import knows_gaps, predictor_values, reading_of
 from gamselbayes._terms.predictors import Numeric, Predictor
 from gamselbayes._utils.typing import Floats, Values
 
@@ -109,5 +109,5 @@ def read_points(x: Any, model: Model, index: int) -> Values:
     series, predictor = read_values("x", x), model.design.predictors[index]
     if series.missing is not None and not knows_gaps(predictor):
         raise ValueError(f"x has a missing value (NaN) in {count_rows(series.missing)}; remove it")
-    values = predictor_values(series, predictor, model.schema.reading(model.design, index))
+    values = predictor_values(series, predictor, reading_of(model.schema, predictor))
     return values if predictor.levels is not None else values.astype(np.float64)

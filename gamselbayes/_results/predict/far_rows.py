@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gamselbayes._data.schema import NewRows
 from gamselbayes._results.model import Model
 from gamselbayes._tables.series import count_rows
 from gamselbayes._tables.table import listing
+from gamselbayes._terms.new_rows import NewRows
 from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes._utils.typing import Floats, Values
 

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gamselbayes._core import samples
-from gamselbayes._data.schema import NewRows
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results import intervals
 from gamselbayes._results.extrapolation.cautious import Product, combine
 from gamselbayes._results.model import Model
 from gamselbayes._terms.design import Design
+from gamselbayes._terms.new_rows import NewRows
 from gamselbayes._terms.predictors import Numeric
 from gamselbayes._utils.typing import Floats, Values
 

@@ -10,7 +10,6 @@ from functools import cache, partial, reduce
 
 import numpy as np
 
-from gamselbayes._data.schema import NewRows
 from gamselbayes._engines.group_noise import sum_over_groupings
 from gamselbayes._families.links import Link, ProbabilityLink
 from gamselbayes._results import intervals
@@ -18,6 +17,7 @@ from gamselbayes._results.extrapolation.cautious import summarise
 from gamselbayes._results.intervals import MIDDLE_SHARE
 from gamselbayes._results.model import Model
 from gamselbayes._results.predict.link_draws import LinkDraws
+from gamselbayes._terms.new_rows import NewRows
 from gamselbayes._utils.threads import map_in_threads, single_blas_thread
 from gamselbayes._utils.typing import Floats, Values
 

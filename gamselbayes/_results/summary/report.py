@@ -1,12 +1,9 @@
 """The summary table of a fit."""
 
 import html
-from collections.abc import Sequence
 
-from gamselbayes._engines import registry
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results.model import Model
-from gamselbayes._results.selection import Inclusion, effect_types, pair_types
 from gamselbayes._results.summary import estimates
 from gamselbayes._tables.series import label_text
 from gamselbayes._terms.base import Kind
@@ -25,13 +22,13 @@ class Summary(str):
         return self._html
 
 
-def summarise(model: Model, border: Inclusion, notes: Sequence[str], level: float) -> Summary:
+def summarise(model: Model, level: float) -> Summary:
     interval = f"{100 * level:g}% interval"
-    measure = "weight" if model.has_weights else "P"
+    measure = "P" if model.spec.traits.has_indicators else "weight"
     parts = f"{measure}(linear)", f"{measure}(nonlinear)"
     header = ("predictor", "effect", *parts, "coefficient", interval)
-    rows = _rows(model, border, level)
-    above = _heading(model, border)
+    rows = _rows(model, level)
+    above = _heading(model)
     below = [
         f"{name} {_number(estimate.mean)} {_interval(estimate)}"
         for name, estimate in estimates.parameters(model, level).items()
@@ -41,7 +38,7 @@ def summarise(model: Model, border: Inclusion, notes: Sequence[str], level: floa
             f"{name} {'passed' if c.passed else 'FAILED'}" for name, c in model.checks.items()
         )
         below.append(f"Checks: {', '.join(verdicts)}")
-    below += [f"Note: {note}." for note in notes]
+    below += [f"Note: {note}." for note in model.notes]
 
     def text(lines: list[str]) -> str:
         return "\n".join(map(printable, lines))
@@ -58,8 +55,8 @@ def summarise(model: Model, border: Inclusion, notes: Sequence[str], level: floa
     return summary
 
 
-def _heading(model: Model, border: Inclusion) -> list[str]:
-    schema, posterior = model.schema, model.posterior
+def _heading(model: Model) -> list[str]:
+    schema, posterior, border = model.schema, model.posterior, model.borders
     response = "Response" if schema.response_name is None else f"Response {schema.response_name}"
     family = model.family.name.replace("_", " ")
     if model.family.is_binary:
@@ -82,16 +79,16 @@ def _heading(model: Model, border: Inclusion) -> list[str]:
     rule = f"{border.linear:.3g}"
     if border.linear != border.nonlinear:
         rule += f" (linear) and {border.nonlinear:.3g} (nonlinear)"
-    measure = " at shrinkage weights" if model.has_weights else ""
+    measure = "" if model.spec.traits.has_indicators else " at shrinkage weights"
     return [
         f"{response}: {family}; {schema.n_rows} rows{groups}",
-        f"Prior {registry.prior_name(model.prior)}, {model.method} with {effort}; "
+        f"Prior {model.spec.traits.name}, {model.spec.method} with {effort}; "
         f"parts are kept{measure} above {rule}",
     ]
 
 
-def _rows(model: Model, border: Inclusion, level: float) -> list[tuple[str, ...]]:
-    types = effect_types(model, border) | dict.fromkeys(model.left_out, "left out")
+def _rows(model: Model, level: float) -> list[tuple[str, ...]]:
+    types = model.effect_types | dict.fromkeys(model.left_out, "left out")
     coefficients = estimates.coefficients(model, level)
 
     def estimate(term: str) -> tuple[str, str]:
@@ -117,9 +114,9 @@ def _rows(model: Model, border: Inclusion, level: float) -> list[tuple[str, ...]
                 for term in reported
                 if term != name
             ]
-    probabilities = model.interactions
-    for pair, effect in pair_types(model, border).items():
-        rows.append((":".join(pair), effect, "-", f"{probabilities[pair]:.3f}", "", ""))
+    for pair, probability in model.interactions.items():
+        effect = "interaction" if pair in model.selected_pairs else "zero"
+        rows.append((":".join(pair), effect, "-", f"{probability:.3f}", "", ""))
     return rows
 
 

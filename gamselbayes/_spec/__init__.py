@@ -1,0 +1,1 @@
+"""The one description of a model, which engines, results, checks and storage all read."""

@@ -1,0 +1,115 @@
+"""The arguments of `select`, checked and with their defaults filled in."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from gamselbayes._data.kept_rows import MISSING_RULES
+from gamselbayes._data.training import TableRules
+from gamselbayes._data.weights import WEIGHTINGS
+from gamselbayes._families import Family
+from gamselbayes._spec.options import Options
+from gamselbayes._spec.priors import Prior, Traits, read_prior, traits_of
+from gamselbayes._tables.periods import check_periods
+from gamselbayes._terms.bases.rule import BasisRule
+from gamselbayes._utils.arguments import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_positive,
+    seed_sequence,
+)
+from gamselbayes._utils.threads import resolve_threads
+
+# The arguments that have a value for each row, and so are no part of a specification.
+ROLES = ("y", "groups", "offset", "weights", "trials")
+
+
+@dataclass(frozen=True)
+class Specification:
+    family: Family
+    prior: Prior
+    options: Options
+    threshold: float | str
+    extrapolation: str
+    # The rest only leads to the terms and the checks' verdicts, which a saved fit keeps instead.
+    table: TableRules = field(default_factory=TableRules)
+    bases: BasisRule = field(default_factory=BasisRule)
+    sizes: Mapping[str, int] = field(default_factory=dict)  # of the bases, as the user gave them
+    interactions: Any = None  # which only the table's names can check
+    checks: bool = True
+
+    @property
+    def method(self) -> str:
+        return self.options.method
+
+    @property
+    def traits(self) -> Traits:
+        return traits_of(self.prior)
+
+
+def specify(given: Mapping[str, Any]) -> Specification:
+    """Take all the arguments of `select` by name. Of the `ROLES`, only their presence counts."""
+    table = TableRules(
+        linear=_settled(given["linear"]),
+        cyclic=check_periods(given["cyclic"]),
+        missing=check_choice("missing", given["missing"], MISSING_RULES),
+        weighting=check_choice("weighting", given["weighting"], WEIGHTINGS),
+        autoregressive=check_flag("autoregressive", given["autoregressive"]),
+    )
+    traits = traits_of(prior := read_prior(given["prior"]))
+    family = traits.family(given["family"], given["link"])
+    method = traits.check_method(given["method"])
+    _check_combination(given, table, traits, family)
+    return Specification(
+        family,
+        prior,
+        Options(
+            method=method,
+            n_warmup=check_count("n_warmup", given["n_warmup"], minimum=0),
+            n_draws=check_count("n_draws", given["n_draws"]),
+            thin=check_count("thin", given["thin"]),
+            n_chains=check_count("n_chains", given["n_chains"]),
+            tol=check_positive("tol", given["tol"]),
+            max_iter=check_count("max_iter", given["max_iter"]),
+            n_threads=resolve_threads(given["n_threads"]),
+            seed=seed_sequence(given["seed"]),
+        ),
+        traits.threshold(given["threshold"], method),
+        traits.extrapolation(given["extrapolation"]),
+        table,
+        traits.bases(given["basis"], given["n_knots"], given["n_basis"]),
+        {name: given[name] for name in ("n_knots", "n_basis") if given[name] is not None},
+        _settled(given["interactions"]),
+        check_flag("checks", given["checks"]),
+    )
+
+
+def _settled(argument: Any) -> Any:
+    """A fit outlives its call and may be pickled, so it keeps no iterator or view."""
+    is_collection = isinstance(argument, Iterable) and not isinstance(argument, str)
+    return tuple(argument) if is_collection else argument
+
+
+def _check_combination(
+    given: Mapping[str, Any], table: TableRules, traits: Traits, family: Family
+) -> None:
+    features = {
+        "cyclic": bool(table.cyclic),
+        **{key: given[key] is not None for key in ("interactions", "groups", "weights", "trials")},
+        "autoregressive": table.autoregressive,
+        'missing="indicate"': table.missing == "indicate",
+    }
+    traits.check_features([name for name, is_used in features.items() if is_used])
+    name = given["family"]
+    if features["trials"] and not family.is_binary:
+        raise ValueError(f"trials applies to family='binomial' only; leave it out for {name!r}")
+    if table.autoregressive and not family.is_quadratic:
+        raise ValueError(
+            f"autoregressive applies to family='gaussian' only; for {name!r}, add the previous "
+            "response as a predictor"
+        )
+    if table.autoregressive and features["weights"] and table.weighting != "precision":
+        raise ValueError(
+            f'weighting={table.weighting!r} has no meaning with autoregressive; use "precision"'
+        )
