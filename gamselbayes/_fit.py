@@ -15,7 +15,7 @@ from gamselbayes._results.model import Check, Model
 from gamselbayes._results.predict import curves, prediction
 from gamselbayes._results.predict.curves import Curve
 from gamselbayes._results.predict.far_rows import describe_far_rows
-from gamselbayes._results.predict.surfaces import Surface, surface
+from gamselbayes._results.predict.surfaces import Surface, find_surface
 from gamselbayes._results.selection import Inclusion
 from gamselbayes._results.summary import draws, estimates
 from gamselbayes._results.summary.diagnostics import Diagnostics, diagnose
@@ -340,7 +340,7 @@ class Fit:
         """
         level = check_probability("level", level)
         check_choice("scale", scale, _SCALES)
-        return curves.curve(self._model, name, x, level, scale, simultaneous)
+        return curves.find_curve(self._model, name, x, level, scale, simultaneous)
 
     def surface(
         self,
@@ -371,7 +371,7 @@ class Fit:
         Surface
             With the arrays `x`, `y`, `mean`, `lower`, `upper` and `observed`.
         """
-        return surface(self._model, (a, b), (x, y), check_probability("level", level), parents)
+        return find_surface(self._model, (a, b), (x, y), check_probability("level", level), parents)
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return the table of effect types, probabilities and coefficients, as a string."""
@@ -442,13 +442,13 @@ class Fit:
 
         level = check_probability("level", level)
         check_choice("scale", scale, _SCALES)
-        return plot_effects(self, names, level, scale, simultaneous, trim)
+        return plot_effects(self._model, names, level, scale, simultaneous, trim)
 
     def plot_inclusion(self, names: str | Iterable[str] | None = None) -> "Figure":
         """Draw the inclusion probabilities against the threshold, for all predictors or `names`."""
         from gamselbayes._plotting import plot_inclusion
 
-        return plot_inclusion(self, names)
+        return plot_inclusion(self._model, names)
 
     def plot_chains(
         self, names: str | Iterable[str] | None = None, *, lag_plot: bool = False
@@ -460,7 +460,7 @@ class Fit:
         """
         from gamselbayes._plotting import plot_chains
 
-        return plot_chains(self, names, lag_plot)
+        return plot_chains(self._model, names, lag_plot)
 
     def plot_checks(self) -> "Figure":
         """Draw the residuals behind each of `checks`, with bars of two standard errors."""

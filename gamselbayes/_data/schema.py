@@ -29,10 +29,3 @@ class Schema:
     @cached_property
     def group_sizes(self) -> dict[str, int]:
         return sizes_by_sd(self.groupings)
-
-    @property
-    def group_keys(self) -> list[Label]:
-        """For each code the group's label or, of several groupings, (name, label)."""
-        if len(self.groupings) == 1:
-            return list(self.groupings[0].labels)
-        return [(each.name, label) for each in self.groupings for label in each.labels]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,9 +15,6 @@ from gamselbayes._results.summary import chain_statistics
 from gamselbayes._utils.arguments import check_flag
 from gamselbayes._utils.typing import Floats
 
-if TYPE_CHECKING:
-    from gamselbayes._fit import Fit
-
 _ROWS_A_COLUMN = 8
 _MOST_ROWS = 16
 _MOST_LAGS = 40
@@ -26,15 +22,15 @@ _MOST_LAGS = 40
 Trace = tuple[str, Floats]  # a label, and draws shaped (chain, draw)
 
 
-def plot_chains(fit: "Fit", names: str | Iterable[str] | None, lag_plot: bool) -> Figure:
+def plot_chains(model: Model, names: str | Iterable[str] | None, lag_plot: bool) -> Figure:
     check_flag("lag_plot", lag_plot)
-    model, posterior = fit._model, fit._model.posterior
+    posterior = model.posterior
     chosen = None if names is None else style.checked_names(model, names)
     if isinstance(posterior, VariationalPosterior):
         if lag_plot:
             raise ValueError('lag_plot needs draws from method="mcmc"; leave it out for "mfvb"')
         return _plot_bound(posterior)
-    types = fit.effect_types
+    types = model.effect_types
     if chosen is not None:
         traces = _effect_traces(model, posterior, {name: types[name] for name in chosen})
         if not traces:

@@ -1,18 +1,16 @@
 """The coefficients of the predictors selected as linear, as points with intervals."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import SubFigure
 
 from gamselbayes._data.names import gap_name
 from gamselbayes._plotting import style
+from gamselbayes._results.model import Model
+from gamselbayes._results.summary.estimates import coefficients
 from gamselbayes._terms.gaps import NumericWithGaps
 from gamselbayes._terms.predictors import Numeric, Predictor
-
-if TYPE_CHECKING:
-    from gamselbayes._fit import Fit
 
 _ROWS_A_COLUMN = 25
 _MOST_ROWS = 100
@@ -21,11 +19,11 @@ _MOST_ROWS = 100
 class Forest:
     """It knows its size before it is drawn, so that the figure can be made to fit."""
 
-    def __init__(self, fit: "Fit", level: float) -> None:
-        types, estimates = fit.effect_types, fit.coefficients(level)
+    def __init__(self, model: Model, level: float) -> None:
+        types, estimates = model.effect_types, coefficients(model, level)
         rows = [
             (label, step * np.array([found.mean, found.lower, found.upper]))
-            for predictor in fit._model.design.predictors
+            for predictor in model.design.predictors
             if types[predictor.name] == "linear"
             for term, label, step in _terms(predictor)
             for found in [estimates[term]]

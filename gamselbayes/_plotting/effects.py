@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,14 +13,12 @@ from matplotlib.ticker import MaxNLocator
 from gamselbayes._plotting import style
 from gamselbayes._plotting.coefficients import Forest
 from gamselbayes._plotting.pairs import Side, draw_pair
-from gamselbayes._results.predict.curves import Curve
+from gamselbayes._results.model import Model
+from gamselbayes._results.predict.curves import Curve, find_curve
 from gamselbayes._tables.series import label_text
 from gamselbayes._terms.gaps import NumericWithGaps
 from gamselbayes._terms.predictors import Numeric, Predictor
 from gamselbayes._utils.typing import Floats, Values
-
-if TYPE_CHECKING:
-    from gamselbayes._fit import Fit
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.2, 2.4  # inches
 _PAIR_WIDTH, _PAIR_HEIGHT, _PAIRS_A_ROW = 3.9, 2.9, 3
@@ -29,18 +27,18 @@ _MOST_LEVEL_LABELS = 20
 
 
 def plot_effects(
-    fit: "Fit",
+    model: Model,
     names: str | Iterable[str] | None,
     level: float,
     scale: str,
     simultaneous: bool,
     trim: bool,
 ) -> Figure:
-    model, types = fit._model, fit.effect_types
-    pairs = fit._model.selected_pairs if names is None else []
+    types = model.effect_types
+    pairs = model.selected_pairs if names is None else []
     if names is None:
         names = [name for name, kind in types.items() if kind == "nonlinear"]
-        forest = Forest(fit, level) if "linear" in types.values() else None
+        forest = Forest(model, level) if "linear" in types.values() else None
     else:
         names, forest = style.checked_names(model, names), None
     if not names and not pairs and forest is None:
@@ -68,10 +66,9 @@ def plot_effects(
 
     for position, name in enumerate(names):
         axes = style.tidy(parts[0].add_subplot(n_rows, n_columns, position + 1))
-        index = model.names.index(name)
-        predictor = model.design.predictors[index]
-        _, label, grid, is_date, is_time = _side(fit, name, trim)
-        curve = fit.curve(name, level=level, scale=scale, simultaneous=simultaneous, x=grid)
+        predictor = model.design.predictors[model.position(name)]
+        _, label, grid, is_date, is_time = _side(model, name, trim)
+        curve = find_curve(model, name, grid, level, scale, simultaneous)
         color = {"nonlinear": style.CURVED, "linear": style.LINEAR}.get(types[name], style.GREY)
         if grid is None or len(grid) == 2:
             _draw_points(axes, curve, color)
@@ -80,26 +77,26 @@ def plot_effects(
             if is_time:
                 style.as_clock(axes.xaxis)
         if isinstance(predictor, NumericWithGaps):
-            _draw_gaps(axes, fit.curve(name, level=level, scale=scale, x=[np.nan]), color)
+            _draw_gaps(axes, find_curve(model, name, [np.nan], level, scale, False), color)
         if scale == "link":
             axes.axhline(0.0, color="0.75", linewidth=0.7, zorder=0)
         axes.set_xlabel(label, **style.VERBATIM)
         if position % n_columns == 0:
-            axes.set_ylabel("\n".join(_quantity(fit, scale)), **style.VERBATIM)
+            axes.set_ylabel("\n".join(_quantity(model, scale)), **style.VERBATIM)
     for position, pair in enumerate(pairs):
         axes = style.tidy(
             parts[1 if names else 0].add_subplot(n_pair_rows, pairs_a_row, position + 1)
         )
-        sides = [_side(fit, name, trim) for name in pair]
-        draw_pair(axes, fit, sides, level, "\n".join(_quantity(fit, "link")))
+        sides = [_side(model, name, trim) for name in pair]
+        draw_pair(axes, model, sides, level, "\n".join(_quantity(model, "link")))
     if forest:
-        forest.draw(parts[-1], " ".join(_quantity(fit, "link")))
+        forest.draw(parts[-1], " ".join(_quantity(model, "link")))
     return figure
 
 
-def _side(fit: "Fit", name: str, trim: bool) -> Side:
-    index = fit._model.names.index(name)
-    predictor, kind = fit._model.design.predictors[index], fit._model.schema.kinds[index]
+def _side(model: Model, name: str, trim: bool) -> Side:
+    index = model.position(name)
+    predictor, kind = model.design.predictors[index], model.schema.kinds[index]
     period = predictor.period if isinstance(predictor, Numeric) else None
     is_time = kind == "time" and (period or 0) <= 1
     label = style.shorten(name) + ("" if is_time else _unit(kind, period))
@@ -112,13 +109,18 @@ def _unit(kind: str, period: float | None) -> str:
     return f" ({'days, ' * (kind != 'number')}modulo {period:g})"
 
 
-def _quantity(fit: "Fit", scale: str) -> list[str]:
+def _quantity(model: Model, scale: str) -> list[str]:
     """Name what is plotted, in lines short enough for the side of a panel."""
-    response = style.shorten(fit._model.schema.response_name or "response", 18)
+    response = style.shorten(model.schema.response_name or "response", 18)
     if scale == "link":
-        return [f"effect on {response}"] + [f"({fit.link} scale)"] * (fit.link != "identity")
-    if fit.classes:
-        return ["probability that", f"{response} = {style.shorten(label_text(fit.classes[1]), 10)}"]
+        return [f"effect on {response}"] + [f"({model.family.link.name} scale)"] * (
+            model.family.link.name != "identity"
+        )
+    if model.schema.classes:
+        return [
+            "probability that",
+            f"{response} = {style.shorten(label_text(model.schema.classes[1]), 10)}",
+        ]
     return [f"mean of {response}"]
 
 

@@ -1,15 +1,12 @@
 """The figure of the inclusion probabilities against the threshold."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gamselbayes._plotting import style
-
-if TYPE_CHECKING:
-    from gamselbayes._fit import Fit
+from gamselbayes._results.model import Model
 
 _ROWS_A_COLUMN = 30
 _MOST_ROWS = 120
@@ -17,9 +14,9 @@ _MOST_ROWS = 120
 _PARTS = (("linear part", style.LINEAR, "o", -0.14), ("nonlinear part", style.CURVED, "D", 0.14))
 
 
-def plot_inclusion(fit: "Fit", names: str | Iterable[str] | None) -> Figure:
-    model, inclusion = fit._model, fit.inclusion
-    types = fit.effect_types | dict.fromkeys(model.left_out, "left out")
+def plot_inclusion(model: Model, names: str | Iterable[str] | None) -> Figure:
+    inclusion = dict(zip(model.names, model.inclusion.tolist(), strict=True))
+    types = model.effect_types | dict.fromkeys(model.left_out, "left out")
     shown = model.names if names is None else style.checked_names(model, names)
     if names is None and len(shown) > _MOST_ROWS:
         likeliest = set(sorted(shown, key=lambda name: -max(inclusion[name]))[:_MOST_ROWS])

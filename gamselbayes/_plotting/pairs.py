@@ -1,18 +1,16 @@
 """The panel of a pair: a contour map, a curve for each level, or a table of colours."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
 from gamselbayes._plotting import style
-from gamselbayes._results.predict.surfaces import Surface
+from gamselbayes._results.model import Model
+from gamselbayes._results.predict.surfaces import Surface, find_surface
 from gamselbayes._tables.series import label_text
 from gamselbayes._utils.typing import Floats
-
-if TYPE_CHECKING:
-    from gamselbayes._fit import Fit
 
 _MOST_CURVES = 8
 _N_POINTS = 61
@@ -34,10 +32,10 @@ class Side(NamedTuple):
         return self.grid is None or len(self.grid) <= 2
 
 
-def draw_pair(axes: Axes, fit: "Fit", sides: list[Side], level: float, quantity: str) -> None:
+def draw_pair(axes: Axes, model: Model, sides: list[Side], level: float, quantity: str) -> None:
     along, across = sorted(sides, key=lambda side: side.is_discrete)
     x, y = (s.grid if s.is_discrete else _even(s.grid) for s in (along, across))
-    surface = fit.surface(along.name, across.name, level=level, x=x, y=y)
+    surface = find_surface(model, (along.name, across.name), (x, y), level, parents=True)
     axes.set_xlabel(along.label, **style.VERBATIM)
     if across.is_discrete and not along.is_discrete and len(surface.y) <= _MOST_CURVES:
         _draw_curves(axes, surface, across.label)

@@ -12,7 +12,6 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MultipleLocator
 
 from gamselbayes._results.model import Model
-from gamselbayes._tables.table import suggest
 from gamselbayes._utils.layout import printable
 
 T = TypeVar("T")
@@ -89,8 +88,4 @@ def checked_names(model: Model, names: str | Iterable[str]) -> list[str]:
     chosen = [names] if isinstance(names, str) else list(names)
     if not chosen:
         raise ValueError("names is empty; name at least one predictor, or leave it out")
-    for name in chosen:
-        if name not in model.names:
-            hint = suggest(str(name), model.names)
-            raise ValueError(f"{name!r} is no predictor of this fit; {hint}")
-    return chosen
+    return [model.names[model.position(name)] for name in chosen]

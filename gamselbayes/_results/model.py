@@ -1,10 +1,8 @@
 """Everything that a fit knows: what was asked for, and what was learnt."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from gamselbayes._data.schema import Schema
 from gamselbayes._engines.posterior import Posterior
@@ -15,6 +13,9 @@ from gamselbayes._results.extrapolation.version_2 import FixedSlopes, Tails
 from gamselbayes._results.selection import Inclusion, find_borders
 from gamselbayes._spec.priors import Prior
 from gamselbayes._spec.specification import Specification
+from gamselbayes._tables.series import Label
+from gamselbayes._tables.table import suggest
+from gamselbayes._terms.base import Kind
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.caching import cached_property
 from gamselbayes._utils.typing import Floats, Values
@@ -57,6 +58,37 @@ class Model:
         return [predictor.name for predictor in self.design.predictors]
 
     @cached_property
+    def borders(self) -> Inclusion:
+        return find_borders(self.spec, self.design, self.posterior)
+
+    @cached_property
+    def probabilities(self) -> list[dict[Kind, float]]:
+        """For each term, those of its blocks."""
+        found: list[dict[Kind, float]] = [{} for _ in self.design.terms]
+        for block, p in zip(self.design.blocks, self.posterior.inclusion.tolist(), strict=True):
+            found[block.term][block.kind] = p
+        return found
+
+    @cached_property
+    def selected(self) -> list[set[Kind]]:
+        """For each term, its blocks that lie above their borders."""
+        return [
+            {kind for kind, p in own.items() if p > self.borders[kind.is_smooth]}
+            for own in self.probabilities
+        ]
+
+    @cached_property
+    def term_types(self) -> list[str]:
+        pairs = zip(self.design.terms, self.selected, strict=True)
+        return [term.effect_type(kinds) for term, kinds in pairs]
+
+    # The views that users know, by predictor and by pair
+
+    @property
+    def effect_types(self) -> dict[str, str]:
+        return dict(zip(self.names, self.term_types, strict=False))
+
+    @cached_property
     def inclusion(self) -> Floats:
         """By predictor, of its line and of its curve."""
         return self.design.by_predictor(self.posterior.inclusion)
@@ -67,19 +99,15 @@ class Model:
         pairs = ((names[pair.inputs[0]], names[pair.inputs[1]]) for pair in self.design.pairs)
         return dict(zip(pairs, probabilities, strict=True))
 
-    @cached_property
-    def borders(self) -> Inclusion:
-        return find_borders(self.spec, self.design, self.posterior)
-
-    @property
-    def effect_types(self) -> dict[str, str]:
-        lines, curves = (self.inclusion > self.borders).T
-        types = np.where(curves, "nonlinear", np.where(lines, "linear", "zero"))
-        return dict(zip(self.names, types.tolist(), strict=True))
-
     @property
     def selected_pairs(self) -> list[tuple[str, str]]:
         return [pair for pair, p in self.interactions.items() if p > self.borders.nonlinear]
+
+    @property
+    def group_labels(self) -> list[tuple[str, Label]]:
+        """The grouping's name and the group's label, for each of the random effects."""
+        groupings = (self.schema.groupings[term.grouping] for term in self.design.random)
+        return [(each.name, label) for each in groupings for label in each.labels]
 
     @property
     def left_out(self) -> dict[str, str]:
@@ -96,15 +124,20 @@ class Model:
             return Cautious(self.design, self.posterior, self.region)
         return FixedSlopes(self.design, self.posterior, self.tails, self.region.ceiling)
 
-    def extend(self, columns: Sequence[Values], capped: bool = True) -> Extended:
-        """Prepare rows for the design. One effect alone is not `capped` by the ceiling."""
+    def extend(self, columns: Sequence[Values], terms: Collection[int] | None = None) -> Extended:
+        """Prepare rows for all the terms, or for some. Only their total has a ceiling."""
         if self.spec.extrapolation == "plain":
             return Extended(list(columns), [], [])
-        extended = self.cautious_rule.extend(columns)
-        if self.region.ceiling is None or not capped:
+        rule, numeric = self.cautious_rule, self.design.numeric
+        extended = rule.extend(columns, numeric if terms is None else numeric.keys() & terms)
+        if self.region.ceiling is None or terms is not None:
             return extended
-        excess = self.cautious_rule.overshoot(extended)
-        return below_ceiling(extended, excess, self.posterior)
+        return below_ceiling(extended, rule.overshoot(extended), self.posterior)
+
+    def position(self, name: str) -> int:
+        if name not in (names := self.names):
+            raise ValueError(f"{name!r} is no predictor of this fit; {suggest(str(name), names)}")
+        return names.index(name)
 
     def in_units(self, scalars: Scalars) -> dict[str, Floats]:
         """Take draws of all the scalars to original units, and to a row whose weight is 1."""
@@ -112,10 +145,7 @@ class Model:
         found = self.family.in_units(scalars, center, scale)
         if self.schema.mean_precision != 1:
             found = self.family.at_precision(found, 1 / self.schema.mean_precision)
-        return {
-            name: x * (scale if name in self.schema.group_sizes else 1.0)
-            for name, x in found.items()
-        }
+        return {**found, **{term.sd: scale * found[term.sd] for term in self.design.random}}
 
     @property
     def scalar_samples(self) -> dict[str, Floats]:

@@ -12,7 +12,6 @@ from scipy.linalg import cholesky, qr, solve_triangular
 
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
 from gamselbayes._results.model import Model
-from gamselbayes._results.selection import Inclusion
 from gamselbayes._terms.base import Kind
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.threads import single_blas_thread
@@ -27,7 +26,9 @@ _NEGLIGIBLE = 1e-9  # a probability
 def selected_alone(model: Model) -> Model:
     """Return the model with the parts above the borders in, and the rest out."""
     design, posterior = model.design, model.posterior
-    kept = _kept_blocks(design, posterior.inclusion, model.borders)
+    # A curve keeps its line, as a nonlinear effect has both.
+    kinds = [own | {Kind.LINEAR} if Kind.SPLINE in own else own for own in model.selected]
+    kept = np.array([block.kind in kinds[block.term] for block in design.blocks], dtype=bool)
     with single_blas_thread():
         if isinstance(posterior, VariationalPosterior):
             posterior = _solved_again(posterior, np.append(True, kept))
@@ -37,23 +38,6 @@ def selected_alone(model: Model) -> Model:
     if isinstance(model.spec.threshold, str):  # which would draw new borders among what is left
         model = model.respecified(threshold=1 - min(model.borders))
     return model.restricted(posterior, note)
-
-
-def _kept_blocks(design: Design, inclusion: Floats, border: Inclusion) -> Values:
-    """A curve keeps its line, as a nonlinear effect has both."""
-    curved = {
-        block.term
-        for block, probability in zip(design.blocks, inclusion, strict=True)
-        if block.kind == Kind.SPLINE and probability > border.nonlinear
-    }
-    return np.array(
-        [
-            (block.term in curved and block.kind != Kind.GAP)
-            or (block.kind != Kind.SPLINE and probability > border.linear)
-            for block, probability in zip(design.blocks, inclusion, strict=True)
-        ],
-        dtype=bool,
-    )
 
 
 def _moved_draws(

@@ -87,7 +87,7 @@ def fit_growing(
         spare = most_columns - design.spline_starts[-1]
         design = with_bases(design, dict(_affordable(changes, design, spare)))
         if revised is not None:
-            design = design.with_terms([*design.predictors, *revised])
+            design = design.with_pairs(revised)
         elif changes[0].gain < _WORTH_A_ROUND:
             break
     helps = pilot.n_rows < data.n_rows / 2 and not data.family.is_quadratic

@@ -25,6 +25,7 @@ from gamselbayes._storage.terms import read_term, write_term
 from gamselbayes._tables.readings import ColumnKind
 from gamselbayes._terms.base import lay_out
 from gamselbayes._terms.design import Design
+from gamselbayes._terms.random import random_intercepts
 
 FORMAT, VERSION = "gamselbayes.fit", 3
 
@@ -51,7 +52,8 @@ def write(path: str | os.PathLike[str], model: Model) -> None:
 
 
 def _read(content: Content) -> Model:
-    design, schema = _read_design(content), _read_schema(content["table"])
+    schema = _read_schema(content["table"])
+    design = _read_design(content, schema)
     traits = PRIORS[content["prior"]]
     method = traits.check_method(content["method"])
     model = Model(
@@ -64,7 +66,7 @@ def _read(content: Content) -> Model:
         ),
         notes=tuple(map(str, content["notes"])),
         design=design,
-        posterior=read_posterior(content["posterior"], design, sum(schema.group_sizes.values())),
+        posterior=read_posterior(content["posterior"], design),
         schema=schema,
         region=_read_region(content["region"], design),
         tails=content["tails"] and _read_tails(content["tails"], len(design.predictors)),
@@ -76,7 +78,7 @@ def _read(content: Content) -> Model:
     expect(len(schema.kinds) == len(design.predictors), "the number of columns")
     expect(len(schema.classes) == 2 * model.family.is_binary, "the classes")
     needed = [parameter.name for parameter in model.family.parameters]
-    needed += schema.group_sizes
+    needed += [term.sd for term in design.random]
     expect(set(needed) <= set(model.posterior.scalars), "the parameters")
     return model
 
@@ -88,11 +90,12 @@ READERS = {
 }
 
 
-def _read_design(content: Content) -> Design:
+def _read_design(content: Content, schema: Schema) -> Design:
     design = Design(
         lay_out(map(read_term, content["terms"])),
         number(content, "response_center"),
         number(content, "response_scale"),
+        random_intercepts(schema.group_sizes),
     )
     predictors = design.predictors
     expect(len({p.name for p in predictors}) == len(predictors) > 0, "the predictors' names")

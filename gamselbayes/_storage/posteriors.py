@@ -21,11 +21,11 @@ def write_posterior(posterior: Posterior) -> Content:
     return {"type": "variational", **_write_variational(posterior)}
 
 
-def read_posterior(content: Content, design: Design, n_groups: int) -> Posterior:
+def read_posterior(content: Content, design: Design) -> Posterior:
     if content["type"] == "sampled":
-        return _read_sampled(content, design, n_groups)
+        return _read_sampled(content, design)
     expect(content["type"] == "variational", "the posterior's type")
-    return _read_variational(content, design, n_groups)
+    return _read_variational(content, design)
 
 
 def _write_sampled(posterior: SampledPosterior) -> Content:
@@ -41,9 +41,9 @@ def _write_sampled(posterior: SampledPosterior) -> Content:
     }
 
 
-def _read_sampled(content: Content, design: Design, n_groups: int) -> SampledPosterior:
+def _read_sampled(content: Content, design: Design) -> SampledPosterior:
     coefficients = array(content, "coefficients", None, None, design.n_columns)
-    shape, n_blocks = coefficients.shape[:2], len(design.blocks)
+    shape, n_blocks, n_groups = coefficients.shape[:2], len(design.blocks), design.n_groups
     expect(min(shape) > 0, "the number of draws")
     back_ends = typed(content, "back_ends", tuple)
     expect(len(back_ends) in (0, shape[0]), "back_ends")
@@ -107,7 +107,7 @@ def _write_variational(posterior: VariationalPosterior) -> Content:
     }
 
 
-def _read_variational(content: Content, design: Design, n_groups: int) -> VariationalPosterior:
+def _read_variational(content: Content, design: Design) -> VariationalPosterior:
     n_columns, n_blocks = design.n_columns, 1 + len(design.blocks)
     joint_columns = indices(content, "joint_columns", n_columns)
     posterior = VariationalPosterior(
@@ -125,7 +125,7 @@ def _read_variational(content: Content, design: Design, n_groups: int) -> Variat
             for s in content["scalars"]
         },
     )
-    if not n_groups:
+    if not (n_groups := design.n_groups):
         return posterior
     group_columns = indices(content, "group_columns", n_columns)
     return replace(

@@ -1,7 +1,7 @@
 """What the rest of the package asks of a term: one effect in the linear predictor."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import chain
@@ -20,6 +20,11 @@ class Kind(IntEnum):
     SPLINE = 1
     PAIR = 2
     GAP = 3  # the effect of being missing
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether its probability is reported, and judged, as that of a nonlinear part."""
+        return self in (Kind.SPLINE, Kind.PAIR)
 
 
 class Contrast(NamedTuple):
@@ -65,6 +70,10 @@ class Term(ABC):
 
     def contrasts(self) -> Iterator[Contrast]:
         return iter(())
+
+    def effect_type(self, kept: Collection[Kind]) -> str:
+        """Name its effect, given the kinds of those of its blocks that are selected."""
+        return "zero" if not kept else "nonlinear" if any(k.is_smooth for k in kept) else "linear"
 
     def pick(self, by_predictor: Sequence[Values]) -> list[Values]:
         return [by_predictor[j] for j in self.inputs]

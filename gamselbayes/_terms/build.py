@@ -15,6 +15,7 @@ from gamselbayes._terms.design import Design
 from gamselbayes._terms.gaps import NumericWithGaps
 from gamselbayes._terms.indicators import MOST_CONTRASTED_LEVELS, Indicators
 from gamselbayes._terms.predictors import N_QUANTILES, Factor, Numeric
+from gamselbayes._terms.random import random_intercepts
 from gamselbayes._utils.threads import map_in_threads
 from gamselbayes._utils.typing import Floats, Values
 
@@ -32,7 +33,7 @@ def build_design(data: Dataset, rule: BasisRule, n_threads: int = 1) -> Design:
     if data.n_rows < _FEWEST_ROWS_FOR_THREADS:
         n_threads = 1
     terms = map_in_threads(describe, range(len(data.columns)), n_threads)
-    return Design(lay_out(terms), *data.family.units(data))
+    return Design(lay_out(terms), *data.family.units(data), random_intercepts(data.group_sizes))
 
 
 def with_bases(design: Design, bases: dict[int, spline.SplineBasis]) -> Design:

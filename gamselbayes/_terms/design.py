@@ -3,7 +3,7 @@
 A `Design` holds no training rows, so it is what a saved fit keeps in order to predict.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from gamselbayes._terms.base import Contrast, Kind, Term, lay_out
 from gamselbayes._terms.indicators import Indicators
 from gamselbayes._terms.pairs import Pair
 from gamselbayes._terms.predictors import Numeric, Predictor
+from gamselbayes._terms.random import RandomIntercept
 from gamselbayes._utils.caching import cached_property
 from gamselbayes._utils.typing import Floats, Ints, Values
 
@@ -35,9 +36,25 @@ class Design:
     terms: tuple[Term, ...]  # laid out, and with the predictors' own first
     response_center: float = 0.0
     response_scale: float = 1.0
+    random: tuple[RandomIntercept, ...] = ()
 
     def with_terms(self, terms: Iterable[Term]) -> "Design":
         return replace(self, terms=lay_out(terms))
+
+    def with_pairs(self, pairs: Iterable[Pair]) -> "Design":
+        return self.with_terms([*(t for t in self.terms if not isinstance(t, Pair)), *pairs])
+
+    def part(self, terms: Collection[int]) -> tuple["Design", list[int]]:
+        """Return the sum of these terms alone, and its columns here. Its intercept is unused."""
+        part = Design(lay_out(self.terms[k] for k in sorted(terms)), 0.0, self.response_scale)
+        return part, [
+            0,
+            *(c for block in self.blocks if block.term in terms for c in block.columns),
+        ]
+
+    @property
+    def n_groups(self) -> int:
+        return sum(len(term.effects) for term in self.random)
 
     @cached_property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -103,7 +120,7 @@ class Design:
 
     def by_pair(self, by_block: Floats) -> Floats:
         """Turn a last axis of blocks into one of pairs, with zeros for those without columns."""
-        return self.by_term(by_block, Kind.PAIR)[..., len(self.predictors) :]
+        return self.by_term(by_block, Kind.PAIR)[..., list(map(self.terms.index, self.pairs))]
 
     def by_term(self, by_block: Floats, kind: Kind) -> Floats:
         """Turn a last axis of blocks into one of terms: their blocks of this kind, or zeros."""

@@ -1,5 +1,6 @@
 """The term for two predictors' joint effect, beyond what each does alone."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ class Pair(Term):
     @property
     def sizes(self) -> dict[Kind, int]:
         return {Kind.PAIR: len(self.series)}
+
+    def effect_type(self, kept: Collection[Kind]) -> str:
+        return "interaction" if kept else "zero"
 
     def matrix(self, *values: Values) -> Floats:
         return products(*self._polynomials(values)) @ _flat(self.series).T

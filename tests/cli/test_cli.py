@@ -477,4 +477,4 @@ def test_a_folder_keeps_long_labels_beside_a_null(run, frame):
     ids[0] = pd.NA
     frame.assign(id=ids, k=frame.index // 100).to_parquet("many", partition_cols=["k"], index=False)
     run("select", "many", *QUICK, "--groups", "id", "--missing", "drop", "--save", "m")
-    assert gb.load("m")._model.schema.group_keys == [2**60, 2**60 + 1, 2**60 + 2]
+    assert list(gb.load("m").group_effects()) == [2**60, 2**60 + 1, 2**60 + 2]

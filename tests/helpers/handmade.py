@@ -14,6 +14,7 @@ from gamselbayes._terms.base import lay_out
 from gamselbayes._terms.bases.spline import SplineBasis
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.predictors import Factor, Numeric
+from gamselbayes._terms.random import random_intercepts
 
 # Columns: intercept, x, two for colour, and the curve of x, which is (x - 10)^2 / 4.
 MEAN = np.array([0.3, 0.5, -0.2, 0.4, 0.1])
@@ -67,8 +68,9 @@ def _fit(posterior, likelihood, groups, method):
         Numeric("x", (0,), 11.0, np.linspace(6, 14, 21), 10.0, 2.0, basis),
         Factor("colour", (1,), 2, levels=("blue", "green", "red"), coding=CONTRASTS),
     )
+    units = (CENTER, SCALE) if likelihood == "gaussian" else (0.0, 1.0)
     design = Design(
-        lay_out(predictors), *((CENTER, SCALE) if likelihood == "gaussian" else (0.0, 1.0))
+        lay_out(predictors), *units, random_intercepts({"sigma_group": 2} if groups else {})
     )
     schema = Schema(
         kinds=("number", "category"),

@@ -13,7 +13,7 @@ The noise is normal, and its sd is d times the difference between the extreme sl
 gap in the data it is a Brownian bridge.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -69,9 +69,10 @@ class Cautious:
     region: Region
     _slopes: dict[int, _Slopes] = field(default_factory=dict)  # kept, as every chunk of rows asks
 
-    def extend(self, columns: Sequence[Values]) -> Extended:
+    def extend(self, columns: Sequence[Values], positions: Iterable[int]) -> Extended:
         extended = Extended(list(columns), [], [])
-        for j, predictor in self.design.numeric.items():
+        for j in positions:
+            predictor = self.design.numeric[j]
             x = predictor.wrap(columns[j])
             if predictor.has_line:
                 rows, sides, distances = beyond_range(predictor, x)

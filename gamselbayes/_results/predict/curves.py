@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from gamselbayes._results import intervals
-from gamselbayes._results.extrapolation.cautious import summarise
 from gamselbayes._results.model import Model
-from gamselbayes._results.predict.prediction import central_value, population_spread
+from gamselbayes._results.predict.link_draws import LinkDraws, link_mean
+from gamselbayes._results.predict.prediction import population_spread, predict_mean
 from gamselbayes._tables.series import count_rows
-from gamselbayes._tables.table import read_values, suggest
-from gamselbayes._terms.new_rows import knows_gaps, predictor_values, reading_of
+from gamselbayes._tables.table import read_values
+from gamselbayes._terms.new_rows import NewRows, knows_gaps, predictor_values, reading_of
 from gamselbayes._terms.predictors import Numeric, Predictor
 from gamselbayes._utils.typing import Floats, Values
 
@@ -43,55 +43,35 @@ class Curve:
         return iter((self.x, self.mean, self.lower, self.upper))
 
 
-def curve(model: Model, name: str, x: Any, level: float, scale: str, simultaneous: bool) -> Curve:
-    index = position_of(model, name)
-    design, posterior = model.design, model.posterior
-    predictor = design.predictors[index]
+def find_curve(
+    model: Model, name: str, x: Any, level: float, scale: str, simultaneous: bool
+) -> Curve:
+    index = model.position(name)
+    predictor = model.design.predictors[index]
     values = grid(predictor) if x is None else read_points(x, model, index)
-
-    columns = [other.typical_row for other in design.predictors]
-    held, continuations, noise = model.extend(
-        [*columns[:index], values, *columns[index + 1 :]], capped=False
-    )
-    matrix = predictor.matrix(held[index])
-    sample = matrix @ posterior.coefficient_sample[:, predictor.columns].T
-    mean = matrix @ posterior.mean[predictor.columns]
-    beyond, centres, _ = summarise(continuations)
-    mean[beyond] += centres
-    for rows, loadings, draws in continuations:
-        sample[rows] += loadings @ draws
-    errors = np.zeros_like(sample)
-    for rows, loadings, draws in noise:
-        errors[rows] += design.response_scale * loadings @ draws
-    center = 0.0
-    if scale == "response":
-        others = design.matrix(columns)[0]
-        others[predictor.columns] = 0.0
-        for pair in (pair for pair in design.pairs if index in pair.inputs):
-            others[pair.columns] = 0.0
-            joint = pair.matrix(*np.broadcast_arrays(*pair.pick(held)))
-            sample += joint @ posterior.coefficient_sample[:, pair.columns].T
-            mean += joint @ posterior.mean[pair.columns]
-        sample += posterior.coefficient_sample @ others
-        mean += posterior.mean @ others
-        center = design.response_center
-    sample, mean = (center + design.response_scale * part for part in (sample, mean))
-
+    rows, terms = typical_rows(model, {index: values}), [index] if scale == "link" else None
     band = intervals.simultaneous if simultaneous else intervals.pointwise
-    lower, upper = band(sample + errors, level)
-    if scale == "response" and not model.family.is_additive:
-        spread = population_spread(model)
-        lower, upper = (model.family.link.mean(end, spread) for end in (lower, upper))
-        mean = central_value(model.family.link, sample, spread)
-    shown = values if predictor.levels is None else np.array(predictor.levels)[values]
+    lower, upper = band(LinkDraws(model, terms).sample(rows), level)
+    if scale == "link":
+        mean = link_mean(model, rows, terms)
+    else:
+        mean, sd = predict_mean(model, rows, scale, 1), population_spread(model)
+        lower, upper = model.family.link.mean(np.array([lower, upper]), sd)
     rug = predictor.quantiles.copy() if isinstance(predictor, Numeric) else np.empty(0)
-    return Curve(shown, mean, np.minimum(lower, mean), np.maximum(upper, mean), rug)
+    lower, upper = np.minimum(lower, mean), np.maximum(upper, mean)
+    return Curve(labelled(predictor, values), mean, lower, upper, rug)
 
 
-def position_of(model: Model, name: str) -> int:
-    if name not in model.names:
-        raise ValueError(f"{name!r} is no predictor of this fit; {suggest(str(name), model.names)}")
-    return model.names.index(name)
+def typical_rows(model: Model, given: dict[int, Values]) -> NewRows:
+    """Return rows of no known group, whose other predictors have their typical values."""
+    n_rows, design = len(next(iter(given.values()))), model.design
+    columns = [given.get(j, p.typical_row.repeat(n_rows)) for j, p in enumerate(design.predictors)]
+    groups = np.full((len(model.schema.groupings), n_rows), -1) if design.random else None
+    return NewRows(n_rows, columns, groups=groups)
+
+
+def labelled(predictor: Predictor, values: Values) -> Values:
+    return values if predictor.levels is None else np.array(predictor.levels)[values]
 
 
 def grid(predictor: Predictor) -> Values:

@@ -67,5 +67,7 @@ def _overshooting(model: Model, rows: NewRows) -> Values:
     marked, rule = np.zeros(rows.n_rows, dtype=bool), model.cautious_rule
     for start in range(0, 0 if model.region.ceiling is None else rows.n_rows, _CHUNK_ROWS):
         some = slice(start, start + _CHUNK_ROWS)
-        marked[some] = rule.overshoot(rule.extend(rows.take(some).columns)) > 0
+        marked[some] = (
+            rule.overshoot(rule.extend(rows.take(some).columns, model.design.numeric)) > 0
+        )
     return marked

@@ -1,17 +1,18 @@
-"""Draws of the linear predictor at new rows.
+"""Joint draws of the linear predictor at given rows, which all predictions and curves use.
 
 A draw is a centre, which is always held in double precision, plus a deviation. Deviations are a
 product of the rows with the coefficients' draws, for which single precision mostly suffices.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
 from gamselbayes._core import samples
+from gamselbayes._engines.group_noise import sum_over_groupings
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results import intervals
-from gamselbayes._results.extrapolation.cautious import Product, combine
+from gamselbayes._results.extrapolation.cautious import Product, combine, summarise
 from gamselbayes._results.model import Model
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.new_rows import NewRows
@@ -27,28 +28,47 @@ _LARGEST_SINGLE = 1e20  # far below where a sum overflows
 Average = Callable[[Floats, Values, int, int], Floats]
 
 
+def link_mean(model: Model, rows: NewRows, terms: Collection[int] | None = None) -> Floats:
+    """Return the mean of `LinkDraws`, which within the range needs no draws."""
+    posterior = model.posterior
+    design, mean = _part(model.design, terms, posterior.mean)
+    columns, continuations, _ = model.extend(rows.columns, terms)
+    eta = design.linear_predictor(mean, columns)
+    beyond, centres, _ = summarise(continuations)
+    eta[beyond] += centres
+    if rows.groups is not None and posterior.group_mean is not None:
+        eta += sum_over_groupings(posterior.group_mean, rows.groups)
+    return _in_units(design, eta[:, np.newaxis], rows)[:, 0]
+
+
 class LinkDraws:
-    """Draws of eta in original units. Every row meets the same ones.
+    """Draws of eta in original units, or of the sum of some `terms`. Every row meets the same ones.
 
     `order` lists the posterior's draws that are used, with repeats. `noise` is added to them.
     Draws that are only to be averaged need no `widening` by the noise of extrapolation.
     """
 
     def __init__(
-        self, model: Model, order: Values, noise: Floats | None = None, widening: bool = True
+        self,
+        model: Model,
+        terms: Collection[int] | None = None,
+        order: Values | None = None,
+        noise: Floats | None = None,
+        widening: bool = True,
     ) -> None:
-        design, posterior = model.design, model.posterior
-        sample = posterior.coefficient_sample
-        self._model, self._widening = model, widening
+        posterior = model.posterior
+        design, sample = _part(model.design, terms, posterior.coefficient_sample)
+        self._model, self._design, self._terms, self._widening = model, design, terms, widening
+        order = np.arange(len(sample)) if order is None else order
         present = (sample != 0)[order]
         # The kernel skips a column where a whole strip is zero, so like draws are put together.
         places = _by_pattern(design, present)
         self._order, self._back = order[places], np.argsort(places)
         mirrored = np.zeros(len(sample), bool)
-        if isinstance(posterior, VariationalPosterior) and noise is None:
+        if isinstance(posterior, VariationalPosterior) and noise is None and terms is None:
             self._centre, mirrored[: len(sample) // 2] = posterior.mirrored_draws()
         else:
-            self._centre = _typical(present, posterior.mean)
+            self._centre = _typical(present, sample.mean(axis=0))
         # Where rows are not extrapolated, one draw of a mirrored pair can stand for both.
         firsts, seconds = mirrored[self._order], np.roll(mirrored, len(sample) // 2)[self._order]
         self._folded = np.append(np.flatnonzero(firsts), np.flatnonzero(~firsts & ~seconds))
@@ -72,7 +92,11 @@ class LinkDraws:
                 eta += self._model.posterior.group_sample(tile.groups)[self._order].T
             eta = eta.take(self._back, axis=1, mode="clip") if in_order else eta
             eta += centres[some, np.newaxis]
-            yield tile, self._in_units(eta, tile)
+            yield tile, _in_units(self._design, eta, tile)
+
+    def sample(self, rows: NewRows) -> Floats:
+        """Return all the draws at once, shaped (row, draw)."""
+        return np.vstack([np.array(eta) for _, eta in self.tiles(rows, in_order=True)])
 
     def ends(self, rows: NewRows, level: float, average: Average | None = None) -> Floats:
         """Return equal-tailed intervals shaped (row, 3), each with its `average` or else NaN.
@@ -92,7 +116,7 @@ class LinkDraws:
         if (plain := np.flatnonzero(~apart)).size:
             offset = None if rows.offset is None else rows.offset[plain]
             ends[plain] = self._single_ends([x[plain] for x in held], None, level, average, offset)
-        self._in_units(ends[:, :2], rows)
+        _in_units(self._design, ends[:, :2], rows)
         if (rest := known | np.isnan(ends[:, 0])).any():
             tiles = (eta.copy() for _, eta in self.tiles(rows.take(rest)))
             ends[rest, :2] = intervals.of_tiles(tiles, len(self._order), level)
@@ -100,7 +124,7 @@ class LinkDraws:
         return ends
 
     def _extend(self, rows: NewRows) -> tuple[list[Values], Product | None]:
-        held, continuations, noise = self._model.extend(rows.columns)
+        held, continuations, noise = self._model.extend(rows.columns, self._terms)
         products = continuations + noise * self._widening
         return held, combine(products) if products else None
 
@@ -133,7 +157,7 @@ class LinkDraws:
             widths = ends[:, 1] - ends[:, 0]
             if not self._model.family.is_additive:  # the inverse link magnifies one end
                 widths = np.minimum(widths, 1.0)
-            rounding = _SINGLE_EPS * self._model.design.n_columns**0.5 * bounds
+            rounding = _SINGLE_EPS * self._design.n_columns**0.5 * bounds
             ends[~((rounding < _MOST_ROUNDING * widths) & (bounds < _LARGEST_SINGLE))] = np.nan
             ends[:, :2] += centres[:, np.newaxis]
         return ends
@@ -144,7 +168,7 @@ class LinkDraws:
         if (dtype, folded) not in self._strips:
             deviations = self._deviations[self._folded if folded else slice(None)]
             self._strips[dtype, folded] = samples.Strips(self._centre, deviations, dtype)
-        products = [(_columns(self._model.design, held), self._strips[dtype, folded])]
+        products = [(_columns(self._design, held), self._strips[dtype, folded])]
         if further:
             loadings = np.zeros((len(further.draws), len(held[0])))
             loadings[:, further.rows] = further.loadings.T
@@ -155,15 +179,24 @@ class LinkDraws:
             products.append((columns, strips))
         return products
 
-    def _in_units(self, eta: Floats, rows: NewRows) -> Floats:
-        design = self._model.design
-        if design.response_scale != 1:
-            eta *= design.response_scale
-        if design.response_center:
-            eta += design.response_center
-        if rows.offset is not None:
-            eta += rows.offset[:, np.newaxis]
-        return eta
+
+def _part(design: Design, terms: Collection[int] | None, draws: Floats) -> tuple[Design, Floats]:
+    if terms is None:
+        return design, draws
+    part, columns = design.part(terms)
+    draws = draws[..., columns]
+    draws[..., 0] = 0.0
+    return part, draws
+
+
+def _in_units(design: Design, eta: Floats, rows: NewRows) -> Floats:
+    if design.response_scale != 1:
+        eta *= design.response_scale
+    if design.response_center:
+        eta += design.response_center
+    if rows.offset is not None:
+        eta += rows.offset[:, np.newaxis]
+    return eta
 
 
 def _typical(sample: Floats, mean: Floats) -> Floats:

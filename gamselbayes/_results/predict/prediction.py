@@ -10,13 +10,11 @@ from functools import cache, partial, reduce
 
 import numpy as np
 
-from gamselbayes._engines.group_noise import sum_over_groupings
 from gamselbayes._families.links import Link, ProbabilityLink
 from gamselbayes._results import intervals
-from gamselbayes._results.extrapolation.cautious import summarise
 from gamselbayes._results.intervals import MIDDLE_SHARE
 from gamselbayes._results.model import Model
-from gamselbayes._results.predict.link_draws import LinkDraws
+from gamselbayes._results.predict.link_draws import LinkDraws, link_mean
 from gamselbayes._terms.new_rows import NewRows
 from gamselbayes._utils.threads import map_in_threads, single_blas_thread
 from gamselbayes._utils.typing import Floats, Values
@@ -42,7 +40,7 @@ def predict_interval(
         probability, tail = predict_mean(model, rows, "response", n_threads), (1 - level) / 2
         return np.heaviside(tail - (1 - probability), 0.0), np.heaviside(probability - tail, 0.0)
     if kind == "mean":
-        ends = _ends_of_mean(model, LinkDraws(model, _draw_order(model)), level, scale)
+        ends = _ends_of_mean(model, LinkDraws(model), level, scale)
     else:
         ends = _ends_of_observations(model, rows, level)
     lower, upper = _by_chunks(ends, rows, _size(model), 2, n_threads)
@@ -69,28 +67,15 @@ def population_spread(model: Model, marked: Values | None = None) -> float:
 
     It is from posterior medians: with few groups the mean of exp(sigma_group^2 / 2) is infinite.
     """
-    sds = np.array([model.posterior.medians[name] for name in model.schema.group_sizes])
+    sds = np.array([model.posterior.medians[term.sd] for term in model.design.random])
     return math.hypot(*(sds if marked is None else sds[marked])) * model.design.response_scale
-
-
-def link_mean(model: Model, rows: NewRows) -> Floats:
-    """Return the posterior mean of the linear predictor, which within the range needs no draws."""
-    design, posterior = model.design, model.posterior
-    columns, continuations, _ = model.extend(rows.columns)
-    eta = design.linear_predictor(posterior.mean, columns)
-    beyond, centres, _ = summarise(continuations)
-    eta[beyond] += centres
-    if rows.groups is not None and posterior.group_mean is not None:
-        eta += sum_over_groupings(posterior.group_mean, rows.groups)
-    eta = design.response_center + design.response_scale * eta
-    return eta if rows.offset is None else eta + rows.offset
 
 
 def _predictor(model: Model, scale: str) -> Callable[[NewRows], Floats]:
     if scale == "link" or model.family.is_additive:
         return partial(link_mean, model)
     central = partial(central_value, model.family.link)
-    draws = LinkDraws(model, _draw_order(model), widening=False)
+    draws = LinkDraws(model, widening=False)
     return partial(
         _by_tiles, draws.tiles, lambda tile, eta: _to_response(model, central, eta, tile)
     )
@@ -126,12 +111,13 @@ def _ends_of_mean(
 
 
 def _ends_of_observations(model: Model, rows: NewRows, level: float) -> Callable[[NewRows], Floats]:
-    family, order = model.family, _draw_order(model, at_least=_NOISE_DRAWS)
+    family, count = model.family, len(model.posterior.coefficient_sample)
+    order = np.tile(np.arange(count), -(-_NOISE_DRAWS // count))
     scalars = {name: x[order] for name, x in model.scalar_samples.items()}
     usual = family.observer(scalars, len(order))
     if family.is_additive and rows.precisions is None and rows.groups is None:
         noise = usual(np.zeros(len(order)), None)  # which all rows then share
-        return _ends_of_mean(model, LinkDraws(model, order, noise), level, "link")
+        return _ends_of_mean(model, LinkDraws(model, order=order, noise=noise), level, "link")
 
     def ends(tile: NewRows, eta: Floats) -> Floats:
         respond, spread = usual, None
@@ -139,20 +125,17 @@ def _ends_of_observations(model: Model, rows: NewRows, level: float) -> Callable
             own = family.at_precision(scalars, tile.precisions[:, np.newaxis])
             respond = family.observer(own, len(order))
         if tile.groups is not None and (tile.groups < 0).any():
-            pairs = zip(tile.groups < 0, model.schema.group_sizes, strict=True)
-            spread = reduce(np.hypot, (new[:, np.newaxis] * scalars[name] for new, name in pairs))
+            new = tile.groups[..., np.newaxis] < 0
+            spread = reduce(
+                np.hypot, (new[t.grouping] * scalars[t.sd] for t in model.design.random)
+            )
         lower, upper = intervals.pointwise(respond(eta, spread), level)
         # A count with a weight is a rate.
         if family.is_binary or (family.is_discrete and tile.precisions is None):
             lower, upper = np.floor(lower), np.ceil(upper)
         return np.array([lower, upper])
 
-    return partial(_by_tiles, partial(LinkDraws(model, order).tiles, in_order=True), ends)
-
-
-def _draw_order(model: Model, at_least: int = 1) -> Values:
-    count = len(model.posterior.coefficient_sample)
-    return np.tile(np.arange(count), -(-at_least // count))
+    return partial(_by_tiles, partial(LinkDraws(model, order=order).tiles, in_order=True), ends)
 
 
 def _to_response(

@@ -1,14 +1,15 @@
 """Two predictors' joint effect on a grid, with a band."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gamselbayes._results import intervals
 from gamselbayes._results.model import Model
-from gamselbayes._results.predict.curves import grid, position_of, read_points
+from gamselbayes._results.predict.curves import grid, labelled, read_points, typical_rows
+from gamselbayes._results.predict.link_draws import LinkDraws, link_mean
 from gamselbayes._terms.pairs import cells
 from gamselbayes._terms.predictors import Predictor
 from gamselbayes._utils.typing import Floats, Values
@@ -41,11 +42,10 @@ class Surface:
         return iter((self.x, self.y, self.mean, self.lower, self.upper))
 
 
-def surface(
+def find_surface(
     model: Model, names: tuple[str, str], points: tuple[Any, Any], level: float, parents: bool
 ) -> Surface:
-    design, posterior = model.design, model.posterior
-    inputs = [position_of(model, name) for name in names]
+    design, inputs = model.design, [model.position(name) for name in names]
     pair = next((p for p in design.pairs if list(p.inputs) == sorted(inputs)), None)
     if pair is None:
         raise ValueError(
@@ -57,22 +57,17 @@ def surface(
         _coarse(p) if x is None else read_points(x, model, j)
         for j, p, x in zip(inputs, predictors, points, strict=True)
     ]
-    columns = [predictor.typical_row for predictor in design.predictors]
-    for j, values in zip(inputs, np.meshgrid(*lines, indexing="ij"), strict=True):
-        columns[j] = values.ravel()
-    held = model.extend(columns, capped=False).columns
-    terms = [pair, *predictors] if parents else [pair]
-    matrix = design.response_scale * np.hstack([t.matrix(*t.pick(held)) for t in terms])
-    own = [column for term in terms for column in term.columns]
-    mean = matrix @ posterior.mean[own]
-    lower, upper = intervals.pointwise(matrix @ posterior.coefficient_sample[:, own].T, level)
-    observed = pair.occupied[tuple(map(cells, pair.axes, pair.pick(held)))]
+    mesh = np.reshape(np.meshgrid(*lines, indexing="ij"), (2, -1))
+    given = {j: each.astype(line.dtype) for j, each, line in zip(inputs, mesh, lines, strict=True)}
+    rows = typical_rows(model, given)
+    held = replace(rows, columns=model.extend(rows.columns, inputs).columns)
+    terms = [design.terms.index(pair), *(inputs if parents else ())]
+    mean = link_mean(model, held, terms)
+    lower, upper = intervals.pointwise(LinkDraws(model, terms, widening=False).sample(held), level)
+    observed = pair.occupied[tuple(map(cells, pair.axes, pair.pick(held.columns)))]
     for j in inputs:
-        observed &= held[j] == columns[j]
-    x, y = (
-        v if p.levels is None else np.array(p.levels)[v]
-        for p, v in zip(predictors, lines, strict=True)
-    )
+        observed &= held.columns[j] == given[j]
+    x, y = map(labelled, predictors, lines)
     parts = mean, np.minimum(lower, mean), np.maximum(upper, mean), observed
     return Surface(x, y, *(part.reshape(len(x), len(y)) for part in parts))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gamselbayes._engines.posterior import SampledPosterior
 from gamselbayes._results.model import Model
+from gamselbayes._results.summary.estimates import group_keys
 from gamselbayes._utils.optional import require
 from gamselbayes._utils.typing import Floats
 
@@ -40,9 +41,9 @@ def named_draws(model: Model, posterior: SampledPosterior) -> dict[str, Floats]:
 def to_arviz(model: Model, draws: dict[str, Floats]) -> Any:
     arviz = require("arviz", "arviz")
     predictors = model.design.predictors
-    groups = model.schema.group_keys
+    groups = group_keys(model)
     if len(model.schema.groupings) > 1:
-        groups = [f"{each.name}[{x!r}]" for each in model.schema.groupings for x in each.labels]
+        groups = [f"{name}[{label!r}]" for name, label in model.group_labels]
     uniform = {type(label) for label in groups} in ({int}, {float}, {str})
     coords = {
         "term": [contrast.name for contrast in model.design.contrasts()],

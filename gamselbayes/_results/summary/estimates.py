@@ -46,7 +46,7 @@ def parameters(model: Model, level: float) -> dict[str, Estimate]:
 
 
 def group_effects(model: Model, level: float) -> dict[Label, Estimate]:
-    posterior, labels = model.posterior, model.schema.group_keys
+    posterior, labels = model.posterior, group_keys(model)
     if posterior.group_mean is None:
         raise ValueError("the model has no group effects; pass groups to select to fit them")
     found = {}
@@ -61,6 +61,11 @@ def group_effects(model: Model, level: float) -> dict[Label, Estimate]:
         for code, (mean, sd, lower, upper) in zip(codes, np.transpose(rows).tolist(), strict=True):
             found[labels[code]] = _estimate(mean, sd, lower, upper, model.design.response_scale)
     return found
+
+
+def group_keys(model: Model) -> list[Label]:
+    """Return each group's label or, of several groupings, (name, label)."""
+    return [key if len(model.schema.groupings) > 1 else key[1] for key in model.group_labels]
 
 
 def _estimate(mean: float, sd: float, lower: float, upper: float, unit: float = 1.0) -> Estimate:

@@ -1,12 +1,15 @@
 """The summary table of a fit."""
 
 import html
+from collections.abc import Iterator
 
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results.model import Model
 from gamselbayes._results.summary import estimates
 from gamselbayes._tables.series import label_text
 from gamselbayes._terms.base import Kind
+from gamselbayes._terms.pairs import Pair
+from gamselbayes._terms.predictors import Factor
 from gamselbayes._utils.layout import html_table, printable, text_table
 
 
@@ -27,7 +30,7 @@ def summarise(model: Model, level: float) -> Summary:
     measure = "P" if model.spec.traits.has_indicators else "weight"
     parts = f"{measure}(linear)", f"{measure}(nonlinear)"
     header = ("predictor", "effect", *parts, "coefficient", interval)
-    rows = _rows(model, level)
+    rows = list(_rows(model, level))
     above = _heading(model)
     below = [
         f"{name} {_number(estimate.mean)} {_interval(estimate)}"
@@ -87,37 +90,29 @@ def _heading(model: Model) -> list[str]:
     ]
 
 
-def _rows(model: Model, level: float) -> list[tuple[str, ...]]:
-    types = model.effect_types | dict.fromkeys(model.left_out, "left out")
-    coefficients = estimates.coefficients(model, level)
+def _rows(model: Model, level: float) -> Iterator[tuple[str, ...]]:
+    """Yield a row for each term, and below it one for each of its other coefficients."""
+    coefficients, left_out = estimates.coefficients(model, level), model.left_out
 
-    def estimate(term: str) -> tuple[str, str]:
-        return _number(coefficients[term].mean), _interval(coefficients[term])
+    def estimate(name: str) -> tuple[str, str]:
+        return _number(coefficients[name].mean), _interval(coefficients[name])
 
-    rows: list[tuple[str, ...]] = []
-    gaps = model.design.by_term(model.posterior.inclusion, Kind.GAP)
-    for j, predictor in enumerate(model.design.predictors):
-        name, (linear, curved) = predictor.name, model.inclusion[j]
-        start = (
-            name,
-            types[name],
-            f"{linear:.3f}" if predictor.straight else "-",
-            f"{curved:.3f}" if predictor.spline else "-",
+    terms = zip(model.design.terms, model.term_types, model.probabilities, strict=True)
+    for term, effect, own in terms:
+        lines = [p for kind, p in own.items() if not kind.is_smooth]
+        curves = [p for kind, p in own.items() if kind.is_smooth] or [0.0] * isinstance(term, Pair)
+        reported = [contrast.name for contrast in term.contrasts() if contrast.weights.size]
+        yield (
+            term.name,
+            "left out" if term.name in left_out else effect,
+            *(f"{max(part):.3f}" if part else "-" for part in (lines, curves)),
+            *(estimate(term.name) if term.name in reported else ("", "")),
         )
-        reported = [contrast.name for contrast in predictor.contrasts() if contrast.weights.size]
-        rows.append((*start, *(estimate(name) if name in reported else ("", ""))))
         # The levels of a factor without effect, or a predictor's gaps, would only bury the table.
-        if types[name] != "zero" or (predictor.levels is not None and len(predictor.levels) <= 5):
-            own = {reported[-1]: f"{gaps[j]:.3f}"} if predictor.gap else {}
-            rows += [
-                (f"  {term}", "", own.get(term, ""), "", *estimate(term))
-                for term in reported
-                if term != name
-            ]
-    for pair, probability in model.interactions.items():
-        effect = "interaction" if pair in model.selected_pairs else "zero"
-        rows.append((":".join(pair), effect, "-", f"{probability:.3f}", "", ""))
-    return rows
+        if effect != "zero" or (isinstance(term, Factor) and len(term.levels) <= 5):
+            gaps = {reported[-1]: f"{own[Kind.GAP]:.3f}"} if Kind.GAP in own else {}
+            for name in (name for name in reported if name != term.name):
+                yield f"  {name}", "", gaps.get(name, ""), "", *estimate(name)
 
 
 def _number(value: float) -> str:
