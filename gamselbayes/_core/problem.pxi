@@ -100,7 +100,7 @@ cdef class _View:
         if problem.rows is not None:
             self.view_response(problem)
         if settings.name == "adaptive":
-            self.view_adaptive(run, settings)
+            self.view_adaptive(run, settings, problem.layout)
         else:
             self.mixture.scales = settings.scales
             self.mixture.probabilities = settings.probabilities
@@ -111,9 +111,10 @@ cdef class _View:
         view.family = _find_family(problem.family)
         view.n_rows, view.n_columns = problem.n_rows, problem.n_columns
         view.n_groups, view.n_observations = problem.n_groups, problem.n_observations
-        view.n_blocks, view.blocks = len(problem.blocks), <const gb_block *>_ints(problem.blocks)
-        view.n_terms, view.terms = len(problem.terms), <const gb_term *>_ints(problem.terms)
-        view.first_smooth, view.intercept_sd = problem.first_smooth, problem.intercept_sd
+        layout = problem.layout
+        view.n_blocks, view.blocks = len(layout.blocks), <const gb_block *>_ints(layout.blocks)
+        view.n_terms, view.terms = len(layout.terms), <const gb_term *>_ints(layout.terms)
+        view.first_smooth, view.intercept_sd = layout.first_smooth, problem.intercept_sd
         view.noise_scale, view.group_scale = problem.noise_scale, problem.group_scale
         if (groupings := problem.groupings) is not None:
             view.groupings = gb_groupings(
@@ -155,7 +156,7 @@ cdef class _View:
             )
         return 0
 
-    cdef int view_adaptive(self, _Run run, settings) except -1:
+    cdef int view_adaptive(self, _Run run, settings, layout) except -1:
         tables = settings.rates + settings.slabs
         cdef gb_discrete *views = <gb_discrete *>run.allocate(len(tables), sizeof(gb_discrete))
         n_outcomes = 0
@@ -164,6 +165,8 @@ cdef class _View:
             views[h] = gb_discrete(n_values, count, _data(table.log_prior), _data(table.log_table))
             n_outcomes += count
         n_states = n_outcomes - settings.variances.size
+        if n_states != layout.n_states or len(settings.slabs) != len(layout.slabs):
+            raise ValueError("the prior's tables were made for another design")
         self.adaptive = gb_adaptive(
             len(tables), n_states, n_outcomes, views, _data(settings.variances)
         )

@@ -1,11 +1,13 @@
 """From a prior to its engine."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from gamselbayes import priors
 from gamselbayes._data.dataset import Dataset
 from gamselbayes._engines import i_prior
 from gamselbayes._engines.blocks import adaptive, horseshoe, laplace_zero
+from gamselbayes._engines.blocks.kinds import check_lines_and_curves
 from gamselbayes._engines.hyper_g import engine as hyper_g
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._spec.options import Options
@@ -13,7 +15,7 @@ from gamselbayes._spec.priors import Prior, traits_of
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats
 
-_PUBLISHED: dict[str, Any] = {
+_PUBLISHED: dict[str, Callable[[Design, Dataset, Any, Options], Posterior]] = {
     "laplace_zero": laplace_zero.fit,
     "horseshoe": horseshoe.fit,
     "hyper_g": hyper_g.fit,
@@ -32,4 +34,11 @@ def engine_for(prior: Prior, n_pairs_wanted: int = 0) -> Engine:
     if isinstance(prior, priors.Adaptive):
         return adaptive.AdaptiveEngine(prior, n_pairs_wanted)
     fit = _PUBLISHED[traits_of(prior).name]
-    return lambda design, data, options, first_eta=None: fit(design, data, prior, options)
+
+    def published(
+        design: Design, data: Dataset, options: Options, first_eta: Floats | None = None
+    ) -> Posterior:
+        check_lines_and_curves(design)
+        return fit(design, data, prior, options)
+
+    return published

@@ -22,15 +22,20 @@ static const double *log_slab(const adaptive_prior *prior, int block)
            + gb_first_point(prior->settings, &prior->base.model->blocks[block]);
 }
 
-/* log(1 + posterior odds). The prior's chance of being out is the same at both ends of a move. */
+/* log(1 + posterior odds), since the prior's chance of being out is the same at both ends of a
+   move. For a block that is always in, the log Bayes factor. */
 static double log_evidence(gb_prior *base, int block, const gb_local *local)
 {
     adaptive_prior *prior = (adaptive_prior *)base;
     const double *grid = gb_grid(prior->settings, &base->model->blocks[block]);
+    const double log_factor =
+        gb_slab_posterior(local->size, local->r, local->w, grid, log_slab(prior, block),
+                          prior->weights, &prior->total);
     prior->log_odds =
         gb_prior_log_odds(base->model, prior->log_probabilities, prior->included, block)
-        + gb_slab_posterior(local->size, local->r, local->w, grid, log_slab(prior, block),
-                            prior->weights, &prior->total);
+        + log_factor;
+    if (base->model->blocks[block].always_in)
+        return log_factor;
     return fmax(prior->log_odds, 0) + log1p(exp(-fabs(prior->log_odds)));
 }
 
@@ -85,13 +90,15 @@ static bool propose_two(gb_prior *base, gb_rng *rng, const int blocks[2], gb_cho
     adaptive_prior *prior = (adaptive_prior *)base;
     const gb_block *all = base->model->blocks;
     int levels[2] = {base->levels[blocks[0]], base->levels[blocks[1]]};
-    if (all[blocks[0]].kind == all[blocks[1]].kind && gb_uniform(rng) < 0.5) {
+    if (all[blocks[0]].slab == all[blocks[1]].slab && gb_uniform(rng) < 0.5) {
         if (levels[0] == levels[1])
             return false;
         levels[0] = levels[1];
         levels[1] = base->levels[blocks[0]];
     } else if (levels[0] == OUT) {
         return false; /* the block's own update does this better */
+    } else if (all[blocks[1]].always_in) {
+        return false;
     } else if (levels[1] != OUT) {
         levels[1] = OUT;
     } else {
@@ -103,9 +110,11 @@ static bool propose_two(gb_prior *base, gb_rng *rng, const int blocks[2], gb_cho
     *log_ratio = 0;
     for (int k = 0; k < 2; k++) {
         choices[k] = at_level(prior, blocks[k], levels[k]);
-        *log_ratio +=
-            ((levels[k] != OUT) - prior->included[blocks[k]])
-            * gb_prior_log_odds(base->model, prior->log_probabilities, prior->included, blocks[k]);
+        const double change = (levels[k] != OUT) - prior->included[blocks[k]];
+        if (change != 0)
+            *log_ratio += change
+                          * gb_prior_log_odds(base->model, prior->log_probabilities,
+                                              prior->included, blocks[k]);
         prior->included[blocks[k]] = levels[k] != OUT;
     }
     for (int k = 0; k < 2; k++)
@@ -164,6 +173,11 @@ gb_prior *gb_adaptive_prior(gb_context *context, const gb_model *model, const gb
         return NULL;
     for (int b = 0; b < model->n_blocks; b++)
         prior->base.levels[b] = OUT;
+    for (int b = 1; b < model->n_blocks; b++)
+        if (model->blocks[b].always_in) {
+            const gb_choice usual = at_level(prior, b, GB_GRID / 2);
+            adopt(&prior->base, b, &usual);
+        }
     prior->base.visit_rate = gb_is_wide(model);
     gb_start_adaptive(settings, prior->log_probabilities);
     return &prior->base;

@@ -150,7 +150,7 @@ static inline bool gb_is_likely(const gb_chain *chain, int block)
     return !gb_is_wide(chain->model) || chain->mean_inclusion[block] > 0.1;
 }
 
-/* Nor does its warm-up, once under way, learn much from a block that is always in and has no rival.
+/* Nor does its warm-up, once under way, learn much from a block that is surely in and has no rival.
    So that moves in every fourth sweep only. */
 static inline bool gb_is_resting(const gb_chain *chain, int block)
 {

@@ -235,9 +235,11 @@ void gb_update_partner(gb_chain *chain, int block)
     if (n_partners == 0 || !chain->prior->methods->propose_two || chain->tuning.settling
         || !gb_proceed(chain->context))
         return;
-    const int pair[2] = {block, chain->partners[block][gb_index(&chain->rng, n_partners)]};
+    const int partner = chain->partners[block][gb_index(&chain->rng, n_partners)];
+    const bool stays = blocks[partner].always_in; /* then it is the block that may be switched */
+    const int pair[2] = {stays ? partner : block, stays ? block : partner};
     /* Large pairs are tried less often, or their factorisations would take most of a sweep. */
-    const double excess = (blocks[block].size + blocks[pair[1]].size) / USUAL_PARTNER_COLUMNS;
+    const double excess = (blocks[block].size + blocks[partner].size) / USUAL_PARTNER_COLUMNS;
     if (excess <= 1 || gb_uniform(&chain->rng) * excess * excess < 1)
         update_two(chain, pair);
 }

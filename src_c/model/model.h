@@ -5,12 +5,13 @@
 #include "../design/rows.h"
 
 /* Columns that enter or leave the model together. Block 0 is the intercept, and the rest are in
-   order of their kind, which picks their prior. The columns of a linear block are all alike. Those
-   of any other kind are "smooth": each is smaller than the one before, and so is shrunk harder. */
+   order of their kind. The columns of a linear block are all alike. Those of any other kind are
+   "smooth": each is smaller than the one before, and so is shrunk harder. */
 enum { GB_LINEAR = 0 };
 typedef struct {
     int start, size, kind, term;
-    int is_diagonal; /* whether no row meets two of its columns; see gb_encoding */
+    int slab, always_in; /* for the adaptive prior: the law of its variance, and whether it stays */
+    int is_diagonal;     /* whether no row meets two of its columns; see gb_encoding */
 } gb_block;
 
 /* The blocks that make up one effect. Its state is first_state, plus 2^k if its block k is in. */

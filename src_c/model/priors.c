@@ -36,6 +36,8 @@ void gb_count_states(const gb_model *model, const double *included, double *coun
 double gb_prior_log_odds(const gb_model *model, const double *log_probabilities,
                          const double *included, int block)
 {
+    if (model->blocks[block].always_in)
+        return INFINITY;
     const gb_term *term = &model->terms[model->blocks[block].term];
     const double *log_states = log_probabilities + term->first_state;
     int bit = 1;

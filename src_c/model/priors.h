@@ -27,22 +27,22 @@ typedef struct {
 } gb_discrete;
 
 /* The outcomes of all its hyperparameters are numbered in one run: the terms' states, and then for
-   each kind of block the points of the grid on which its variance lies. */
+   each slab the points of the grid on which its blocks' variances lie. */
 typedef struct {
     int n_hyperparameters, n_states, n_outcomes;
     const gb_discrete *hyperparameters;
-    const double *variances; /* [kind][point] */
+    const double *variances; /* [slab][point] */
 } gb_adaptive;
 
 static inline const double *gb_grid(const gb_adaptive *settings, const gb_block *block)
 {
-    return settings->variances + block->kind * GB_GRID;
+    return settings->variances + block->slab * GB_GRID;
 }
 
 /* The outcome that is the first point of that grid. */
 static inline int gb_first_point(const gb_adaptive *settings, const gb_block *block)
 {
-    return settings->n_states + block->kind * GB_GRID;
+    return settings->n_states + block->slab * GB_GRID;
 }
 
 /* The most values that any of its hyperparameters has. */
@@ -57,7 +57,8 @@ double gb_discrete_posterior(const gb_discrete *discrete, const double *counts, 
                              double *total);
 
 /* For the adaptive prior. `included` holds each block's indicator or probability. The first adds to
-   `counts`, and the second averages over the states of the term's other blocks. */
+   `counts`, and the second averages over the states of the term's other blocks. It is
+   infinite for a block that is always in. */
 void gb_count_states(const gb_model *model, const double *included, double *counts);
 double gb_prior_log_odds(const gb_model *model, const double *log_probabilities,
                          const double *included, int block);

@@ -23,14 +23,15 @@ typedef struct {
 } factors;
 
 /* Of two predictors that explain the same thing, the one visited first keeps it. So the blocks of
-   each kind go in order of what they explain alone: their chi-square less its degrees. */
+   each kind go in order of what they explain alone: their chi-square less its degrees. Those
+   that are always in lead. */
 static void order_blocks(factors *self, gb_ascent *ascent)
 {
     const gb_model *model = ascent->model;
     double *strengths = ascent->scratch.by_column;
     for (int b = 1, first = 1; b < model->n_blocks; b++) {
         const gb_local local = gb_block_likelihood(ascent, b);
-        strengths[b] = -local.size;
+        strengths[b] = model->blocks[b].always_in ? INFINITY : -local.size;
         for (int k = 0; k < local.size; k++)
             strengths[b] += local.w[k] > 0 ? local.r[k] * local.r[k] / local.w[k] : 0;
         if (model->blocks[b].kind != model->blocks[first].kind)
@@ -73,7 +74,7 @@ static void update_block(factors *self, gb_ascent *ascent, int block)
         variances[k] = first[k] + second[k] * local.r[k] * local.r[k];
     }
     self->stepper.slab_precisions[block] =
-        exp(-gb_kernel->dot(GB_GRID, weights, self->log_variances + where->kind * GB_GRID));
+        exp(-gb_kernel->dot(GB_GRID, weights, self->log_variances + where->slab * GB_GRID));
 
     /* The divergence without the log prior of the indicator and of v, which the hyperparameters'
        terms bring. */

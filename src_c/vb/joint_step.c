@@ -124,7 +124,8 @@ static void rank_switches(gb_stepper *stepper, gb_ascent *ascent)
     const gb_block *blocks = ascent->model->blocks;
     double margins[GB_MOST_SWITCHES] = {0};
     for (int b = 1; b < ascent->model->n_blocks; b++)
-        if (is_in(ascent, b) && blocks[b].size == 1) /* one column cannot speak for more */
+        if (is_in(ascent, b) && !blocks[b].always_in
+            && blocks[b].size == 1) /* one column cannot speak for more */
             gb_rank(GB_MOST_SWITCHES, stepper->switches, margins, b,
                     drop_margin(stepper, ascent, blocks[b].start));
 

@@ -8,6 +8,7 @@ from scipy.special import expit, log_expit, log_ndtr, ndtr, softmax
 
 from gamselbayes._data.dataset import Column, Dataset
 from gamselbayes._engines.blocks import adaptive_tables
+from gamselbayes._engines.blocks.kinds import USUAL_PATTERNS, USUAL_SLABS, layout_of
 from gamselbayes._engines.blocks.problem import build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import AdaptiveTables, Discrete, ScaleMixture
@@ -21,7 +22,10 @@ INTERCEPT_SD, NOISE_SCALE, GROUP_SCALE = 0.8, 0.7, 0.5
 SETTINGS = {
     "laplace_zero": ScaleMixture("laplace_zero", (0.3, 0.8), (0.6, 0.4)),
     "horseshoe": ScaleMixture("horseshoe", (0.3, 0.8)),
-    "adaptive": adaptive_tables._tables(0.3, 0.2, 20, 0.3),
+    "adaptive": AdaptiveTables(
+        (adaptive_tables._uniform_rate(USUAL_PATTERNS),),
+        *adaptive_tables._slab_tables(USUAL_SLABS, 0.3, 0.2, 20, 0.3),
+    ),
 }
 
 
@@ -307,7 +311,8 @@ def standardise(table, y, likelihood, offset, n_basis, prior, precisions=None):
         )
     elif likelihood in ("gamma", "tweedie"):
         y = y / np.average(y, weights=precisions)
-    return *dense(data, design), y, offset, adaptive_tables.adaptive_tables(Adaptive(), data)
+    tables = adaptive_tables.adaptive_tables(Adaptive(), data, layout_of(design))
+    return *dense(data, design), y, offset, tables
 
 
 def posterior_with_fixed_prior(data, design, variances, seed, **options):

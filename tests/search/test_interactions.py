@@ -16,7 +16,7 @@ from small_problems import INTERCEPT_SD, NOISE_SCALE, SETTINGS, batch_means, des
 import gamselbayes as gb
 from gamselbayes._cli.main import main
 from gamselbayes._engines import limits
-from gamselbayes._engines.blocks.adaptive_tables import with_pairs
+from gamselbayes._engines.blocks.adaptive_tables import adaptive_tables
 from gamselbayes._engines.blocks.problem import build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import AdaptiveTables, Discrete
@@ -83,14 +83,13 @@ def test_the_chain_agrees_with_a_list_of_all_models():
     size = SETTINGS["adaptive"].variances.shape[1]
     slab = Discrete(np.zeros(1), np.full((size, 1), -np.log(size)))
     even = Discrete(np.zeros(1), np.log([[1 / 4]] * 4 + [[1 / 2]] * 2))
-    tables = AdaptiveTables((even,), (slab, slab), np.outer(variances[:2], np.ones(size)))
     problem = build_problem(
         design, data, noise_scale=NOISE_SCALE, group_scale=1.0, intercept_sd=INTERCEPT_SD
     )
+    _, of_pairs = adaptive_tables(gb.priors.Adaptive(), data, problem.layout, n_wanted).rates
+    tables = AdaptiveTables((even, of_pairs), (slab,) * 3, np.outer(variances, np.ones(size)))
     options = Options(seed=np.random.SeedSequence(0), n_draws=8000)
-    means, errors = batch_means(
-        sample(problem, with_pairs(tables, n_wanted, 2), options).inclusion_draws[0]
-    )
+    means, errors = batch_means(sample(problem, tables, options).inclusion_draws[0])
     assert ((exact[-2:] > 0.1) & (exact[-2:] < 0.9)).all() and errors.max() < 0.01
     assert (np.abs(means - exact) < 4 * errors + 1e-4).all()
 

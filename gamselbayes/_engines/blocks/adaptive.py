@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gamselbayes._data.dataset import Dataset
-from gamselbayes._engines.blocks.adaptive_tables import adaptive_tables, with_gaps, with_pairs
+from gamselbayes._engines.blocks.adaptive_tables import adaptive_tables
 from gamselbayes._engines.blocks.problem import Problem, build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.variational import Approximation, approximate
@@ -44,11 +44,7 @@ class AdaptiveEngine:
             )
         if first_eta is not None:
             self._problem = self._problem.starting_from(first_eta)
-        tables = adaptive_tables(self._prior, data)
-        if n_pairs := sum(bool(pair.blocks) for pair in design.pairs):
-            tables = with_pairs(tables, self._n_pairs_wanted, n_pairs)
-        if any(predictor.gap for predictor in design.predictors):
-            tables = with_gaps(tables)
+        tables = adaptive_tables(self._prior, data, self._problem.layout, self._n_pairs_wanted)
         if options.method == "mcmc":
             sampled = sample(self._problem, tables, options)
             for factor in design.indicators.values():

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamselbayes._data.dataset import Dataset, take_rows
-from gamselbayes._engines.blocks.settings import FIRST_STATES, MAIN_KINDS, N_MAIN_STATES
+from gamselbayes._engines.blocks.kinds import Layout, layout_of
 from gamselbayes._engines.products.crossings import Crossings, find_crossings
 from gamselbayes._engines.products.rows import Rows, encode
 from gamselbayes._engines.products.serial import Serial, serial_statistics
@@ -18,14 +18,12 @@ from gamselbayes._engines.products.statistics import (
 from gamselbayes._engines.products.wide import WideGram
 from gamselbayes._families import Family
 from gamselbayes._families.base import Parameter, Tallies
-from gamselbayes._terms.base import Kind
 from gamselbayes._terms.design import Design
-from gamselbayes._utils.typing import Floats, Ints, Values
+from gamselbayes._utils.typing import Floats, Values
 
 VAGUE_INTERCEPT_SD = 1e5
 _CORRELATION = Parameter("rho", -1.0, 1.0, 0.0)
 _MOST_CACHED_GROUPS = 2048
-_MOST_TERM_BLOCKS = 2  # as in src_c/model/model.h
 
 
 @dataclass(frozen=True)
@@ -37,8 +35,7 @@ class Problem:
     n_observations: float
     n_columns: int
     n_groups: int
-    blocks: Ints  # a gb_block a row, the intercept's first
-    terms: Ints  # a gb_term a row
+    layout: Layout
     noise_scale: float
     group_scale: float
     intercept_sd: float
@@ -66,10 +63,6 @@ class Problem:
     def starting_from(self, eta: Floats) -> "Problem":
         return replace(self, first_eta=eta if self.row_order is None else eta[self.row_order])
 
-    @property
-    def first_smooth(self) -> int:
-        return int(np.count_nonzero(self.blocks[:, 2] == Kind.LINEAR))
-
 
 def build_problem(
     design: Design,
@@ -93,7 +86,7 @@ def build_problem(
         data.size,
         design.n_columns,
         data.n_groups,
-        *_tabulate(design),
+        layout_of(design),
         noise_scale,
         group_scale,
         intercept_sd,
@@ -181,24 +174,3 @@ def _with_rows(problem: Problem, design: Design, data: Dataset) -> Problem:
 def _needs_centres(problem: Problem, data: Dataset) -> bool:
     """A column that leans on the intercept would be misjudged. A vague prior allows the shift."""
     return data.precisions is not None and problem.intercept_sd >= VAGUE_INTERCEPT_SD
-
-
-def _tabulate(design: Design) -> tuple[Ints, Ints]:
-    """Return the blocks, and the core's terms: the sets of them that share a state."""
-    others = sorted({block.kind for block in design.blocks}.difference(MAIN_KINDS))
-    owners = [(b.term, b.kind if b.kind in others else Kind.LINEAR) for b in design.blocks]
-    owned: dict[tuple[int, Kind], dict[Kind, int]] = {owner: {} for owner in sorted(set(owners))}
-    places, slabs = {owner: place for place, owner in enumerate(owned)}, [*MAIN_KINDS, *others]
-    blocks = [(0, 1, int(Kind.LINEAR), 0, False)]
-    for block, owner in zip(design.blocks, owners, strict=True):
-        owned[owner][block.kind] = len(blocks)
-        start, size = block.columns.start, len(block.columns)
-        blocks.append(
-            (start, size, slabs.index(block.kind), places[owner], block.term in design.indicators)
-        )
-    firsts = FIRST_STATES | {(kind,): N_MAIN_STATES + 2 * k for k, kind in enumerate(others)}
-    terms = [
-        [firsts[tuple(own)], len(own), *own.values()] + [0] * (_MOST_TERM_BLOCKS - len(own))
-        for own in owned.values()
-    ]
-    return np.array(blocks, np.int32), np.array(terms, np.int32).reshape(-1, 2 + _MOST_TERM_BLOCKS)

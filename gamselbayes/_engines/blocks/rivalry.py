@@ -43,7 +43,8 @@ class Rivalry:
 class MeanField(NamedTuple):
     """A fit's factors, and the Gaussian log likelihood that they were fitted to."""
 
-    blocks: Ints  # each one's first column and size, as in a `Problem`
+    blocks: Ints  # each one's first column and size, as in a `Layout`
+    always_in: Values
     probabilities: Floats
     slab_means: Floats
     residual_cross: Floats
@@ -85,6 +86,7 @@ def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:
     if len(chosen) == 1:
         return None
     likeness = _likeness(products, chosen[1:], coefficients, least)
+    likeness[np.ix_(q.always_in[chosen[1:]], q.always_in)] = 0.0  # no choice was made among these
     # An effect may be a sum of others, or one of several whose sum is another block.
     totals = np.maximum(likeness.sum(axis=1), ((likeness > 0) * likeness.sum(axis=0)).max(axis=1))
     if totals.max() < _LEAST_TOTAL_LIKENESS:

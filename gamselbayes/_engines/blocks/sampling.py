@@ -14,7 +14,8 @@ def sample(problem: Problem, settings: Settings, options: Options) -> SampledPos
     names = [parameter.name for parameter in problem.parameters]
     group_names = list(problem.group_sd_names)
     # In the order of gb_draws.
-    widths = problem.n_columns, len(problem.blocks), len(names), len(group_names), problem.n_groups
+    n_blocks = len(problem.layout.blocks)
+    widths = problem.n_columns, n_blocks, len(names), len(group_names), problem.n_groups
     arrays = [np.empty((options.n_chains, options.n_draws, width)) for width in widths]
     threads_per_chain = max(options.n_threads // options.n_chains, 1)
 

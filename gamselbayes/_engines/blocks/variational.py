@@ -62,7 +62,8 @@ def approximate(
     on_poll = None if progress is None else lambda steps: progress(steps, max_iter)
     inference.approximate(problem, settings, options.tol, max_iter, options.n_threads, on_poll, q)
 
-    column_blocks = np.repeat(np.arange(len(problem.blocks), dtype=np.int32), problem.blocks[:, 1])
+    blocks = problem.layout.blocks
+    column_blocks = np.repeat(np.arange(len(blocks), dtype=np.int32), blocks[:, 1])
     columns, factor = joint_slab(q, column_blocks)
     # The core's intercept goes with columns that are centred at their weighted means.
     shifts = q.centres * q.probabilities[column_blocks]
@@ -71,7 +72,13 @@ def approximate(
     slab_sd = np.sqrt(q.slab_variances)
     slab_sd[columns] = np.sqrt(np.einsum("ij,ij->i", factor, factor))
     mean_field = MeanField(
-        problem.blocks, q.probabilities, q.slab_means, q.residual_cross, q.gram, q.precision
+        blocks,
+        problem.layout.always_in,
+        q.probabilities,
+        q.slab_means,
+        q.residual_cross,
+        q.gram,
+        q.precision,
     )
     posterior = VariationalPosterior(
         column_blocks=column_blocks,
@@ -92,8 +99,9 @@ def approximate(
 
 
 def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximation:
-    n_blocks, n_columns, n_groups = len(problem.blocks), problem.n_columns, problem.n_groups
-    n_joint = problem.blocks[1 : problem.first_smooth, 1].sum() * isinstance(settings, ScaleMixture)
+    layout, n_columns, n_groups = problem.layout, problem.n_columns, problem.n_groups
+    n_blocks = len(layout.blocks)
+    n_joint = layout.blocks[1 : layout.first_smooth, 1].sum() * isinstance(settings, ScaleMixture)
     statistics = problem.statistics
     centres = np.zeros(n_columns) if problem.centres is None else problem.centres
     return Approximation(
