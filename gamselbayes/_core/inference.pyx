@@ -49,7 +49,7 @@ cdef extern from "src_c/vb/approximate.h" nogil:
         double precision, noise_shape
         gb_estimate correlation
         gb_estimate log_ratios[GB_MOST_GROUPINGS]
-        gb_estimate parameters[GB_MOST_PARAMETERS]
+        gb_estimate *parameters
         int n_iterations
         bint converged
     gb_factors *gb_adaptive_factors(gb_context *, const gb_model *, const gb_adaptive *)
@@ -101,7 +101,7 @@ def approximate(problem, settings, double tol, int max_iter, int n_threads, on_p
     result.group_means, result.group_loadings = _data(out.group_means), _data(out.group_loadings)
     result.group_diagonal = _data(out.group_diagonal)
     result.group_crossings = _data(out.group_crossings)
-    result.bounds = _data(out.bounds)
+    result.bounds, result.parameters = _data(out.bounds), <gb_estimate *>_data(out.parameters)
     cdef _Run run = _Run(n_threads, on_poll)
     cdef _View view
     cdef gb_factors *factors
@@ -118,7 +118,6 @@ def approximate(problem, settings, double tol, int max_iter, int n_threads, on_p
     out.precision, out.noise_shape = result.precision, result.noise_shape
     out.correlation = _estimates(&result.correlation, 1)[0]
     out.log_ratios = _estimates(result.log_ratios, view.model.groupings.n)
-    out.parameters = _estimates(result.parameters, view.model.n_parameters)
 
 
 cdef tuple _estimates(const gb_estimate *estimates, int n):

@@ -5,7 +5,6 @@ cdef extern from "src_c/model/model.h" nogil:
         pass
     ctypedef struct gb_term:
         pass
-    enum: GB_MOST_PARAMETERS
     ctypedef struct gb_parameter:
         double low, high, start
     ctypedef struct gb_tallies:
@@ -59,7 +58,7 @@ cdef extern from "src_c/model/model.h" nogil:
         const double *response
         const double *offset
         const double *first_eta
-        gb_parameter parameters[GB_MOST_PARAMETERS]
+        const gb_parameter *parameters
         gb_tallies tallies
 
 cdef extern from "src_c/model/priors.h" nogil:
@@ -98,7 +97,7 @@ cdef class _View:
         elif problem.rows is not None:
             _view_rows(run, problem.rows, &self.rows)
         if problem.rows is not None:
-            self.view_response(problem)
+            self.view_response(run, problem)
         if settings.name == "adaptive":
             self.view_adaptive(run, settings, problem.layout)
         else:
@@ -139,7 +138,7 @@ cdef class _View:
         )
         return 0
 
-    cdef int view_response(self, problem) except -1:
+    cdef int view_response(self, _Run run, problem) except -1:
         cdef gb_model *view = &self.model
         view.rows = &self.rows
         view.response, view.offset = _data(problem.response), _data(problem.offset)
@@ -147,8 +146,12 @@ cdef class _View:
         view.masses, view.precisions = _data(problem.masses), _data(problem.precisions)
         view.null_intercept, view.ceiling = problem.null_intercept, problem.ceiling
         view.n_parameters = len(problem.family.parameters)
+        cdef gb_parameter *ranges = <gb_parameter *>run.allocate(
+            view.n_parameters, sizeof(gb_parameter)
+        )
         for k, parameter in enumerate(problem.family.parameters):
-            view.parameters[k] = gb_parameter(parameter.low, parameter.high, parameter.start)
+            ranges[k] = gb_parameter(parameter.low, parameter.high, parameter.start)
+        view.parameters = ranges
         if (tallies := problem.tallies) is not None:
             view.tallies = gb_tallies(
                 len(tallies.values), _data(tallies.values), _data(tallies.precisions),

@@ -61,6 +61,7 @@ class Family(ABC):
     name: str  # in the compiled core, in saved fits and in `simulate`
     link: Link
     parameters: tuple[Parameter, ...] = ()
+    table: int | None = None  # the address of its gb_family, if that is compiled outside the core
 
     is_quadratic = False  # the cross-products are all that its likelihood needs
     has_latent = False  # it is quadratic given a latent response

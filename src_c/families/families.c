@@ -140,10 +140,10 @@ const gb_family *gb_find_family(const char *name)
     return NULL;
 }
 
-const gb_named_kernel *gb_find_kernels(const gb_family *family)
+const gb_row_kernels *gb_find_kernels(const gb_family *family)
 {
-    const gb_named_kernel *entry = gb_kernel->likelihoods;
-    while (entry->family && strcmp(entry->family, family->name) != 0)
-        entry++;
-    return entry;
+    for (const gb_named_kernel *entry = gb_kernel->likelihoods; entry->family; entry++)
+        if (strcmp(entry->family, family->name) == 0)
+            return &entry->kernels;
+    return &family->kernels;
 }

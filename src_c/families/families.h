@@ -1,5 +1,5 @@
-/* What the engines ask of a family. Its log likelihood, row by row, is the kernel of the same name
-   in kernels/likelihoods.h. Every other member is optional. */
+/* What the engines ask of a family. It needs a name and a kernel, and with parameters also their
+   terms. Every other member is optional. */
 #ifndef GB_FAMILIES_H
 #define GB_FAMILIES_H
 
@@ -9,8 +9,11 @@
 typedef struct gb_family {
     const char *name;
 
-    /* Whether the log likelihood depends only on the margin: eta for an event, and otherwise -eta.
-     */
+    /* Its log likelihood, row by row; unless kernels/likelihoods.h, which is compiled for each
+       instruction set, has one of this name. */
+    gb_row_kernels kernels;
+
+    /* Whether the log likelihood depends only on the margin: eta for an event, or else -eta. */
     bool is_binary;
     bool takes_log_y; /* see gb_observations */
 
@@ -31,8 +34,8 @@ typedef struct gb_family {
        response less eta. */
     void (*draw_latent_noise)(gb_rng *rng, int n, const double *y, double *values);
 
-    /* For a canonical link, as hyper-g needs: each row's curvature in eta, from its score. The
- two arrays may be the same. */
+    /* For a canonical link, as hyper-g needs: each row's curvature in eta, from its score. The two
+     * arrays may be the same. */
     void (*find_curvatures)(int n, const double *y, const double *scores, double *curvatures);
     /* For the same: at the mean m, a response has the variance m + this times m^2. */
     double variance_per_squared_mean;
@@ -42,6 +45,6 @@ typedef struct gb_family {
 const gb_family *gb_find_family(const char *name);
 
 /* Its kernels are NULL for a family that is seen through cross-products alone. */
-const gb_named_kernel *gb_find_kernels(const gb_family *family);
+const gb_row_kernels *gb_find_kernels(const gb_family *family);
 
 #endif

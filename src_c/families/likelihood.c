@@ -36,31 +36,29 @@ static const double *take_logarithms(gb_context *context, const gb_model *model)
 
 gb_likelihood gb_likelihood_of(gb_context *context, const gb_model *model)
 {
-    const gb_named_kernel *kernels = gb_find_kernels(model->family);
+    const gb_row_kernels *kernels = gb_find_kernels(model->family);
     gb_likelihood likelihood = {
         .model = model,
         .kernels = kernels,
+        .unbounded = GB_NEW(context, double, model->n_parameters),
+        .parameters = GB_NEW(context, double, model->n_parameters),
         .margins = model->family->is_binary ? tabulate_margins(context, kernels->kernel) : NULL,
         .log_y = model->family->takes_log_y ? take_logarithms(context, model) : NULL,
     };
-    double starts[GB_MOST_PARAMETERS] = {0};
-    for (int k = 0; k < model->n_parameters; k++) {
+    for (int k = 0; k < model->n_parameters && !context->status; k++) {
         const gb_parameter *range = &model->parameters[k];
-        starts[k] = log(range->start - range->low)
-                    - (isinf(range->high) ? 0 : log(range->high - range->start));
+        const double room = isinf(range->high) ? 1 : range->high - range->start;
+        gb_set_parameter(&likelihood, k, log(range->start - range->low) - log(room));
     }
-    gb_set_parameters(&likelihood, starts);
     return likelihood;
 }
 
-void gb_set_parameters(gb_likelihood *likelihood, const double *unbounded)
+void gb_set_parameter(gb_likelihood *likelihood, int index, double x)
 {
-    for (int k = 0; k < likelihood->model->n_parameters; k++) {
-        const gb_parameter *range = &likelihood->model->parameters[k];
-        const double x = likelihood->unbounded[k] = unbounded[k];
-        likelihood->parameters[k] =
-            range->low + (isinf(range->high) ? exp(x) : (range->high - range->low) / (1 + exp(-x)));
-    }
+    const gb_parameter *range = &likelihood->model->parameters[index];
+    likelihood->unbounded[index] = x;
+    likelihood->parameters[index] =
+        range->low + (isinf(range->high) ? exp(x) : (range->high - range->low) / (1 + exp(-x)));
 }
 
 /* The log Jacobian is x or, for a finite range and up to a constant, x - 2 log(1 + exp(x)). */

@@ -10,15 +10,15 @@
 
 typedef struct {
     const gb_model *model;
-    const gb_named_kernel *kernels;
-    double unbounded[GB_MOST_PARAMETERS], parameters[GB_MOST_PARAMETERS];
+    const gb_row_kernels *kernels;
+    double *unbounded, *parameters;
     const double *margins, *log_y; /* shortcuts for the kernels; either may be NULL */
 } gb_likelihood;
 
 /* With the parameters at their starts. */
 gb_likelihood gb_likelihood_of(gb_context *context, const gb_model *model);
 
-void gb_set_parameters(gb_likelihood *likelihood, const double *unbounded);
+void gb_set_parameter(gb_likelihood *likelihood, int index, double unbounded);
 
 /* What the log posterior of the unbounded parameters has beside the rows' log likelihoods. */
 double gb_parameter_terms(const gb_likelihood *likelihood);

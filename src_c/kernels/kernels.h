@@ -86,9 +86,13 @@ typedef void gb_expectation_kernel(const gb_observations *rows, const double *va
                                    double *log_likelihood, double *score, double *curvature);
 
 typedef struct {
-    const char *family;
     gb_likelihood_kernel *kernel;
     gb_expectation_kernel *expectation; /* NULL where quadrature must serve */
+} gb_row_kernels;
+
+typedef struct {
+    const char *family;
+    gb_row_kernels kernels;
 } gb_named_kernel;
 
 /* Posterior draws of coefficients, in strips of GB_STRIP. Strip s keeps the columns listed from

@@ -163,14 +163,14 @@ DEFINE_BOTH(gamma)
 DEFINE_BOTH(tweedie)
 
 static const gb_named_kernel LIKELIHOODS[] = {
-    {"probit", probit, NULL},
-    {"logit", logit, NULL},
-    {"poisson", poisson, NULL},
-    {"negative_binomial", negative_binomial, NULL},
-    {"student_t", student_t_at, student_t_about},
-    {"gamma", gamma_at, gamma_about},
-    {"tweedie", tweedie_at, tweedie_about},
-    {NULL, NULL, NULL},
+    {"probit", {probit, NULL}},
+    {"logit", {logit, NULL}},
+    {"poisson", {poisson, NULL}},
+    {"negative_binomial", {negative_binomial, NULL}},
+    {"student_t", {student_t_at, student_t_about}},
+    {"gamma", {gamma_at, gamma_about}},
+    {"tweedie", {tweedie_at, tweedie_about}},
+    {NULL, {NULL, NULL}},
 };
 
 static void subtract_quadratics(int n, const double *eta, const double *centres,

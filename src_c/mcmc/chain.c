@@ -129,7 +129,8 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
     }
     if (model->rows) {
         chain->likelihood = gb_likelihood_of(context, model);
-        for (int k = 0; k < model->n_parameters; k++)
+        chain->tuning.parameter_guesses = GB_NEW(context, gb_guess, model->n_parameters);
+        for (int k = 0; k < model->n_parameters && !context->status; k++)
             chain->tuning.parameter_guesses[k] = (gb_guess){chain->likelihood.unbounded[k], 1};
         gb_products_open(&chain->products, context, model->rows);
         chain->segment_rngs = GB_NEW(context, gb_rng, chain->products.n_segments);

@@ -55,7 +55,7 @@ typedef struct {
     double *inflations; /* factors on each block's curvature, which shorten its steps */
     double *dampings;   /* shares of the Newton step: for the joint move, then for each curve's */
     double rescale_widths[GB_MOST_GROUPINGS];
-    gb_guess parameter_guesses[GB_MOST_PARAMETERS];
+    gb_guess *parameter_guesses;
     int n_parameter_updates;
     int n_tests;         /* of the surrogate as it is now */
     double failure_rate; /* their mean chance of failing */

@@ -269,10 +269,7 @@ void gb_move_parameter(gb_chain *chain, int index, double x)
 {
     gb_likelihood *likelihood = &chain->likelihood;
     const double before = likelihood->parameters[0];
-    double unbounded[GB_MOST_PARAMETERS];
-    memcpy(unbounded, likelihood->unbounded, sizeof unbounded);
-    unbounded[index] = x;
-    gb_set_parameters(likelihood, unbounded);
+    gb_set_parameter(likelihood, index, x);
     /* The surrogate needs only the rows' total. */
     if (index == 0 && chain->model->family->has_dispersion && !chain->backend->visits_rows) {
         chain->metropolis->now.total *= before / likelihood->parameters[0];

@@ -22,7 +22,6 @@ typedef struct {
 } gb_term;
 
 /* One of a family's own parameters. `high` may be infinite. */
-enum { GB_MOST_PARAMETERS = 2 };
 typedef struct {
     double low, high, start;
 } gb_parameter;
@@ -116,7 +115,7 @@ typedef struct {
     const double *first_eta; /* an earlier fit's, from which to start; or NULL */
     double ceiling;          /* see gb_observations */
     int n_parameters;
-    gb_parameter parameters[GB_MOST_PARAMETERS];
+    const gb_parameter *parameters;
     gb_tallies tallies;
 } gb_model;
 

@@ -19,11 +19,11 @@ typedef struct {
     /* With M as in group_system.h: the effects' means; M on its diagonal and at the crossings;
        and for each column, M^-1 times its sums by group. */
     double *group_means, *group_diagonal, *group_crossings, *group_loadings;
-    double precision, noise_shape;              /* the mean of 1 / sigma^2, and its gamma's shape */
-    gb_estimate log_ratios[GB_MOST_GROUPINGS];  /* of sigma_group^2 / sigma^2 */
-    gb_estimate parameters[GB_MOST_PARAMETERS]; /* the family's own, on the unbounded scale */
-    gb_estimate correlation;                    /* of AR(1) errors, as the x of serial.h */
-    double *bounds;                             /* one an iteration */
+    double precision, noise_shape;             /* the mean of 1 / sigma^2, and its gamma's shape */
+    gb_estimate log_ratios[GB_MOST_GROUPINGS]; /* of sigma_group^2 / sigma^2 */
+    gb_estimate *parameters;                   /* the family's own, on the unbounded scale */
+    gb_estimate correlation;                   /* of AR(1) errors, as the x of serial.h */
+    double *bounds;                            /* one an iteration */
     int n_iterations;
     bool converged;
 } gb_approximation;

@@ -26,7 +26,8 @@ typedef struct {
     double *eta, *variances;
     sites kept, trial; /* those of the best q so far, and those being tried */
     sites found;       /* from the last evaluation, with scores in place of linear_terms */
-    gb_estimate parameters[GB_MOST_PARAMETERS];
+    gb_estimate *parameters;
+    int first_climbed, n_climbed; /* of those */
     gb_conditional conditional;
     double last_ratio_steps[GB_MOST_GROUPINGS];
     bool exact; /* no drift of the weights is allowed */
@@ -61,18 +62,31 @@ static double expected_log_likelihood(fit *self)
 
 static double bound_in_parameters(const double *unbounded, void *data)
 {
-    gb_set_parameters(&((fit *)data)->likelihood, unbounded);
-    return expected_log_likelihood(data);
+    fit *self = data;
+    for (int k = 0; k < self->n_climbed; k++)
+        gb_set_parameter(&self->likelihood, self->first_climbed + k, unbounded[k]);
+    return expected_log_likelihood(self);
 }
 
 static void set_parameters(fit *self, const gb_estimate *estimates)
 {
-    double modes[GB_MOST_PARAMETERS];
-    for (int k = 0; k < GB_MOST_PARAMETERS; k++) {
+    for (int k = 0; k < self->ascent->model->n_parameters; k++) {
         self->parameters[k] = estimates[k];
-        modes[k] = estimates[k].mode;
+        gb_set_parameter(&self->likelihood, k, estimates[k].mode);
     }
-    gb_set_parameters(&self->likelihood, modes);
+}
+
+/* A Newton step in n parameters takes n^2 / 2 passes, so many are climbed in runs. Each run is then
+   one factor of q. */
+static void fit_parameters(fit *self)
+{
+    const int n = self->ascent->model->n_parameters;
+    for (int first = 0; first < n; first += GB_MOST_CLIMBED) {
+        self->first_climbed = first;
+        self->n_climbed = GB_MIN(n - first, GB_MOST_CLIMBED);
+        gb_climb(bound_in_parameters, self, self->n_climbed, self->parameters + first);
+        set_parameters(self, self->parameters);
+    }
 }
 
 /* Set the variances of eta, and return the terms that the groups' part brings to the bound. */
@@ -98,10 +112,7 @@ static double evaluate_bound(fit *self)
                                      ascent->group_means, keep_eta, self);
     gb_run_pass(&self->products, &pass);
     const double variance_terms = find_variances(self);
-    if (ascent->model->n_parameters) {
-        gb_climb(bound_in_parameters, self, ascent->model->n_parameters, self->parameters);
-        set_parameters(self, self->parameters);
-    }
+    fit_parameters(self);
     return expected_log_likelihood(self) + variance_terms + gb_group_terms(ascent)
            - ascent->divergence;
 }
@@ -257,7 +268,8 @@ static void keep(fit *self)
     gb_report_groups(self->ascent);
     memcpy(result->centres, self->products.centres,
            self->ascent->model->n_columns * sizeof(double));
-    memcpy(result->parameters, self->parameters, sizeof self->parameters);
+    for (int k = 0; k < self->ascent->model->n_parameters; k++)
+        result->parameters[k] = self->parameters[k];
 }
 
 static void go_back(fit *self)
@@ -286,6 +298,7 @@ void gb_fit_sites(gb_ascent *ascent)
     fit self = {
         .ascent = ascent,
         .likelihood = gb_likelihood_of(context, model),
+        .parameters = GB_NEW(context, gb_estimate, model->n_parameters),
         .eta = GB_NEW(context, double, model->n_rows),
         .variances = GB_NEW(context, double, model->n_rows),
         .conditional = gb_new_conditional(ascent),

@@ -5,10 +5,10 @@
 #include "cones.h"
 #include "problem.h"
 #include "shortcuts.h"
+#include "src_c/families/tweedie.h"
 #include "src_c/hyper_g/hyper_g.h"
 #include "src_c/i_prior/i_prior.h"
 #include "src_c/mcmc/sample.h"
-#include "src_c/families/tweedie.h"
 #include "src_c/vb/approximate.h"
 
 enum { N_DRAWS = 20 };
@@ -91,7 +91,7 @@ static void run_chain(gb_context *context, gb_context *inputs, problem *p, engin
     if (p->family <= PROBIT)
         model.statistics = p->statistics;
     gb_draws draws = {out, INPUT(inputs, double, N_DRAWS *N_BLOCKS),
-                      INPUT(inputs, double, N_DRAWS *GB_MOST_PARAMETERS),
+                      INPUT(inputs, double, N_DRAWS *MOST_PARAMETERS),
                       INPUT(inputs, double, N_DRAWS *model.groupings.n),
                       INPUT(inputs, double, N_DRAWS *model.n_groups)};
     gb_prior *prior = which == ADAPTIVE    ? gb_adaptive_prior(context, &model, &adaptive)
@@ -121,6 +121,7 @@ static void run_variational(gb_context *context, gb_context *inputs, problem *p,
         .group_crossings = INPUT(inputs, double, model.groupings.n_crossings),
         .group_loadings = INPUT(inputs, double, N_COLUMNS *model.n_groups),
         .bounds = INPUT(inputs, double, MOST_ITERATIONS),
+        .parameters = INPUT(inputs, gb_estimate, model.n_parameters),
     };
     if (p->family == GAUSSIAN || which == LAPLACE_ZERO_VB)
         model.statistics = p->statistics;

@@ -32,7 +32,8 @@ typedef enum {
 } family_code;
 static const char *const FAMILY_NAMES[N_FAMILIES] = {
     "gaussian", "probit", "logit", "poisson", "negative_binomial", "student_t", "gamma", "tweedie"};
-static const gb_parameter PARAMETERS[N_FAMILIES][GB_MOST_PARAMETERS] = {
+enum { MOST_PARAMETERS = 2 };
+static const gb_parameter PARAMETERS[N_FAMILIES][MOST_PARAMETERS] = {
     [NEGATIVE_BINOMIAL] = {{0, INFINITY, 1}},
     [STUDENT_T] = {{0, INFINITY, 1}, {1, INFINITY, 4}},
     [GAMMA] = {{0, INFINITY, 1}},
@@ -205,8 +206,9 @@ static problem *new_problem(gb_context *context, family_code family, int n, int 
                           .rows = family == GAUSSIAN ? NULL : &p->rows,
                           .response = y,
                           .ceiling = 12,
+                          .parameters = PARAMETERS[family],
                           .tallies = tally(context, family, n, y)};
-    for (int k = 0; k < GB_MOST_PARAMETERS && PARAMETERS[family][k].start > 0; k++)
-        p->model.parameters[p->model.n_parameters++] = PARAMETERS[family][k];
+    for (int k = 0; k < MOST_PARAMETERS && PARAMETERS[family][k].start > 0; k++)
+        p->model.n_parameters++;
     return p;
 }

@@ -40,12 +40,12 @@ class Approximation:
     group_crossings: Floats
     group_loadings: Floats
     bounds: Floats
+    parameters: Floats  # the family's own, each a mode and an sd
     converged: bool = False
     precision: float = 1.0
     noise_shape: float = 0.0
     log_ratios: tuple[tuple[float, float], ...] = ()  # each a mode and an sd
     correlation: tuple[float, float] = (0.0, 0.0)
-    parameters: tuple[tuple[float, float], ...] = ()
 
 
 # Returns the columns whose slabs are correlated, the intercept first, and a factor F of their
@@ -119,6 +119,7 @@ def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximat
         group_crossings=np.zeros(0 if problem.groupings is None else len(problem.groupings.firsts)),
         group_loadings=np.zeros((n_columns, n_groups)),
         bounds=np.empty(max_iter),
+        parameters=np.zeros((len(problem.family.parameters), 2)),
     )
 
 
