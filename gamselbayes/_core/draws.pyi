@@ -4,6 +4,7 @@ import numpy as np
 
 from gamselbayes._utils.typing import Floats, Ints
 
+def tweedie_series(log_peaks: Floats, powers: Floats) -> Floats: ...
 def cone_moments(
     means: Floats, sds: Floats, largest: Ints, order: int
 ) -> tuple[Floats, Floats, Floats]: ...

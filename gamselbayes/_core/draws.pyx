@@ -1,4 +1,4 @@
-"""Random draws, and the moments of cones. Parameters are checked arrays of one length."""
+"""Random draws, the moments of cones, and a series. Parameters are checked arrays of one length."""
 
 include "common.pxi"
 
@@ -36,6 +36,16 @@ cdef extern from "src_c/cone/cone.h" nogil:
     )
     void gb_orthant_moments(gb_context *, gb_orthants, gb_cubature, gb_cone_results)
     void gb_orthant_draws(gb_context *, gb_orthants, gb_rng *, ptrdiff_t n_draws, double *out)
+
+cdef extern from "src_c/families/tweedie.h" nogil:
+    void gb_tweedie_logs(ptrdiff_t n, const double *s, const double *powers, double *out)
+
+
+def tweedie_series(const double[::1] log_peaks, const double[::1] powers):
+    cdef double[::1] out = np.empty(log_peaks.shape[0])
+    with nogil:
+        gb_tweedie_logs(out.shape[0], &log_peaks[0], &powers[0], &out[0])
+    return np.asarray(out)
 
 
 def cone_moments(

@@ -79,6 +79,7 @@ static gb_observations observations_of(const gb_likelihood *likelihood, const gb
 {
     const gb_model *model = likelihood->model;
     return (gb_observations){.n = tile->n,
+                             .n_parameters = model->n_parameters,
                              .y = model->response + tile->start,
                              .eta = tile->values,
                              .precisions =

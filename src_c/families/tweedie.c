@@ -21,7 +21,8 @@ static const double TWO_PI = 6.283185307179586;
 
 typedef struct {
     double alpha, power, log_scale; /* the last is alpha log alpha */
-    double low, step;
+    double at_origin, correction;   /* the saddlepoint's constant, and its next term times J */
+    double low, step, nodes_a_unit;
     int n_nodes;
     /* Each is NaN until it is first needed. */
     double cubics[MOST_NODES][4], log_divisors[N_KEPT_TERMS];
@@ -96,19 +97,40 @@ static void open_series(series *w, double power)
     const double high = log(fmax(LARGE_COUNT / (2 - power), rate));
     w->n_nodes = (int)fmin((high - w->low) * rate / NODE_STEP + 2, MOST_NODES);
     w->step = (high - w->low) / (w->n_nodes - 1);
+    w->nodes_a_unit = 1 / w->step;
+    w->at_origin = saddlepoint(w, 0, 0);
+    w->correction = power * (power - 3) / (24 * (2 - power));
     for (int k = 0; k < w->n_nodes; k++)
         w->cubics[k][0] = w->cubics[k][3] = NAN;
     for (int j = 0; j < N_KEPT_TERMS; j++)
         w->log_divisors[j] = NAN;
 }
 
+/* log W, given s and J. */
+static inline double log_series(series *w, double s, double count)
+{
+    const double place = (s - w->low) * w->nodes_a_unit;
+    if (place < 0)
+        return log_term(w, 1, (1 + w->alpha) * s + w->log_scale);
+    return (1 + w->alpha) * count + s / 2 + w->at_origin
+           + (place < w->n_nodes - 1 ? interpolate(w, place) : w->correction / count);
+}
+
+void gb_tweedie_logs(ptrdiff_t n, const double *s, const double *powers, double *out)
+{
+    series w;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        if (i == 0 || powers[i] != powers[i - 1])
+            open_series(&w, powers[i]);
+        out[i] = log_series(&w, s[i], exp(s[i]));
+    }
+}
+
 double gb_tweedie_series(const gb_tallies *tallies, double dispersion, double power)
 {
     series w;
     open_series(&w, power);
-    const double shift = -log(dispersion * (2 - power)), at_origin = saddlepoint(&w, 0, 0);
-    const double correction = power * (power - 3) / (24 * (2 - power)); /* over J */
-    const double nodes_a_unit = 1 / w.step;
+    const double shift = -log(dispersion * (2 - power));
     double sum = 0, logs[GB_BATCH], counts[GB_BATCH], unused;
     for (ptrdiff_t first = 0; first < tallies->n; first += GB_BATCH) {
         const int n = (int)GB_MIN(GB_BATCH, tallies->n - first);
@@ -116,15 +138,8 @@ double gb_tweedie_series(const gb_tallies *tallies, double dispersion, double po
             counts[k] = logs[k] =
                 (2 - power) * tallies->values[first + k] + tallies->precisions[first + k] + shift;
         const double largest = exp(gb_kernel->exponentiate(n, counts, &unused));
-        for (int k = 0; k < n; k++) {
-            const double s = logs[k], place = (s - w.low) * nodes_a_unit,
-                         count = largest * counts[k];
-            logs[k] = (1 + w.alpha) * count + s / 2 + at_origin;
-            if (place < 0)
-                logs[k] = log_term(&w, 1, (1 + w.alpha) * s + w.log_scale);
-            else
-                logs[k] += place < w.n_nodes - 1 ? interpolate(&w, place) : correction / count;
-        }
+        for (int k = 0; k < n; k++)
+            logs[k] = log_series(&w, logs[k], largest * counts[k]);
         sum += gb_kernel->dot(n, tallies->frequencies + first, logs);
     }
     return sum;

@@ -66,7 +66,7 @@ typedef struct {
 
 /* Some rows as a log likelihood sees them. */
 typedef struct {
-    int n;
+    int n, n_parameters;
     const double *y, *eta;
     const double *precisions; /* NULL if all are 1; for a family in which they are no mere factor */
     const double *log_y;      /* optional; it is 0 where y is */

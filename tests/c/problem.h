@@ -15,8 +15,8 @@ enum { N_COLUMNS = 1 + N_LINEAR + N_CURVED * N_BASIS, N_BLOCKS = 1 + N_LINEAR + 
 enum { MOST_COUNT = 200 };
 static const double SLOPE = 0.8;
 static const uint64_t KEY[4] = {1, 2, 3, 4};
-static const gb_block BLOCKS[N_BLOCKS] = {{0, 1, 0, 0}, {1, 1, 0, 0}, {2, 1, 0, 1},
-                                          {3, 1, 0, 2}, {4, 3, 1, 0}, {7, 3, 1, 1}};
+static const gb_block BLOCKS[N_BLOCKS] = {{0, 1, 0, 0, 0}, {1, 1, 0, 0, 0}, {2, 1, 0, 1, 0},
+                                          {3, 1, 0, 2, 0}, {4, 3, 1, 0, 0}, {7, 3, 1, 1, 0}};
 static const gb_term TERMS[N_LINEAR] = {{0, 2, {1, 4}}, {0, 2, {2, 5}}, {4, 1, {3}}};
 
 typedef enum {
@@ -138,8 +138,8 @@ static gb_groupings cross_groupings(gb_context *context, int n_groupings, int n,
         }
         parents[a] = c, parents[b] = parents[c] = -1;
     }
-    return (gb_groupings){MOST_GROUPINGS, 0,      STARTS, N_CROSSINGS, firsts,
-                          seconds,        by_row, 1,      parents};
+    return (gb_groupings){MOST_GROUPINGS, 0, STARTS, N_CROSSINGS, firsts, seconds,
+                          by_row,         0, NULL,   1,           parents};
 }
 
 static problem *new_problem(gb_context *context, family_code family, int n, int n_groupings)
