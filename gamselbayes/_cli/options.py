@@ -4,9 +4,12 @@ import argparse
 import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from gamselbayes._engines.limits import total_memory
 
+# How an option takes a list of names.
+NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -46,10 +49,6 @@ def add_file_arguments(parser: argparse.ArgumentParser, others: str = "") -> Non
         ("--not-na", "spellings that are real values here, such as NA for Namibia"),
     ):
         add(flag, nargs="+", action="extend", default=[], metavar="TEXT", help=meaning)
-
-
-def add_names(parser: argparse._ActionsContainer, flag: str, meaning: str) -> None:
-    parser.add_argument(flag, nargs="+", action="extend", default=[], metavar="NAME", help=meaning)
 
 
 def probability(text: str) -> float:

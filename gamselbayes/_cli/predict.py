@@ -8,12 +8,7 @@ from typing import Any
 import numpy as np
 
 import gamselbayes as gb
-from gamselbayes._cli.options import (
-    add_file_arguments,
-    add_names,
-    check_files,
-    probability,
-)
+from gamselbayes._cli.options import NAMES, add_file_arguments, check_files, probability
 from gamselbayes._cli.writing import table_format, write_file, write_text
 from gamselbayes._spec.priors import EXTRAPOLATIONS
 
@@ -56,7 +51,7 @@ def add_parser(subparsers: Any) -> None:
     )
     for name in ("weights", "trials"):
         add(f"--{name}", metavar="NAME", help=f"the observations' {name} (default: as in the fit)")
-    add_names(parser, "--keep", "columns to copy to the output, such as an identifier")
+    add("--keep", **NAMES, help="columns to copy to the output, such as an identifier")
     add(
         "--output",
         "-o",
@@ -69,8 +64,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from gamselbayes._cli.reading.columns import prediction_columns, prediction_groups
-    from gamselbayes._cli.reading.files import read_table
+    from gamselbayes._cli.reading.to_predict import read_rows
 
     check_files([args.model, args.file], [args.output])
     form = table_format(args.output, args.json)
@@ -86,17 +80,11 @@ def run(args: argparse.Namespace) -> None:
         fit = fit.with_extrapolation(args.extrapolation)
     if args.selected_only:
         fit = fit.selected_only()
-    model = fit._model
-    wanted = next((p.name for p in model.design.predictors if p.blocks), model.names[0])
-    table = read_table(args, wanted)
-    kept = {name: table.column(name) for name in table.find_all(args.keep)}
-    columns = prediction_columns(table, model, args)
-    groups = prediction_groups(table, model, args)
-    del table
+    columns, groups, kept = read_rows(fit._model, args)
 
     settings = {
         "scale": args.scale,
-        "groups": groups,
+        "groups": groups or None,
         "offset": args.offset,
         "missing": "raise" if args.missing == "raise" else "nan",
         "unseen": args.unseen,

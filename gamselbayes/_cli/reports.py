@@ -1,47 +1,52 @@
-"""The reports of `gamselbayes select` that programs read."""
+"""The reports of `gamselbayes select`. Their advice names `options`, not arguments."""
 
 import json
 import math
 import sys
+from collections.abc import Collection
 from typing import Any
 
 import gamselbayes as gb
+from gamselbayes._cli.wording import as_options
 from gamselbayes._spec.priors import traits_of
 from gamselbayes._utils.csv import write_csv
-
-_ESTIMATE = ("mean", "sd", "lower", "upper")
-
-
-def print_json(fit: gb.Fit, level: float) -> None:
-    print(json.dumps(_report(fit, level), indent=2, allow_nan=False))
+from gamselbayes._utils.layout import printable
 
 
-def _report(fit: gb.Fit, level: float) -> dict[str, Any]:
-    def objects(records: dict[str, Any]) -> dict[str, Any]:
+def print_summary(fit: gb.Fit, level: float, options: Collection[str]) -> None:
+    text: str = fit.summary(level)
+    for note in fit.notes:
+        text = text.replace(printable(note), printable(as_options(note, options)))
+    print(text)
+
+
+def print_json(fit: gb.Fit, level: float, options: Collection[str]) -> None:
+    def plain(value: Any) -> Any:
+        if isinstance(value, gb.Check):
+            value = value._replace(message=as_options(value.message, options))
+        if hasattr(value, "_asdict"):
+            value = value._asdict()
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
         # JSON has no NaN and no infinity.
-        return {
-            name: {key: x if math.isfinite(x) else None for key, x in record._asdict().items()}
-            for name, record in records.items()
-        }
+        return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    return {
+    traits = traits_of(fit.prior)
+    report = {
         "effect_types": fit.effect_types,
         "left_out": fit._model.left_out,
-        "inclusion": objects(fit.inclusion),
-        "inclusion_measure": "probability"
-        if traits_of(fit.prior).has_indicators
-        else "shrinkage weight",
+        "inclusion": fit.inclusion,
+        "inclusion_measure": "probability" if traits.has_indicators else "shrinkage weight",
         "interactions": [{"pair": pair, "probability": p} for pair, p in fit.interactions.items()],
-        "coefficients": objects(fit.coefficients(level)),
-        "parameters": objects(fit.parameters(level)),
-        "checks": {name: check._asdict() for name, check in fit.checks.items()},
+        "coefficients": fit.coefficients(level),
+        "parameters": fit.parameters(level),
+        "checks": fit.checks,
         "level": level,
-        "prior": traits_of(fit.prior).name,
-        **{
-            name: getattr(fit, name)
-            for name in ("family", "link", "method", "threshold", "classes", "n_rows", "n_dropped")
-        },
+        "prior": traits.name,
     }
+    for name in ("family", "link", "method", "threshold", "classes", "n_rows", "n_dropped"):
+        report[name] = getattr(fit, name)
+    print(json.dumps(plain(report), indent=2, allow_nan=False))
 
 
 def print_csv(fit: gb.Fit, level: float) -> None:
@@ -55,7 +60,7 @@ def print_csv(fit: gb.Fit, level: float) -> None:
         effect = "interaction" if pair in fit._model.selected_pairs else "zero"
         name = ":".join(pair)
         rows.append([name, effect, None, probability, name, *[None] * 4])
-    header = ["predictor", "effect", "p_linear", "p_nonlinear", "term", *_ESTIMATE]
+    header = ["predictor", "effect", "p_linear", "p_nonlinear", "term", *gb.Estimate._fields]
     if left_out := fit._model.left_out:
         header.append("left_out")
         rows = [[*row, left_out.get(str(row[0]))] for row in rows]

@@ -1,155 +1,50 @@
-"""The options of `gamselbayes select`, and the arguments of `select` that they stand for."""
+"""The options of `gamselbayes select`, and the arguments of `select` that they stand for.
+
+An argument that takes a number, a word or a flag gets its option from the signature of `select`,
+and its help from the docstring. One that names columns needs a line in `ROLES` or `_NAMING`.
+"""
 
 import argparse
 import dataclasses
 import inspect
 import json
 import math
+import re
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple, get_args
 
 import gamselbayes as gb
-from gamselbayes._cli.options import add_file_arguments, add_names, probability
+from gamselbayes._cli.options import NAMES, add_file_arguments, probability
 from gamselbayes._data.kept_rows import MISSING_RULES
 from gamselbayes._data.weights import WEIGHTINGS
-from gamselbayes._spec.priors import (
-    EXTRAPOLATIONS,
-    FAMILY_NAMES,
-    LINKS,
-    PRIORS,
-    read_prior,
-    traits_of,
-)
-
-# Arguments of `select` that an option of the same name passes on as it is.
-_SETTINGS: dict[str, tuple[type, str]] = {
-    "seed": (int, "the same seed gives the same result"),
-    "n_warmup": (int, "MCMC: sweeps discarded"),
-    "n_draws": (int, "MCMC: draws kept from each chain"),
-    "thin": (int, "MCMC: keep one sweep in this many"),
-    "n_chains": (int, "MCMC: chains, which run on threads"),
-    "tol": (float, "MFVB: relative change of the bound at which to stop"),
-    "max_iter": (int, "MFVB: most iterations"),
-    "n_knots": (int, "interior knots of a curve"),
-    "n_basis": (int, "basis functions of a curve"),
-    "n_threads": (int, "most threads to use"),
-}
-_CHOICES = {
-    "family": FAMILY_NAMES,
-    "link": LINKS,
-    "prior": tuple(PRIORS),
-    "method": ("mcmc", "mfvb", "exhaustive"),
-    "basis": ("auto", "published"),
-    "missing": MISSING_RULES,
-    "weighting": WEIGHTINGS,
-    "extrapolation": EXTRAPOLATIONS,
-}
-# The help of those whose default depends on other options.
-_NOTES = {"link": "for --family binomial", "extrapolation": "default: as suits the prior"}
-PLOTS = {
-    "plot": "the selected effects",
-    "plot_inclusion": "the inclusion probabilities",
-    "plot_checks": "the residuals behind the checks",
-    "plot_chains": "the chains, or the variational bound",
-}
+from gamselbayes._spec.priors import EXTRAPOLATIONS, FAMILY_NAMES, LINKS, PRIORS, read_prior
+from gamselbayes._spec.specification import specify
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    columns = parser.add_argument_group("columns")
-    columns.add_argument("--response", required=True, metavar="NAME", help="the column to explain")
-    add_names(columns, "--predictors", "the candidates (default: all other columns)")
-    add_names(columns, "--exclude", "columns to leave out")
-    add_names(columns, "--linear", "predictors that may not be curved")
-    add_names(columns, "--categorical", "read as labels, even if they look like numbers")
-    add_names(columns, "--numeric", "read as numbers, even if they look like labels")
-    columns.add_argument(
-        "--interactions",
-        nargs="+",
-        action="extend",
-        metavar="A:B",
-        help="pairs that may have a joint effect, or auto to search all pairs",
-    )
-    columns.add_argument(
-        "--cyclic",
-        nargs="+",
-        action="extend",
-        type=_cycles,
-        default=[],
-        metavar="NAME=PERIOD",
-        help="predictors whose effects repeat, such as hour=24; dates count in days",
-    )
-    groups = columns.add_argument(
-        "--groups", metavar="NAME", help="the labels of a random intercept; or several such columns"
-    )
-    parser.set_defaults(groups_option=groups)
-    columns.add_argument("--offset", metavar="NAME", help="a fixed term on the link scale")
-    columns.add_argument("--weights", metavar="NAME", help="the rows' weights; see --weighting")
-    columns.add_argument("--trials", metavar="NAME", help="the trials of a binomial count")
+class Role(NamedTuple):
+    """Of a column that is no predictor."""
 
-    add = parser.add_argument_group("model").add_argument
-    defaults = {name: p.default for name, p in inspect.signature(gb.select).parameters.items()}
-    for name, choices in _CHOICES.items():
-        note = _NOTES.get(name, f"default: {defaults[name]}")
-        add(_flag(name), choices=choices, default=defaults[name], help=note)
-    add("--autoregressive", action="store_true", help="the errors are AR(1) in row order")
-    add("--threshold", type=_threshold, help="keep a part above 1 minus this; or kmeans")
-    add(
-        "--checks",
-        action=argparse.BooleanOptionalAction,
-        default=True,
-        help="test the fitted model against the rows (default: yes)",
-    )
-    add(
-        "--prior-option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="a hyperparameter of the prior; may be repeated",
-    )
-    for name, (kind, meaning) in _SETTINGS.items():
-        note = "" if defaults[name] is None else f" (default: {defaults[name]})"
-        metavar = "N" if kind is int else "X"
-        add(_flag(name), type=kind, default=defaults[name], metavar=metavar, help=meaning + note)
-
-    output = parser.add_argument_group("output")
-    formats = output.add_mutually_exclusive_group()
-    formats.add_argument("--json", action="store_true", help="print JSON instead of the table")
-    formats.add_argument("--csv", action="store_true", help="print CSV instead of the table")
-    add = output.add_argument
-    add("--level", type=probability, default=0.95, help="of intervals and bands (default: 0.95)")
-    add("--save", metavar="MODEL", help="write the fit, for predict or gamselbayes.load")
-    for name, subject in PLOTS.items():
-        add(_flag(name), metavar="IMAGE", help=f"draw {subject}: .png, .pdf or .svg")
-    add("--plot-scale", choices=("link", "response"), default="link", help="of --plot's curves")
-    add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar")
-    add_file_arguments(parser, "; or a folder of Parquet files, of any size")
-    parser.add_argument_group("a folder").add_argument(
-        "--scheduler", metavar="ADDRESS", help="of a Dask cluster (default: this machine's threads)"
-    )
+    kind: str  # of its `Target`
+    help: str
 
 
-def model_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the arguments that can be checked before the file is read."""
-    names = (*_CHOICES, *_SETTINGS, "checks", "autoregressive", "threshold", "progress")
-    return {name: getattr(args, name) for name in names} | {"prior": _prior(args)}
+class _Naming(NamedTuple):
+    """An option that names predictors."""
+
+    help: str
+    value: Callable[[Any, Any], Any]  # from what was given and the file's table, to the argument
+    form: dict[str, Any]  # for `add_argument`
 
 
-def column_settings(args: argparse.Namespace, table: Any) -> dict[str, Any]:
-    """Return the arguments that name predictors, spelled as the file has them."""
-    return {
-        "linear": table.find_all(args.linear),
-        "cyclic": {table.find(name): period for name, period in chain(*args.cyclic)},
-        "interactions": _interactions(args.interactions, table),
-    }
+def _names(names: list[str], table: Any) -> list[str]:
+    return table.find_all(names)
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _threshold(text: str) -> float | str:
-    return text if text == "kmeans" else probability(text)
+def _by_name(given: list[list[tuple[str, Any]]], table: Any) -> dict[str, Any]:
+    return {table.find(name): value for name, value in chain(*given)}
 
 
 def _cycles(text: str) -> list[tuple[str, float]]:
@@ -183,13 +78,146 @@ def _interactions(texts: list[str] | None, table: Any) -> list[tuple[str, str]] 
     return list(map(split, texts))
 
 
+ROLES = {
+    "response": Role("response", "the column to explain"),
+    "offset": Role("numeric", "a fixed term on the link scale"),
+    "weights": Role("numeric", "the rows' weights; see --weighting"),
+    "trials": Role("numeric", "the trials of a binomial count"),
+}
+_NAMING = {
+    "linear": _Naming("predictors that may not be curved", _names, NAMES),
+    "interactions": _Naming(
+        "pairs that may have a joint effect, or auto to search all pairs",
+        _interactions,
+        NAMES | {"metavar": "A:B", "default": None},
+    ),
+    "cyclic": _Naming(
+        "predictors whose effects repeat, such as hour=24; dates count in days",
+        _by_name,
+        NAMES | {"metavar": "NAME=PERIOD", "type": _cycles},
+    ),
+}
+# The other arguments, which an option of the same name passes on.
+_SETTINGS = {
+    name: parameter
+    for name, parameter in inspect.signature(gb.select, eval_str=True).parameters.items()
+    if name not in {"X", "y", "groups", *ROLES, *_NAMING}
+}
+_CHOICES = {
+    "family": FAMILY_NAMES,
+    "link": LINKS,
+    "prior": tuple(PRIORS),
+    "method": ("mcmc", "mfvb", "exhaustive"),
+    "basis": ("auto", "published"),
+    "missing": MISSING_RULES,
+    "weighting": WEIGHTINGS,
+    "extrapolation": EXTRAPOLATIONS,
+}
+# The figures that need no argument, with the start of their docstrings.
+PLOTS = {
+    name: re.split("[.,;]", method.__doc__ or "")[0]
+    for name, method in vars(gb.Fit).items()
+    if name.startswith("plot")
+    if sum(p.default is p.empty for p in inspect.signature(method).parameters.values()) == 1
+}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("columns").add_argument
+    for name, role in ROLES.items():
+        add(_flag(name), required=name == "response", metavar="NAME", help=role.help)
+    add("--predictors", **NAMES, help="the candidates (default: all other columns)")
+    add("--exclude", **NAMES, help="columns to leave out")
+    add("--categorical", **NAMES, help="read as labels, even if they look like numbers")
+    add("--numeric", **NAMES, help="read as numbers, even if they look like labels")
+    for name, naming in _NAMING.items():
+        add(_flag(name), **naming.form, help=naming.help)
+    groups = add(
+        "--groups", metavar="NAME", help="the labels of a random intercept; or several such columns"
+    )
+    parser.set_defaults(groups_option=groups)
+
+    add = parser.add_argument_group("model").add_argument
+    meanings = _meanings()
+    for name, parameter in _SETTINGS.items():
+        default = parameter.default
+        note = "" if default is None or default is False else f" (default: {default})"
+        add(_flag(name), **_form(parameter), default=default, help=meanings.get(name, "") + note)
+    add(
+        "--prior-option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a hyperparameter of the prior; may be repeated",
+    )
+
+    output = parser.add_argument_group("output")
+    formats = output.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON instead of the table")
+    formats.add_argument("--csv", action="store_true", help="print CSV instead of the table")
+    add = output.add_argument
+    add("--level", type=probability, default=0.95, help="of intervals and bands (default: 0.95)")
+    add("--save", metavar="MODEL", help="write the fit, for predict or gamselbayes.load")
+    for name, subject in PLOTS.items():
+        add(_flag(name), metavar="IMAGE", help=f"{_as_help(subject)}: .png, .pdf or .svg")
+    add("--plot-scale", choices=("link", "response"), default="link", help="of --plot's curves")
+    add_file_arguments(parser, "; or a folder of Parquet files, of any size")
+    parser.add_argument_group("a folder").add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster (default: this machine's threads)"
+    )
+
+
+def model_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the arguments that name no column, and check all before a long file is read."""
+    settings = {name: getattr(args, name) for name in _SETTINGS} | {"prior": _prior(args)}
+    as_given = SimpleNamespace(find=str, find_all=list)
+    specify(vars(args) | settings | predictor_arguments(args, as_given))
+    return settings
+
+
+def predictor_arguments(args: argparse.Namespace, table: Any) -> dict[str, Any]:
+    """Return the arguments that name predictors, spelled as the file has them."""
+    return {name: naming.value(getattr(args, name), table) for name, naming in _NAMING.items()}
+
+
+def _form(parameter: inspect.Parameter) -> dict[str, Any]:
+    types = get_args(parameter.annotation) or (parameter.annotation,)
+    if parameter.name == "threshold":
+        return {"type": _threshold}
+    if bool in types:
+        is_off = parameter.default is False
+        return {"action": "store_true" if is_off else argparse.BooleanOptionalAction}
+    if str in types:
+        return {"choices": _CHOICES.get(parameter.name)}
+    return {"type": float, "metavar": "X"} if float in types else {"type": int, "metavar": "N"}
+
+
+def _meanings() -> dict[str, str]:
+    """Read what the docstring of `select` says of each argument. Several may share an entry."""
+    meanings: dict[str, str] = {}
+    doc = inspect.getdoc(gb.select) or ""
+    for names, text in re.findall(r"(?m)^(\w.*?) : .*\n((?: .*\n)+)", doc):
+        first, *others = names.split(", ")
+        meanings |= {first: _as_help(text)} | dict.fromkeys(others, f"see {_flag(first)}")
+    return meanings
+
+
+def _as_help(text: str) -> str:
+    text = re.sub(r"; see `.*?`", "", text.strip().removesuffix(".")).replace("`y`", "--response")
+    text = re.sub(r"`(\w+)`", lambda name: _flag(name[1]), text)
+    return re.sub('[`"]', "", text).replace("%", "%%")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _threshold(text: str) -> float | str:
+    return text if text == "kmeans" else probability(text)
+
+
 def _prior(args: argparse.Namespace) -> Any:
-    features = ["groups"] * (args.groups is not None) + ["cyclic"] * bool(args.cyclic)
-    features += ["interactions"] * (args.interactions is not None)
-    traits = traits_of(prior := read_prior(args.prior))
-    traits.family(args.family, args.link)
-    traits.check_method(args.method)
-    traits.check_features(features)
+    prior = read_prior(args.prior)
     known = [field.name for field in dataclasses.fields(prior)]
     for option in args.prior_option:
         name, equals, text = option.partition("=")

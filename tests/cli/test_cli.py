@@ -6,6 +6,7 @@ import inspect
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -18,7 +19,7 @@ import polars as pl
 import pytest
 
 import gamselbayes as gb
-from gamselbayes._cli.main import main
+from gamselbayes._cli.main import _parser, main
 
 QUICK = ("--response", "y", "--method", "mfvb")
 
@@ -93,6 +94,13 @@ def test_every_argument_of_select_has_an_option(run):
     usage = run("select", "--help").out
     for name in set(inspect.signature(gb.select).parameters) - {"X", "y"}:
         assert f"--{name.replace('_', '-')}" in usage
+
+
+def test_every_option_of_select_is_explained_by_options_that_exist():
+    command = _parser()._subparsers._group_actions[0].choices["select"]
+    for action in command._actions:
+        assert re.match(r"[\w-]", action.help), action.option_strings
+        assert set(re.findall(r"--[\w-]+", action.help)) <= set(command._option_string_actions)
 
 
 def test_every_format_gives_the_same_fit(run, frame, monkeypatch):

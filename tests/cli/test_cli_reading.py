@@ -20,8 +20,8 @@ import pytest
 
 from gamselbayes._cli.main import _parser
 from gamselbayes._cli.reading import limits
-from gamselbayes._cli.reading.columns import training_columns
 from gamselbayes._cli.reading.files import read_table
+from gamselbayes._cli.reading.to_fit import training_columns
 
 CLEAN = {
     "y": [1.5, -2.25, 0.125, 4.0],
@@ -264,6 +264,8 @@ def test_refusal_names_the_cause(read, kind):
         (workbook(a=[[1, 2], [3, 4]]), "--names y,x", [2, 4]),
         (parquet({"y": [1, 2], "x": [10, 2]}), "--categorical x", ["10", "2"]),
         (parquet({"y": [1, 2], "x": ["NA", "EU"]}), "", ["NA", "EU"]),
+        (parquet({"y": [1, 2], "x": [1.125, 7.0]}), "--weights x --decimal comma", [1.125, 7]),
+        (parquet({"y": [1, 2], "x": [-9, 7]}), "--numeric x --na -9 --missing drop", [None, 7]),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

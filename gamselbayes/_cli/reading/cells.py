@@ -1,7 +1,7 @@
 """Interpret the text in a column as numbers, booleans, dates or labels."""
 
 import re
-import warnings
+from argparse import Namespace
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from decimal import Decimal
@@ -14,13 +14,12 @@ import pyarrow.compute as pc
 from gamselbayes._cli.reading import numbers
 from gamselbayes._cli.reading.layout import clean
 from gamselbayes._cli.reading.numbers import first
-from gamselbayes._cli.reading.table import FileTable, quote
+from gamselbayes._cli.reading.table import FileTable, quote, warn
 from gamselbayes._tables import times
 from gamselbayes._tables.series import from_datetimes
 from gamselbayes._tables.text import kind_of_times
 from gamselbayes._tables.times import DateOrder, UnclearTime
 from gamselbayes._utils.typing import Values
-from gamselbayes._utils.warnings import DataWarning
 
 _N_SAMPLED_CELLS = 1000
 # Text that is surely a date, so that it must not be fitted as labels unless the user says so.
@@ -33,22 +32,28 @@ _BOOLEANS = ("false", "true")
 
 
 class Cells:
-    """One column of text. `na` and `not_na` amend the usual spellings of a missing value."""
+    """One column of a file, and the types that it can take.
 
-    def __init__(
-        self, table: FileTable, name: str, na: Iterable[str], not_na: Iterable[str]
-    ) -> None:
-        self.name = name
-        self._place = table.place
-        column = table.column(name)
-        try:
-            text = pc.fill_null(pc.cast(column, pa.large_string()), "")
-        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-            raise ValueError(
-                f"column {name!r} holds {column.type}, not numbers or labels"
-            ) from None
-        self._text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
-        self._na, self._not_na = ({clean(word).lower() for word in words} for words in (na, not_na))
+    --na and --not-na amend the usual spellings of a missing value.
+    """
+
+    def __init__(self, table: FileTable, name: str, args: Namespace) -> None:
+        self.table, self.name, self._args = table, name, args
+        self.date_order: DateOrder | None = args.date_order
+        self.column = table.column(name)
+        held = self.column.type
+        self.declares_text = pa.types.is_string(held) or pa.types.is_large_string(held)
+        self.declares_numbers = pa.types.is_integer(held) or pa.types.is_floating(held)
+
+    @property
+    def declared(self) -> pa.Array:
+        """The column in its own type, in which only --na makes a value missing."""
+        column = self.column
+        for code in self._args.na if self.declares_text or self.declares_numbers else ():
+            with suppress(pa.ArrowInvalid):  # no value of this type is so written
+                is_code = pc.equal(column, pa.scalar(code).cast(column.type))
+                column = pc.if_else(is_code, None, column)
+        return column
 
     @cached_property
     def text(self) -> pa.Array:
@@ -83,22 +88,28 @@ class Cells:
         """Tell whether numbers are meant, even if some cells hold none."""
         return any(_mostly(cells, numbers.NUMBER_LIKE) for cells in (self._sample, {*self._sample}))
 
-    def as_numbers(self, decimal: str, remedy: str) -> pa.Array:
-        if self.is_boolean:
+    def as_numbers(self, decimal: str, *, optional: bool) -> pa.Array:
+        """Numbers are `optional` if nothing but the column's look asks for them."""
+        remedy = "or list it under --na"
+        if optional:
+            remedy = "list it under --na, or give the column to --categorical or --exclude"
+        if self.declares_numbers:
+            values = self.declared.cast(pa.float64(), safe=False)
+        elif self.is_boolean:
             return pc.equal(pc.utf8_lower(self.digits), "true")
-        values = numbers.parse_numbers(self.digits, decimal)
-        if (row := first(pc.and_(pc.is_null(values), pc.is_valid(self.digits)))) is not None:
-            units = "delete it if it is a row of units, " if row == 0 else ""
-            raise ValueError(
-                f"{self.describe(row)}, which is not a plain number; {units}correct it, {remedy}"
-            )
+        else:
+            values = numbers.parse_numbers(self.digits, decimal)
+            if (row := first(pc.and_(pc.is_null(values), pc.is_valid(self.digits)))) is not None:
+                units = "delete it if it is a row of units, " if row == 0 else ""
+                raise ValueError(
+                    f"{self.describe(row)}, which is not a plain number; {units}correct it, "
+                    + remedy
+                )
         if (row := first(pc.is_inf(values))) is not None:
             raise ValueError(f"{self.describe(row)}, which is infinite; correct it, {remedy}")
         return values
 
-    def as_dates(
-        self, given: DateOrder | None, usual: DateOrder | None = None, *, cyclic: bool
-    ) -> pa.Array:
+    def as_dates(self, usual: DateOrder | None = None, *, cyclic: bool) -> pa.Array:
         """Read dates. For a cycle, those with offsets from UTC become ISO text, to keep them.
 
         If the cells allow both orders of day and month, it is the user's, or else the `usual` one.
@@ -106,14 +117,14 @@ class Cells:
         for zone in (None,) if cyclic else (None, "UTC"):
             with suppress(pa.ArrowInvalid):  # the usual case, in one pass
                 return pc.cast(self.digits, pa.timestamp("us", zone))
-        labels = self._distinct.to_pylist()
+        labels, given = self._distinct.to_pylist(), self.date_order
         try:
             dates, _ = times.read_dates(labels, given or usual, short_years=given is not None)
-        except UnclearTime as doubt:
-            row = pc.index(self.digits, doubt.label).as_py()
-            option = "give --date-order, or " if doubt.is_of_order else ""
+        except UnclearTime as error:
+            row = pc.index(self.digits, error.label).as_py()
+            option = "give --date-order, or " if error.is_of_order else ""
             raise ValueError(
-                f"{self.describe(row)}, {doubt}; {option}write all its dates like 2024-01-31, "
+                f"{self.describe(row)}, {error}; {option}write all its dates like 2024-01-31, "
                 "or fit with it under --categorical or --exclude"
             ) from None
         if given is not None:
@@ -134,6 +145,9 @@ class Cells:
 
     def as_categories(self) -> pa.Array:
         """Return labels with their levels in order: by value if all are numbers, else sorted."""
+        if self.table.is_piece:  # only all the pieces show the order, so the library sorts them
+            labels = self.text.cast(self.column.type) if self.declares_numbers else self.text
+            return labels.dictionary_encode()
         levels = sorted(pc.unique(self.text).drop_null().to_pylist())
         if all(re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", level) for level in levels):
             levels.sort(key=_value)
@@ -167,9 +181,18 @@ class Cells:
 
     def describe(self, row: int) -> str:
         cell = self._text[row].as_py()
-        return (
-            f"{self._place(row)} has {quote(cell) if cell else 'nothing'} in column {self.name!r}"
-        )
+        shown = quote(cell) if cell else "nothing"
+        return f"{self.table.place(row)} has {shown} in column {self.name!r}"
+
+    @cached_property
+    def _text(self) -> pa.Array:
+        try:
+            text = pc.fill_null(pc.cast(self.column, pa.large_string()), "")
+        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+            raise ValueError(
+                f"column {self.name!r} holds {self.column.type}, not numbers or labels"
+            ) from None
+        return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
 
     @cached_property
     def _sample(self) -> list[str]:
@@ -195,21 +218,20 @@ class Cells:
                 f"the two-digit years in column {self.name!r} would run from {min(years)} to "
                 f"{max(years)}, since they are taken to lie in {start} to {end}; write them in full"
             )
-        warnings.warn(
+        warn(
             f"the two-digit years in column {self.name!r} were taken to lie in {start} to {end}; "
-            "write them in full if they do not",
-            DataWarning,
-            stacklevel=2,
+            "write them in full if they do not"
         )
 
     def _missing(self, usual: frozenset[str]) -> frozenset[str]:
-        return (usual - self._not_na) | self._na
+        na, not_na = ({clean(x).lower() for x in xs} for xs in (self._args.na, self._args.not_na))
+        return (usual - not_na) | na
 
     def _without(self, usual: frozenset[str]) -> pa.Array:
         spellings = pa.array(self._missing(usual), pa.large_string())
         missing = pc.is_in(pc.utf8_lower(self._text), spellings)
         # A code such as -999 is written -999.0 in a column of fractions.
-        if codes := [word for word in self._na if re.fullmatch(r"-?\d+", word)]:
+        if codes := [word for word in map(clean, self._args.na) if re.fullmatch(r"-?\d+", word)]:
             padded = pc.match_substring_regex(self._text, rf"^({'|'.join(codes)})[.,]0+$")
             missing = pc.or_(missing, padded)
         return pc.if_else(missing, None, self._text) if missing.true_count else self._text

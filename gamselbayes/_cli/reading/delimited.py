@@ -4,38 +4,49 @@ import codecs
 import csv
 import io
 import re
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from gamselbayes._cli.reading.encoding import as_utf8
-from gamselbayes._cli.reading.layout import Header, Row, clean, filled, first_rows, gather
+from gamselbayes._cli.reading.layout import Row, clean, filled, find_header, first_rows, gather
 from gamselbayes._cli.reading.limits import LONGEST_LINE, check_lines, count_breaks
-from gamselbayes._cli.reading.table import FileTable, fold
+from gamselbayes._cli.reading.numbers import NUMBER_LIKE
+from gamselbayes._cli.reading.table import FileTable, fold, quote, warn
 
 # The comma comes last and so loses ties: it also turns up inside numbers and text.
 _DELIMITERS = "\t;|,"
 _DECLARED_DELIMITER = re.compile(rb'"?sep=([^\r\n])"?(?=[\r\n])')
 
 
-def read_delimited(
-    content: bytes, encoding: str | None, delimiter: str | None, header: Header, wanted: str
-) -> FileTable:
-    content = as_utf8(content, encoding).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+def read_delimited(content: bytes, args: Namespace, wanted: str) -> FileTable:
+    content = as_utf8(content, args.encoding).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     check_lines(content)
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+    delimiter = args.delimiter
     if declared := _DECLARED_DELIMITER.match(content):
         delimiter = delimiter or declared[1].decode()
         content = content[declared.end() :]
     delimiter = delimiter or _detect_delimiter(content, wanted)
-    read_below = partial(_read_regular, content, delimiter)
-    has_row_names = partial(_has_row_names, content, delimiter)
-    return gather(_rows(content, delimiter), header, delimiter, read_below, has_row_names)
+    header, sample, body = find_header(_rows(content, delimiter), args, "line")
+    has_header = not (args.no_header or args.names)
+    if named_rows := has_header and _has_row_names(content, delimiter, header, sample):
+        header = Row(header.place, ["", *header.cells])
+    _refuse_short_units(header, sample)
+    table = gather(header, body, "line", _read_regular(content, delimiter, header))
+    if named_rows:
+        warn(
+            "left out the first field of each row, taking it for a row name as R writes it, "
+            "since the header has one field fewer"
+        )
+        del table.names[0], table.columns[0]
+    return replace(table, delimiter=delimiter)
 
 
 def _detect_delimiter(content: bytes, wanted: str) -> str:
@@ -84,10 +95,22 @@ def _has_row_names(content: bytes, delimiter: str, header: Row, sample: list[Row
     return delimiter in " \t" and not any(re.match(r"\W*\d", name) for name in names)
 
 
-def _read_regular(content: bytes, delimiter: str, header: Row) -> list[pa.Array] | None:
+def _refuse_short_units(header: Row, sample: list[Row]) -> None:
+    """Between spaces, a row of units has no field for the columns that have no unit."""
+    if len(sample) < 2 or not any(map(clean, header.cells[len(sample[0].cells) :])):
+        return
+    first, second = (any(NUMBER_LIKE.fullmatch(clean(x)) for x in row.cells) for row in sample[:2])
+    if second and not first:
+        raise ValueError(
+            f"line {sample[0].place} ({quote(' '.join(sample[0].cells).strip())}) is short and "
+            "holds no numbers, like a row of units below the header; delete it"
+        )
+
+
+def _read_regular(content: bytes, delimiter: str, header: Row) -> list[pa.Array]:
     """Read the lines below `header` with Arrow, which is many times faster than `_rows`.
 
-    Return None unless each line is one row of the right width: Arrow cannot say where a file goes
+    Return none unless each line is one row of the right width: Arrow cannot say where a file goes
     wrong, and knows nothing of spaces before quotes.
     """
     content = content.rstrip(b"\r\n")
@@ -98,7 +121,7 @@ def _read_regular(content: bytes, delimiter: str, header: Row) -> list[pa.Array]
             re.search(re.escape(delimiter.encode()) + b' +"', content)
         )
     if padded or content.count(b'"') % 2 or re.search(r"[\r\n]", "".join(header.cells)):
-        return None
+        return []
     names = [str(position) for position in range(len(header.cells))]
     try:
         table = arrow_csv.read_csv(
@@ -115,9 +138,9 @@ def _read_regular(content: bytes, delimiter: str, header: Row) -> list[pa.Array]
     except MemoryError:
         raise
     except (pa.ArrowException, ValueError):
-        return None
+        return []
     if header.place + table.num_rows != count_breaks(content) + 1:
-        return None
+        return []
     return [column.combine_chunks() for column in table.columns]
 
 

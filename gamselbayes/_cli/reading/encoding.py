@@ -2,10 +2,9 @@
 
 import codecs
 import re
-import warnings
 from contextlib import suppress
 
-from gamselbayes._cli.reading.table import quote
+from gamselbayes._cli.reading.table import quote, warn
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -57,10 +56,9 @@ def _from_code_page(content: bytes, position: int) -> bytes:
         with suppress(UnicodeDecodeError):
             text = content.decode("cp1252")
             excerpt = text[position - min(len(lines[-1]) - 1, 10) : position + 10].splitlines()[0]
-            warnings.warn(
+            warn(
                 f"{problem}, so the file was read as Windows-1252: {quote(excerpt)}; "
-                "give --encoding if that is wrong",
-                stacklevel=2,
+                "give --encoding if that is wrong"
             )
             return text.encode()
     raise ValueError(

@@ -6,12 +6,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from gamselbayes._cli.reading.delimited import read_delimited
-from gamselbayes._cli.reading.layout import Header
 from gamselbayes._cli.reading.packed import ZIP, unpack
-from gamselbayes._cli.reading.table import FileTable
+from gamselbayes._cli.reading.table import FileTable, warn
 from gamselbayes._cli.reading.typed import read_feather, read_parquet
 from gamselbayes._cli.reading.workbook import read_workbook
 
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 # How the files start that are sound, but in a format that is not read.
 _UNREAD = {
@@ -29,18 +29,26 @@ _UNREAD = {
 
 def read_table(args: Namespace, wanted: str) -> FileTable:
     """Read `args.file`. The name of one column, `wanted`, helps to find the sheet and delimiter."""
-    content = sys.stdin.buffer.read() if args.file == "-" else Path(args.file).read_bytes()
-    content = unpack(content, args.max_unpacked)
-    header = Header(args.header_row, absent=args.no_header or bool(args.names), names=args.names)
+    read = sys.stdin.buffer.read if args.file == "-" else Path(args.file).read_bytes
+    table = _from_source(unpack(read(), args.max_unpacked), args, wanted)
+    if not table.places:
+        raise ValueError("the file has no data rows")
+    last_row = () if table.typed else (column[-1].as_py() for column in table.columns)
+    if _TOTAL.fullmatch(label := next(filter(None, last_row), "")):
+        warn(f"{table.place(-1)} starts with {label!r}; delete it if it sums up the others")
+    return table
+
+
+def _from_source(content: bytes, args: Namespace, wanted: str) -> FileTable:
     if content.startswith(ZIP):
-        return read_workbook(content, args.sheet, header, args.decimal, wanted, args.max_unpacked)
+        return read_workbook(content, args, wanted)
     _refuse_other_formats(content)
     if args.sheet is not None:
         raise ValueError("--sheet is for xlsx workbooks, and the file is not one")
     is_parquet = content.startswith(b"PAR1\x15") or content.endswith(b"\0PAR1")
     if not is_parquet and not content.startswith(b"ARROW1\0"):
-        return read_delimited(content, args.encoding, args.delimiter, header, wanted)
-    if header.absent:
+        return read_delimited(content, args, wanted)
+    if args.no_header or args.names:
         raise ValueError("the file names its own columns; omit --no-header and --names")
     return (read_parquet if is_parquet else read_feather)(content, args.max_unpacked)
 

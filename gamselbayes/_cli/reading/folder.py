@@ -1,7 +1,6 @@
 """Open a folder of Parquet files as a Dask DataFrame, whose pieces are read on demand."""
 
 import re
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,69 +11,52 @@ from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+from pyarrow import dataset
 
-from gamselbayes._cli.reading.columns import (
-    Choice,
-    choose_columns,
-    retyped,
-    warn_of_leading_zero,
-    warn_of_lost_levels,
-)
+from gamselbayes._cli.reading.columns import Target, convert, has_leading_zero
 from gamselbayes._cli.reading.damage import blamed_on
 from gamselbayes._cli.reading.limits import BYTES_A_CELL, check_unpacked, check_width
-from gamselbayes._cli.reading.numbers import zero_padded
-from gamselbayes._cli.reading.table import FileTable
+from gamselbayes._cli.reading.table import warn
+from gamselbayes._cli.reading.to_fit import Choice, choose_columns
 from gamselbayes._cli.reading.typed import as_table
 from gamselbayes._tables.table import listing
 from gamselbayes._utils.optional import require
-from gamselbayes._utils.warnings import DataWarning
 
 _PIECE_BYTES = 2**26
 _SUFFIXES = (".parquet", ".parq", ".pq")
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
-def open_folder(args: Namespace) -> tuple[FileTable, Any, Choice]:
-    """Return the columns without their rows, the frame to fit, and its columns' roles."""
+def open_folder(args: Namespace) -> tuple[Any, Choice]:
+    """Return the frame to fit, and what its columns are for."""
     dd = require("dask.dataframe", "dask")
     if args.sheet is not None or args.no_header or args.names:
         raise ValueError(
             "Parquet files name their own columns; omit --sheet, --no-header and --names"
         )
-    files, schema, padded = _open_files(Path(args.file))
+    files, schema, keys = _open_files(Path(args.file))
     check_width(len(schema))
     header = as_table(schema.empty_table(), "the folder")
-    choice = choose_columns(header, args)
-    settled = {*choice.categorical, *choice.numeric, *choice.groups}
-    for name in [name for name in choice.names if name in padded and name not in settled]:
-        warn_of_leading_zero(name, padded[name])
-        choice.categorical.add(name)
+    targets = (choice := choose_columns(header, args)).targets
     own = {file.path: _columns(file) for file in files}
-    for name in choice.names:
-        if name not in choice.categorical | choice.numeric:
-            warn_of_lost_levels(header, name)
+    for name, target in targets.items():
+        is_open = name in keys and target.kind in ("any", "response")
+        if is_open and has_leading_zero(name, keys[name]):
+            targets[name] = Target("category")
         if lacking := [path for path, names in own.items() if name not in names]:
             raise ValueError(
                 f"column {name!r} is not in {listing(lacking, 3)}; give it to --exclude"
             )
-    pieces = [
-        piece for file in files for piece in _pieces(file, len(choice.names), args.max_unpacked)
-    ]
+    pieces = [piece for file in files for piece in _pieces(file, len(targets), args.max_unpacked)]
     if not pieces:
         raise ValueError("the folder's files have no data rows")
-    meta = _as_frame({name: header.column(name) for name in choice.names})
-    frame = dd.from_map(
-        partial(_read, schema, choice, args), pieces, meta=meta, enforce_metadata=False
-    )
-    return header, frame, choice
+    meta = _as_frame({name: header.column(name) for name in targets})
+    read = partial(_read, schema, targets, args)
+    return dd.from_map(read, pieces, meta=meta, enforce_metadata=False), choice
 
 
-def _open_files(folder: Path) -> tuple[list[Any], pa.Schema, dict[str, str]]:
-    """Names such as `year=2024` in the paths become columns.
-
-    Also return, for those whose whole numbers have leading zeros, one such value.
-    """
-    dataset = require("pyarrow.dataset", "cli")
+def _open_files(folder: Path) -> tuple[list[Any], pa.Schema, dict[str, pa.Array]]:
+    """Keys in the paths, such as `year=2024`, become columns. Also return the text of those."""
     paths = _parquet_paths(folder)
     with blamed_on(f"the Parquet file {paths[0]}"):
         first = dataset.dataset(paths[0].absolute()).schema
@@ -88,7 +70,6 @@ def _open_files(folder: Path) -> tuple[list[Any], pa.Schema, dict[str, str]]:
             partitioning=dataset.partitioning(types, flavor="hive") if keys else None,
             partition_base_dir=folder.absolute().as_posix(),
         )
-    padded = {name: code for name, texts in keys.items() if (code := zero_padded(texts))}
     files = list(found.get_fragments())
     schema = found.schema
     for file in files:
@@ -101,7 +82,7 @@ def _open_files(folder: Path) -> tuple[list[Any], pa.Schema, dict[str, str]]:
                 f"{file.path} does not match the files before it ({error}); save all of them with "
                 "the same types"
             ) from None
-    return files, schema, padded
+    return files, schema, keys
 
 
 def _keys(folder: Path, paths: list[Path]) -> dict[str, pa.Array]:
@@ -148,7 +129,7 @@ def _parquet_paths(folder: Path) -> list[Path]:
         )
     if others:
         names = listing([str(path.relative_to(folder)) for path in others])
-        warnings.warn(f"left out files that are not Parquet: {names}", DataWarning, stacklevel=2)
+        warn(f"left out files that are not Parquet: {names}")
     return paths
 
 
@@ -159,8 +140,7 @@ def _natural_order(path: Path) -> list[Any]:
 
 
 def _columns(file: Any) -> set[str]:
-    keys = require("pyarrow.dataset", "cli").get_partition_keys(file.partition_expression)
-    return {*file.physical_schema.names, *keys}
+    return {*file.physical_schema.names, *dataset.get_partition_keys(file.partition_expression)}
 
 
 def _pieces(file: Any, n_columns: int, most_gib: float) -> Iterator[tuple[Any, int]]:
@@ -176,14 +156,15 @@ def _pieces(file: Any, n_columns: int, most_gib: float) -> Iterator[tuple[Any, i
             ids, n_bytes, start = [], 0, end
 
 
-def _read(schema: pa.Schema, choice: Choice, args: Namespace, piece: tuple[Any, int]) -> Any:
+def _read(schema: pa.Schema, targets: dict[str, Target], args: Namespace, piece: Any) -> Any:
     fragment, start = piece
     file = f"the Parquet file {fragment.path}"
     with blamed_on(file):
-        rows = fragment.to_table(schema, columns=choice.names, use_threads=False)
+        rows = fragment.to_table(schema, columns=list(targets), use_threads=False)
     places = range(start + 1, start + 1 + len(rows))
-    table = replace(as_table(rows, file), places=places, unit=f"in {fragment.path}, row")
-    return _as_frame({name: retyped(table, name, choice, args) for name in choice.names})
+    unit = f"in {fragment.path}, row"
+    table = replace(as_table(rows, file), places=places, unit=unit, is_piece=True)
+    return _as_frame(convert(table, targets, args))
 
 
 def _as_frame(columns: dict[str, Any]) -> Any:

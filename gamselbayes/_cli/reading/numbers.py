@@ -64,7 +64,7 @@ def parse_numbers(cells: pa.Array, decimal: str) -> pa.Array:
 def decimal_mark(table: FileTable, columns: Iterable[tuple[str, pa.Array]]) -> str:
     """Return the one decimal mark that these columns of numbers agree on."""
     evidence: dict[str, str] = {}
-    doubts: dict[str, str] = {}
+    unclear: dict[str, str] = {}
     for name, cells in columns:
         for mark in ".,":
             if mark in evidence or not (marked := pc.match_substring(cells, mark)).true_count:
@@ -73,7 +73,7 @@ def decimal_mark(table: FileTable, columns: Iterable[tuple[str, pa.Array]]) -> s
             fraction = pc.and_(marked, pc.match_substring_regex(cells, _pattern(mark)))
             for notes, flags in (
                 (evidence, pc.and_not(fraction, ambiguous)),
-                (doubts, pc.and_(marked, ambiguous)),
+                (unclear, pc.and_(marked, ambiguous)),
             ):
                 if (row := first(flags)) is not None:
                     where = f"{table.place(row)}, column {name!r}"
@@ -85,6 +85,6 @@ def decimal_mark(table: FileTable, columns: Iterable[tuple[str, pa.Array]]) -> s
     if evidence:
         return next(iter(evidence))
     # Semicolons are the sign of a country in which 1.234 is a whole number.
-    if doubt := doubts.get(",") or (table.delimiter == ";" and doubts.get(".")):
-        raise ValueError(f"{doubt} could be a fraction or thousands; {remedy}")
+    if cell := unclear.get(",") or (table.delimiter == ";" and unclear.get(".")):
+        raise ValueError(f"{cell} could be a fraction or thousands; {remedy}")
     return "."

@@ -1,6 +1,7 @@
 """A file's columns before they are interpreted, and how a name finds one of them."""
 
 import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from gamselbayes._tables.table import suggest
+from gamselbayes._tables.table import check_unique, suggest
+from gamselbayes._utils.warnings import DataWarning
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class FileTable:
     unit: str = "row"  # what `places` counts
     typed: bool = False
     delimiter: str | None = None
-    categorical: frozenset[str] = frozenset()  # in the pandas frame that was saved
+    lost_categories: frozenset[str] = frozenset()  # of pandas, saved as plain values
+    is_piece: bool = False  # of a folder, whose pieces must all come out alike
 
     def place(self, row: int) -> str:
         return f"{self.unit} {self.places[row]}"
@@ -37,6 +40,11 @@ class FileTable:
         """Find each name once, taking `a,b` as two names unless one column is so called."""
         parts = (part for name in names for part in ([name] if self.has(name) else name.split(",")))
         return list(dict.fromkeys(self.find(part) for part in parts if part.strip()))
+
+    def find_groups(self, names: Iterable[str] | None) -> list[str]:
+        found = [name for given in names or () for name in self.find_all([given])]
+        check_unique(found, "names in --groups", "list each once")
+        return found
 
     def column(self, name: str) -> pa.Array:
         return self.columns[self._position(name)]
@@ -69,3 +77,7 @@ def fold(name: str) -> str:
 def quote(text: str) -> str:
     """Return `text` fit for a one-line message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)

@@ -26,7 +26,7 @@ def read_parquet(content: bytes, most_gib: float) -> FileTable:
         table = source.read(use_threads=False)
     if table.num_rows != about.num_rows:
         raise ValueError("the Parquet file is damaged: some of its rows are missing")
-    return _with_rows(as_table(table, "the Parquet file"))
+    return as_table(table, "the Parquet file")
 
 
 def read_feather(content: bytes, most_gib: float) -> FileTable:
@@ -40,7 +40,7 @@ def read_feather(content: bytes, most_gib: float) -> FileTable:
             batches.append(source.get_batch(index))
             batches[-1].validate(full=True)
         check_unpacked(n_bytes := n_bytes + batches[-1].get_total_buffer_size(), most_gib)
-    return _with_rows(as_table(pa.Table.from_batches(batches, source.schema), "the Feather file"))
+    return as_table(pa.Table.from_batches(batches, source.schema), "the Feather file")
 
 
 def as_table(table: pa.Table, file: str) -> FileTable:
@@ -48,16 +48,9 @@ def as_table(table: pa.Table, file: str) -> FileTable:
         table.validate(full=True)
         names = ["" if _PANDAS_INDEX.fullmatch(name) else name for name in table.column_names]
         columns = [_plain(column) for column in table_columns(table)]
-        categorical = pandas_categoricals(table.schema)
-    return FileTable(
-        names, columns, range(1, table.num_rows + 1), typed=True, categorical=categorical
-    )
-
-
-def _with_rows(table: FileTable) -> FileTable:
-    if not table.places:
-        raise ValueError("the file has no data rows")
-    return table
+        kept = {field.name for field in table.schema if pa.types.is_dictionary(field.type)}
+        lost = pandas_categoricals(table.schema) - kept
+    return FileTable(names, columns, range(1, len(table) + 1), typed=True, lost_categories=lost)
 
 
 def _plain(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

@@ -4,11 +4,12 @@ import io
 import re
 import warnings
 import zipfile
+from argparse import Namespace
 from datetime import timedelta
 from typing import Any
 
 from gamselbayes._cli.reading.damage import blamed_on
-from gamselbayes._cli.reading.layout import Header, Row, clean, gather, split_header
+from gamselbayes._cli.reading.layout import Row, clean, find_header, gather, split_header
 from gamselbayes._cli.reading.limits import BYTES_A_CELL, check_unpacked
 from gamselbayes._cli.reading.numbers import AMBIGUOUS
 from gamselbayes._cli.reading.table import FileTable, fold
@@ -16,15 +17,8 @@ from gamselbayes._tables.table import listing
 from gamselbayes._utils.optional import require
 
 
-def read_workbook(
-    content: bytes,
-    sheet: str | None,
-    header: Header,
-    decimal: str | None,
-    wanted: str,
-    most_gib: float,
-) -> FileTable:
-    """Read `sheet`, or else the only one that has a column named `wanted`."""
+def read_workbook(content: bytes, args: Namespace, wanted: str) -> FileTable:
+    """Read --sheet, or else the only one that has a column named `wanted`."""
     openpyxl = require("openpyxl", "cli")
     with blamed_on("the workbook"):
         is_strict = _is_strict(content)
@@ -36,19 +30,20 @@ def read_workbook(
     with blamed_on("the workbook"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         titles = [page.title for page in book.worksheets]
-        sheets = {title: _rows(book[title], decimal) for title in _named(titles, sheet)}
+        sheets = {title: _rows(book[title], args.decimal) for title in _named(titles, args.sheet)}
     for rows in sheets.values():
-        _make_rectangular(rows, most_gib)
+        _make_rectangular(rows, args.max_unpacked)
 
     if not titles:
         raise ValueError("the workbook is damaged, or has no sheet with cells")
     if not sheets:
-        raise ValueError(f"the workbook has no sheet {sheet!r}; it has {listing(titles)}")
+        raise ValueError(f"the workbook has no sheet {args.sheet!r}; it has {listing(titles)}")
     filled = [title for title, rows in sheets.items() if rows] or list(sheets)[:1]
-    fitting = [title for title in filled if _has(sheets[title], header, wanted)] or filled
+    fitting = [title for title in filled if _has(sheets[title], args, wanted)] or filled
     if len(fitting) > 1:
         raise ValueError(f"the data could be on {listing(fitting)}; choose with --sheet")
-    return gather(sheets[fitting[0]], header)
+    header, _, body = find_header(sheets[fitting[0]], args, "row")
+    return gather(header, body, "row")
 
 
 def _is_strict(content: bytes) -> bool:
@@ -64,8 +59,8 @@ def _named(titles: list[str], sheet: str | None) -> list[str]:
     return by_name or [title for i, title in enumerate(titles, 1) if str(i) == sheet]
 
 
-def _has(rows: list[Row], header: Header, name: str) -> bool:
-    leading, _ = split_header(rows, header)
+def _has(rows: list[Row], args: Namespace, name: str) -> bool:
+    leading, _ = split_header(rows, args)
     return bool(leading) and fold(name) in (fold(clean(cell)) for cell in leading[-1].cells)
 
 
