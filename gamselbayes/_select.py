@@ -9,7 +9,6 @@ from gamselbayes._dask import holds_dask
 from gamselbayes._data.training import Training, read_training
 from gamselbayes._fit import Fit
 from gamselbayes._results.checks import concerns
-from gamselbayes._results.extrapolation.region import find_region
 from gamselbayes._results.model import Model
 from gamselbayes._search.fitting import fit_model
 from gamselbayes._search.wanted_pairs import wanted_pairs
@@ -165,7 +164,7 @@ def select(
             replace(spec, options=replace(spec.options, progress=report)), data, pairs
         )
     with single_blas_thread():
-        model = Model(spec, schema, fitted.design, fitted.posterior, find_region(fitted))
+        model = Model.of(spec, schema, fitted)
         found = [*concerns.of_design(model), *concerns.of_run(model)]
         found += concerns.of_approximation(fitted)
         faults, findings = concerns.of_model(model, fitted, spec.bases, spec.checks)

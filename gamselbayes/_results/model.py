@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from gamselbayes._data.schema import Schema
-from gamselbayes._engines.posterior import Posterior
+from gamselbayes._engines.posterior import Posterior, SampledPosterior
 from gamselbayes._families import Family, Scalars
 from gamselbayes._results.extrapolation.cautious import Cautious, Extended, below_ceiling
-from gamselbayes._results.extrapolation.region import Region
+from gamselbayes._results.extrapolation.region import Region, find_region
 from gamselbayes._results.extrapolation.version_2 import FixedSlopes, Tails
-from gamselbayes._results.selection import Inclusion, find_borders
+from gamselbayes._results.information import Information, find_information
+from gamselbayes._results.selection import Inclusion, SharedEffect, find_borders, find_shared
+from gamselbayes._search.view import Fitted
 from gamselbayes._spec.priors import Prior
 from gamselbayes._spec.specification import Specification
 from gamselbayes._tables.series import Label
@@ -35,9 +37,18 @@ class Model:
     design: Design
     posterior: Posterior
     region: Region = field(default_factory=Region)
+    information: Information | None = None  # of a sampled fit with collinear predictors
     tails: Tails | None = None  # of a fit that release 0.2.0 saved
     checks: dict[str, Check] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, spec: Specification, schema: Schema, fitted: Fitted) -> "Model":
+        """Take from the rows what later questions will need."""
+        region, information = find_region(fitted), None
+        if (region.collinear or region.copies) and isinstance(fitted.posterior, SampledPosterior):
+            information = find_information(fitted)
+        return cls(spec, schema, fitted.design, fitted.posterior, region, information)
 
     @property
     def family(self) -> Family:
@@ -51,7 +62,9 @@ class Model:
         return replace(self, spec=replace(self.spec, **changes))
 
     def restricted(self, posterior: Posterior, note: str) -> "Model":
-        return replace(self, posterior=posterior, tails=None, notes=(*self.notes, note))
+        return replace(
+            self, posterior=posterior, information=None, tails=None, notes=(*self.notes, note)
+        )
 
     @property
     def names(self) -> list[str]:
@@ -71,11 +84,21 @@ class Model:
 
     @cached_property
     def selected(self) -> list[set[Kind]]:
-        """For each term, its blocks that lie above their borders."""
-        return [
+        """For each term, its blocks that lie above their borders, or that stand for its copies'."""
+        found = [
             {kind for kind, p in own.items() if p > self.borders[kind.is_smooth]}
             for own in self.probabilities
         ]
+        for shared in () if self.spec.traits.is_published else self.shared_effects:
+            found[shared.likeliest].add(shared.kind)
+        return found
+
+    @cached_property
+    def shared_effects(self) -> list[SharedEffect]:
+        copies = [
+            list(dict(each)) for each in self.region.copies if self.spec.traits.has_indicators
+        ]
+        return find_shared(copies, self.design, self.posterior, self.probabilities, self.borders)
 
     @cached_property
     def term_types(self) -> list[str]:
@@ -128,8 +151,8 @@ class Model:
         """Prepare rows for all the terms, or for some. Only their total has a ceiling."""
         if self.spec.extrapolation == "plain":
             return Extended(list(columns), [], [])
-        rule, numeric = self.cautious_rule, self.design.numeric
-        extended = rule.extend(columns, numeric if terms is None else numeric.keys() & terms)
+        rule = self.cautious_rule
+        extended = rule.extend(columns, range(len(self.design.terms)) if terms is None else terms)
         if self.region.ceiling is None or terms is not None:
             return extended
         return below_ceiling(extended, rule.overshoot(extended), self.posterior)

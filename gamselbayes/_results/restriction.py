@@ -11,15 +11,13 @@ import numpy as np
 from scipy.linalg import cholesky, qr, solve_triangular
 
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
+from gamselbayes._results.information import mean_squares
 from gamselbayes._results.model import Model
-from gamselbayes._terms.base import Kind
-from gamselbayes._terms.design import Design
+from gamselbayes._terms.base import Kind, as_slice
 from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes._utils.typing import Floats, Values
 
 _DRAWS_PER_REGRESSOR = 20
-_LEAST_SHIFT = 0.1  # in sds: a block that has less far to go moves no other
-_N_SWEEPS = 50
 _NEGLIGIBLE = 1e-9  # a probability
 
 
@@ -31,101 +29,97 @@ def selected_alone(model: Model) -> Model:
     kept = np.array([block.kind in kinds[block.term] for block in design.blocks], dtype=bool)
     with single_blas_thread():
         if isinstance(posterior, VariationalPosterior):
-            posterior = _solved_again(posterior, np.append(True, kept))
+            posterior = _solved_again(
+                posterior, np.append(True, kept), model.spec.traits.is_published
+            )
         else:
-            posterior = _moved_draws(design, posterior, kept, not model.spec.traits.has_indicators)
+            posterior = _moved_draws(model, posterior, kept)
     note = "restricted to the selected model, so intervals leave out the doubt about which it is"
     if isinstance(model.spec.threshold, str):  # which would draw new borders among what is left
         model = model.respecified(threshold=1 - min(model.borders))
     return model.restricted(posterior, note)
 
 
-def _moved_draws(
-    design: Design, posterior: SampledPosterior, kept: Values, has_weights: bool
-) -> SampledPosterior:
-    """Few draws, or none, are from just the selected model, so each is moved into it.
-
-    A block's size s is its projection on its mean. The doubtful blocks get new sizes t, and a draw
-    b of the others becomes b + B'(t - s), where B is the regression of b on s over the draws. So a
-    predictor takes over the share of an effect that a dropped rival held.
-    """
-    sample, rng = posterior.coefficient_sample, np.random.default_rng(0)
-    blocks = [block.columns for block in design.blocks]
-    present = np.array([sample[:, each].any(axis=1) for each in blocks]).reshape(-1, len(sample))
+def _moved_draws(model: Model, posterior: SampledPosterior, kept: Values) -> SampledPosterior:
+    """Few draws, or none, are from just the selected model, so each is moved into it."""
+    design, rng = model.design, np.random.default_rng(0)
+    sample = posterior.coefficient_sample
+    present = np.zeros((len(design.blocks), len(sample)), dtype=bool)
+    for marks, block in zip(present, design.blocks, strict=True):
+        marks[:] = sample[:, as_slice(block.columns)].any(axis=1)
     kept = kept & present.any(axis=1)
-    doubtful = np.flatnonzero((present != kept[:, np.newaxis]).any(axis=1))
-    sizes = np.zeros((len(sample), len(blocks)))
-    for k in doubtful:
-        size = sample[:, blocks[k]] @ posterior.mean[blocks[k]]
-        sizes[:, k] = size / (size.std() or np.inf)
-    shifts = sizes.mean(axis=0) * np.where(kept, 1 / present.mean(axis=1).clip(_NEGLIGIBLE) - 1, 1)
-    furthest = np.argsort(-shifts, kind="stable")
-    furthest = furthest[shifts[furthest] > _LEAST_SHIFT][: len(sample) // _DRAWS_PER_REGRESSOR]
-    before = sizes[:, furthest]
-    after = _sizes_within(before, present[furthest], kept[furthest], rng)
-    solver = np.linalg.pinv(before - before.mean(axis=0), 1e-6)
-
-    def moved(draws: Floats) -> Floats:
-        flat = draws.reshape(len(sample), -1)
-        return (flat + (after - before) @ (solver @ flat)).reshape(draws.shape)
-
-    coefficients = moved(sample)
-    for k in doubtful:
-        if not kept[k]:
-            coefficients[:, blocks[k]] = 0.0
-            continue
-        # A draw that lacked the block borrows it from one that had it.
-        donors = np.where(present[k], np.arange(len(sample)), _resample(present[k], rng))
-        if k in furthest:
-            own = sample[:, blocks[k]]
-            slopes = _regress(sizes[present[k], k : k + 1], own[present[k]])
-            own = own[donors] + (after[:, furthest == k] - sizes[donors, k : k + 1]) * slopes
-        else:
-            own = coefficients[:, blocks[k]][donors]
-        coefficients[:, blocks[k]] = own
+    groups = np.empty((len(sample), 0))
+    if posterior.group_effects is not None:
+        groups = posterior.group_effects.reshape(len(sample), -1)
+    draws = _given_zeros(
+        model, np.hstack([sample, groups]), np.append(False, ~kept[design.column_blocks])
+    )
+    for k in np.flatnonzero(kept & ~present.all(axis=1)):
+        _fill_in(draws, as_slice(design.blocks[k].columns), present[k], rng)
+    coefficients, groups = np.split(
+        draws.reshape(*posterior.coefficients.shape[:2], -1), [design.n_columns], axis=-1
+    )
+    is_weight = kept & (not model.spec.traits.has_indicators)
     return replace(
         posterior,
-        inclusion=np.where(kept & has_weights, posterior.inclusion, kept),
-        inclusion_draws=np.where(kept & has_weights, posterior.inclusion_draws, kept),
-        coefficients=coefficients.reshape(posterior.coefficients.shape),
-        group_effects=None if posterior.group_effects is None else moved(posterior.group_effects),
+        inclusion=np.where(is_weight, posterior.inclusion, kept),
+        inclusion_draws=np.where(is_weight, posterior.inclusion_draws, kept),
+        coefficients=np.ascontiguousarray(coefficients),
+        group_effects=np.ascontiguousarray(groups) if groups.size else None,
         models=None,
     )
 
 
-def _sizes_within(sizes: Floats, present: Values, kept: Values, rng: np.random.Generator) -> Floats:
-    """Gibbs sample the kept sizes, with the others at zero.
+def _given_zeros(model: Model, draws: Floats, dropped: Values) -> Floats:
+    """Let the other coefficients b take over what the dropped ones s held: b becomes b - B's.
 
-    A size has the same law given the rest in every model that holds it. That law is taken from the
-    draws which do: a regression on the other sizes, plus one of its residuals.
+    B is the regression of b on s. Among collinear columns the draws cannot tell it well enough, and
+    it is -(H_bb + P)^-1 H_bs, for the information H and the prior's precision P.
     """
-    laws = []
-    for k in np.flatnonzero(kept):
-        others = np.delete(np.arange(len(kept)), k)[: present[k].sum() // _DRAWS_PER_REGRESSOR]
-        slopes = np.zeros(len(kept))
-        slopes[others] = _regress(sizes[present[k]][:, others], sizes[present[k], k])
-        laws.append((k, slopes, sizes[:, k] - sizes @ slopes))
-    new = sizes * kept
-    for _ in range(_N_SWEEPS if len(laws) > 1 else 1):
-        for k, slopes, residuals in laws:
-            new[:, k] = new @ slopes + residuals[_resample(present[k], rng)]
-    return new
+    sample = draws[:, : len(dropped)].copy()
+    squares = mean_squares(model.design, sample, model.schema.n_rows) * dropped
+    if model.information is not None:
+        columns, information = model.information
+        stays, goes = ~dropped[columns], dropped[columns]
+        own = sample[:, columns[stays]]
+        prior = np.diag(np.count_nonzero(own, axis=0) / np.einsum("ij,ij->j", own, own))
+        prior[0] = 0.0
+        precision = information[np.ix_(stays, stays)] + prior
+        slopes = np.linalg.lstsq(precision, information[np.ix_(stays, goes)], rcond=1e-15)[0]
+        draws[:, columns[stays]] += sample[:, columns[goes]] @ slopes.T
+        if not model.design.random and "rho" not in model.posterior.scalars:  # which H leaves out
+            squares[columns] = 0.0
+    count = min(np.count_nonzero(squares), len(sample) // _DRAWS_PER_REGRESSOR)
+    largest = sample[:, np.argsort(-squares, kind="stable")[:count]]
+    draws -= largest @ _regress(largest, draws)
+    draws[:, np.flatnonzero(dropped)] = 0.0
+    return draws
+
+
+def _fill_in(draws: Floats, block: slice, present: Values, rng: np.random.Generator) -> None:
+    """A draw that lacked a block borrows it from one that had it, and the rest makes room."""
+    donors, n_lacking = draws[present], np.count_nonzero(~present)
+    borrowed = np.resize(rng.permutation(donors[:, block]), (n_lacking, block.stop - block.start))
+    leading = slice(len(donors) // _DRAWS_PER_REGRESSOR)
+    change = (borrowed - draws[~present, block])[:, leading]
+    draws[~present] += change @ _regress(donors[:, block][:, leading], donors)
+    draws[~present, block] = borrowed
 
 
 def _regress(x: Floats, y: Floats) -> Floats:
-    return np.linalg.pinv(x - x.mean(axis=0), 1e-6) @ y
+    centred = x - x.mean(axis=0)
+    sds = np.where(centred.any(axis=0), centred.std(axis=0), np.inf)
+    return (np.linalg.pinv(centred / sds, 1e-9) / sds[:, np.newaxis]) @ (y - y.mean(axis=0))
 
 
-def _resample(marked: Values, rng: np.random.Generator) -> Values:
-    """Return a marked position for every position, using each about equally often."""
-    return rng.permutation(np.resize(rng.permutation(np.flatnonzero(marked)), len(marked)))
-
-
-def _solved_again(posterior: VariationalPosterior, kept: Values) -> VariationalPosterior:
+def _solved_again(
+    posterior: VariationalPosterior, kept: Values, is_published: bool
+) -> VariationalPosterior:
     """Each slab was fitted beside the others' means, p m. Let it meet the kept slabs in full.
 
     The joint slab's precision is that of the full model, H, but for the factors sqrt(p p') off its
-    diagonal. The kept means move by the inverse of their H, times the pull that the change brings.
+    diagonal; in the published algorithm they are p p', and p on it. The kept means move by the
+    inverse of their H, times the pull that the change brings.
     """
     columns, blocks = posterior.joint_columns[1:], posterior.column_blocks
     probability, is_in = posterior.block_probability[blocks[columns]], kept[blocks[columns]]
@@ -134,11 +128,12 @@ def _solved_again(posterior: VariationalPosterior, kept: Values) -> VariationalP
         # Ordered so, the triangle's last column is the intercept's regression on the slabs.
         triangle = qr(np.roll(posterior.joint_factor, -1, axis=0).T, mode="r")[0]
         inverse = solve_triangular(triangle[:-1, :-1], np.eye(len(columns)))
-        roots = np.sqrt(probability.clip(_NEGLIGIBLE))
-        centres = (inverse @ triangle[:-1, -1]) / roots**2
+        shares = probability.clip(_NEGLIGIBLE)
+        roots, own = (shares, shares) if is_published else (np.sqrt(shares), 1.0)
+        centres = (inverse @ triangle[:-1, -1]) / shares
         scaled = inverse @ inverse.T
         precision = scaled / np.outer(roots, roots)
-        np.fill_diagonal(precision, np.diagonal(scaled) * (1 + _NEGLIGIBLE))
+        np.fill_diagonal(precision, np.diagonal(scaled) / own * (1 + _NEGLIGIBLE))
         means = posterior.slab_mean[columns]
         between = precision * (blocks[columns, np.newaxis] != blocks[columns])
         pull = between[is_in] @ ((probability - is_in) * means)

@@ -1,5 +1,6 @@
 """From inclusion probabilities to the borders between effect types."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,35 @@ class Inclusion(NamedTuple):
 
     linear: float
     nonlinear: float
+
+
+class SharedEffect(NamedTuple):
+    """A part that one of several copies of a predictor surely has, though none is sure alone."""
+
+    copies: list[int]
+    kind: Kind
+    probability: float  # that at least one has it
+    likeliest: int
+
+
+def find_shared(
+    sets: list[list[int]],
+    design: Design,
+    posterior: Posterior,
+    probabilities: list[dict[Kind, float]],
+    borders: Inclusion,
+) -> list[SharedEffect]:
+    found = []
+    for copies, kind in product(sets, (Kind.SPLINE, Kind.LINEAR)):
+        holders = [j for j in copies if kind in probabilities[j]]
+        border = borders[kind.is_smooth]
+        if holders and all(probabilities[j][kind] <= border for j in holders):
+            columns = [column for j in holders for column in design.terms[j].blocks[kind]]
+            present = posterior.coefficient_sample[:, columns].any(axis=1)
+            if present.mean() > border:
+                likeliest = max(holders, key=lambda j: sum(probabilities[j].values()))
+                found.append(SharedEffect(sorted(copies), kind, float(present.mean()), likeliest))
+    return found
 
 
 def find_borders(spec: Specification, design: Design, posterior: Posterior) -> Inclusion:

@@ -13,13 +13,14 @@ from gamselbayes._data.schema import Schema
 from gamselbayes._families import FAMILIES
 from gamselbayes._results.extrapolation.region import Region
 from gamselbayes._results.extrapolation.version_2 import Tails
+from gamselbayes._results.information import Information
 from gamselbayes._results.model import Check, Model
 from gamselbayes._spec.options import Options
 from gamselbayes._spec.priors import PRIORS
 from gamselbayes._spec.specification import Specification
 from gamselbayes._storage import version_1, version_2
 from gamselbayes._storage.archive import Content, write_archive
-from gamselbayes._storage.integrity import array, expect, number, typed
+from gamselbayes._storage.integrity import array, expect, indices, number, typed
 from gamselbayes._storage.posteriors import read_posterior, write_posterior
 from gamselbayes._storage.terms import read_term, write_term
 from gamselbayes._tables.readings import ColumnKind
@@ -45,6 +46,7 @@ def write(path: str | os.PathLike[str], model: Model) -> None:
         "terms": [write_term(term) for term in model.design.terms],
         "extrapolation": model.spec.extrapolation,
         "region": _write_region(model.region),
+        "information": model.information and model.information._asdict(),
         "tails": model.tails and model.tails._asdict(),
         "posterior": write_posterior(model.posterior),
     }
@@ -69,6 +71,7 @@ def _read(content: Content) -> Model:
         posterior=read_posterior(content["posterior"], design),
         schema=schema,
         region=_read_region(content["region"], design),
+        information=content["information"] and _read_information(content["information"], design),
         tails=content["tails"] and _read_tails(content["tails"], len(design.predictors)),
         checks={
             typed(check, "name", str): Check(typed(check, "passed", bool), str(check["message"]))
@@ -181,6 +184,11 @@ def _read_region(content: Content, design: Design) -> Region:
         content["copies"],
         typed(content, "ceiling", float | None),
     )
+
+
+def _read_information(content: Content, design: Design) -> Information:
+    columns = indices(content, "columns", design.n_columns)
+    return Information(columns, array(content, "matrix", len(columns), len(columns)))
 
 
 def _read_tails(content: Content, n_predictors: int) -> Tails:

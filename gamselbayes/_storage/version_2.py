@@ -9,6 +9,7 @@ def upgrade(content: Content) -> Content:
     tails = content["tails"]
     return content | {
         "extrapolation": "cautious" if tails else "plain",
+        "information": None,
         "region": {
             **dict.fromkeys(("regressors", "collinear", "copies"), ()),
             "weights": np.empty((0, 0)),

@@ -89,6 +89,11 @@ class Design:
         )
 
     @cached_property
+    def column_blocks(self) -> Values:
+        """The place in `blocks` of each column after the intercept."""
+        return np.repeat(np.arange(len(self.blocks)), [len(each.columns) for each in self.blocks])
+
+    @cached_property
     def n_linear(self) -> int:
         """The number of columns before the smooth blocks, the intercept included."""
         return 1 + sum(len(term.linear) for term in self.terms)

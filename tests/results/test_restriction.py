@@ -178,3 +178,40 @@ def test_the_selected_model_agrees_with_its_own_maximum_likelihood(seed, family,
     assert kept.sum() == 6 and chances[kept].min() < 0.9
     np.testing.assert_allclose((found[np.append(True, kept), 0] - exact) / errors, 0, atol=0.3)
     np.testing.assert_allclose(found[np.append(True, kept), 1], errors, rtol=0.15)
+
+
+@pytest.mark.parametrize("prior", ["adaptive", "laplace_zero", "horseshoe", "i_prior"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_selected_lines_that_cancel_fit_as_least_squares_does(seed, prior, tmp_path):
+    rng = np.random.default_rng(seed)
+    level, shape, tilt = rng.uniform(0, 1, (150, 1)), rng.normal(size=150), np.linspace(-1, 1, 8)
+    X = level + 0.01 * np.outer(shape, tilt) + 1e-4 * rng.standard_normal((150, 8))
+    y = rng.normal(20 + 10 * shape)
+    select(X, y, prior=prior, checks=False).save(tmp_path / "fit")
+    alone = gb.load(tmp_path / "fit").selected_only()
+    design = np.c_[np.ones(150), X[:, [kind != "zero" for kind in alone.effect_types.values()]]]
+    exact = design @ np.linalg.lstsq(design, y, rcond=None)[0]
+    assert np.std(alone.predict(X) - exact) < 0.25
+    assert np.median(np.ptp(alone.predict_interval(X), axis=0)) < 1
+
+
+@pytest.mark.parametrize("truth", [lambda x: 3 * x, lambda x: 9 * np.sin(x / 3)])
+def test_an_effect_that_copies_share_is_kept_in_one_of_them(truth):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 20, 500)
+    table = {"celsius": x, "fahrenheit": 1.8 * x + 32, "kelvin": x + 273.15, "a": -x, "b": 2 * x}
+    fit = select(table | {"noise": rng.normal(size=500)}, rng.normal(truth(x)), n_draws=4000)
+    assert np.max(list(fit.inclusion.values())) < 0.5
+    assert sum(kind != "zero" for kind in fit.effect_types.values()) == 1
+    assert "which measure one thing, has a" in fit.summary()
+    assert np.std(fit.selected_only().predict(table | {"noise": 0 * x}) - truth(x)) < 0.25
+
+
+def test_a_published_variational_fit_keeps_its_width_when_nothing_is_dropped():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-2, 2, (500, 2))
+    y = rng.normal(np.cos(2 * X).sum(axis=1), 0.3)
+    fit = select(X, y, prior="laplace_zero", method="mfvb", checks=False)
+    widths = [np.ptp(each.predict_interval(X), axis=0) for each in (fit, fit.selected_only())]
+    assert list(fit.effect_types.values()) == ["nonlinear"] * 2
+    assert np.median(widths[1] / widths[0]) == pytest.approx(1, abs=0.15)

@@ -11,9 +11,12 @@ edge the draw adds
 where fade(d, r) = r tanh(d / r). So a draw's lines cancel beyond the range as they do within it.
 The noise is normal, and its sd is d times the difference between the extreme slopes. Across a wide
 gap in the data it is a Brownian bridge.
+
+A pair's slope depends on the row. It adds fade(d, 2) times its longest chord's, and noise whose sd
+is how far that lies from d times its last slope.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,6 +27,7 @@ from gamselbayes._engines.posterior import Posterior
 from gamselbayes._results import intervals
 from gamselbayes._results.extrapolation.region import Region
 from gamselbayes._terms.design import Design
+from gamselbayes._terms.pairs import Pair
 from gamselbayes._terms.predictors import Numeric
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
@@ -69,9 +73,9 @@ class Cautious:
     region: Region
     _slopes: dict[int, _Slopes] = field(default_factory=dict)  # kept, as every chunk of rows asks
 
-    def extend(self, columns: Sequence[Values], positions: Iterable[int]) -> Extended:
+    def extend(self, columns: Sequence[Values], terms: Collection[int]) -> Extended:
         extended = Extended(list(columns), [], [])
-        for j in positions:
+        for j in filter(self.design.numeric.__contains__, terms):
             predictor = self.design.numeric[j]
             x = predictor.wrap(columns[j])
             if predictor.has_line:
@@ -82,7 +86,30 @@ class Cautious:
             rows, variances = within_gaps(predictor, x)
             if rows.size and (draws := self._slopes_of(j).gap_noise) is not None:
                 extended.noise.append(Product(rows, np.sqrt(variances)[:, np.newaxis], draws))
+        for term in (self.design.terms[k] for k in terms):
+            if isinstance(term, Pair):
+                for side in (0, 1):
+                    self._continue_pair(term, side, term.pick(columns), extended)
         return extended
+
+    def _continue_pair(self, pair: Pair, side: int, values: list[Values], out: Extended) -> None:
+        predictor = self.design.numeric.get(j := pair.inputs[side])
+        if predictor is None or not (predictor.has_line and pair.blocks):
+            return
+        rows, sides, d = beyond_range(predictor, predictor.wrap(values[side]))
+        if not rows.size:
+            return
+        edges, others = np.take(predictor.ends, sides), np.take(predictor.ends, 1 - sides)
+        other = values[1 - side][rows]
+        edge, inner, far = (
+            pair.matrix(*[edges + share * (others - edges), other][:: 1 - 2 * side])
+            for share in (0, 1 / _N_STEPS, 1)
+        )
+        draws, d = self.posterior.coefficient_sample[:, pair.columns].T, d[:, np.newaxis]
+        trend = fade(d, _TREND_REACH) * (edge - far)
+        out.continuations.append(Product(rows, trend, draws))
+        doubt = d * _N_STEPS * (edge - inner) - trend
+        out.noise.append(Product(rows, doubt, draws * normals(draws.shape[1], j)))
 
     def overshoot(self, extended: Extended) -> Floats:
         """Return how far each row lies above the ceiling, not counting what surely goes on."""

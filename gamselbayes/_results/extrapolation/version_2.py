@@ -4,7 +4,7 @@ docs/file-format.md gives its formula. It moves all draws alike, by slopes that 
 model was fitted. The arrays have the names that they have in the file.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,9 +40,9 @@ class FixedSlopes:
     tails: Tails
     ceiling: float | None
 
-    def extend(self, columns: Sequence[Values], positions: Iterable[int]) -> Extended:
+    def extend(self, columns: Sequence[Values], terms: Collection[int]) -> Extended:
         extended, sample = Extended(list(columns), [], []), self.posterior.coefficient_sample
-        for j in positions:
+        for j in filter(self.design.numeric.__contains__, terms):
             predictor = self.design.numeric[j]
             x, (trends, reach, kicks, wander) = predictor.wrap(columns[j]), self._of(j)
             rows, sides, d = beyond_range(predictor, x)

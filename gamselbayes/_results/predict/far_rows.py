@@ -68,6 +68,6 @@ def _overshooting(model: Model, rows: NewRows) -> Values:
     for start in range(0, 0 if model.region.ceiling is None else rows.n_rows, _CHUNK_ROWS):
         some = slice(start, start + _CHUNK_ROWS)
         marked[some] = (
-            rule.overshoot(rule.extend(rows.take(some).columns, model.design.numeric)) > 0
+            rule.overshoot(rule.extend(rows.take(some).columns, range(len(model.design.terms)))) > 0
         )
     return marked
