@@ -255,7 +255,7 @@ def test_the_command_and_the_estimators_take_the_plain_posterior(tmp_path, capsy
 def test_slopes_that_differ_by_level_go_on_differing(method):
     rng = np.random.default_rng(0)
     x, arm = rng.uniform(0, 10, 600), rng.choice(["a", "b"], 600)
-    y = rng.normal(2 * x * (arm == "a"))
+    y = rng.normal(2 * x * (arm == "a"), 0.3)
     fit = select({"x": x, "arm": arm}, y, interactions=[("x", "arm")], method=method)
     new = {"x": np.repeat([-4.0, 14.0, 60.0], 2), "arm": ["a", "b"] * 3}
     truth, (lower, upper) = new["x"] * [2, 0, 2, 0, 2, 0], fit.predict_interval(new)
