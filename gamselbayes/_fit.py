@@ -7,8 +7,8 @@ from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from gamselbayes._dask import in_memory
 from gamselbayes._engines.posterior import SampledPosterior, VariationalPosterior
+from gamselbayes._partitioned import in_memory
 from gamselbayes._results import pools, restriction
 from gamselbayes._results.checks.pictures import Picture
 from gamselbayes._results.model import Check, Model

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gamselbayes._dask import holds_dask
 from gamselbayes._data.training import Training, read_training
 from gamselbayes._fit import Fit
 from gamselbayes._results.checks import concerns
@@ -14,6 +13,7 @@ from gamselbayes._search.fitting import fit_model
 from gamselbayes._search.wanted_pairs import wanted_pairs
 from gamselbayes._spec.priors import Prior
 from gamselbayes._spec.specification import ROLES, specify
+from gamselbayes._tables.table import holds_dask
 from gamselbayes._utils.progress import progress_bar
 from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes._utils.typing import Seed

@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Self
 import narwhals as nw
 import numpy as np
 
-from gamselbayes._dask import holds_dask, in_memory
 from gamselbayes._data.groupings import lists_names
 from gamselbayes._families import FAMILIES
+from gamselbayes._partitioned import in_memory
 from gamselbayes._select import select
 from gamselbayes._spec.priors import Prior
 from gamselbayes._tables.alignment import misaligned
-from gamselbayes._tables.table import is_dask_frame, listing, read_values
+from gamselbayes._tables.table import holds_dask, is_dask_frame, listing, read_values
 from gamselbayes._utils.optional import require
 from gamselbayes._utils.typing import Floats, Seed, Values
 from gamselbayes._utils.warnings import DataWarning

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gamselbayes._data.remote import Distribution, Whole
+from gamselbayes._data.remote import Distribution, RemoteTable
 from gamselbayes._data.timeline import Timeline
 from gamselbayes._families import Family
 from gamselbayes._terms.bases.spline import sort_values
@@ -13,7 +13,7 @@ from gamselbayes._utils.caching import cached_property
 from gamselbayes._utils.typing import Floats, Ints, Values
 
 _MOST_ORDERED, _ORDERED_A_ROW = 2**18, 4
-_MOST_ORDERED_OF_WHOLE = 2**20
+_MOST_ORDERED_OF_REMOTE = 2**20
 _GATHERED_BYTES = range(2**20, 2**25)
 _GATHERED_STRIP_BYTES = 2**19
 _STRIP_ROWS = 2**14
@@ -55,7 +55,7 @@ class Dataset:
     cluster_repeats: Floats | None = None  # of that count, each of which is a cluster of its own
     # For AR(1) errors, the ways to read the rows as series. The first is in use.
     timelines: tuple[Timeline, ...] = ()
-    whole: Whole | None = None  # the table to fit, if these rows are only a random sample of it
+    remote: RemoteTable | None = None  # the table to fit, if these rows are a random sample of it
 
     @property
     def n_rows(self) -> int:
@@ -92,8 +92,8 @@ class Dataset:
 
     @cached_property
     def size(self) -> float:
-        if self.whole is not None:
-            return self.whole.size
+        if self.remote is not None:
+            return self.remote.size
         return self.n_rows if self.counts is None else float(self.counts.sum())
 
     @cached_property
@@ -117,8 +117,8 @@ class Dataset:
     def n_ordered(self) -> int:
         """The length of `ordered`, which is the size if the counts are whole and not huge."""
         n_rows, counts = self.n_rows, self.counts
-        if self.whole is not None:
-            n_rows, counts = min(self.whole.n_rows, _MOST_ORDERED_OF_WHOLE), np.array([self.size])
+        if self.remote is not None:
+            n_rows, counts = min(self.remote.n_rows, _MOST_ORDERED_OF_REMOTE), np.array([self.size])
         most = max(n_rows, _MOST_ORDERED)
         if counts is None or (self.size <= most and are_whole(counts)):
             return round(self.size)
@@ -135,8 +135,8 @@ class Dataset:
         return ends
 
     def distribution(self, j: int) -> Distribution:
-        if self.whole is not None:
-            return self.whole.columns[j]
+        if self.remote is not None:
+            return self.remote.columns[j]
         return Distribution(self.columns[j].values, self.counts)
 
     def ordered(self, title: str, values: Values, counts: Floats | None) -> Floats:
@@ -152,7 +152,7 @@ class Dataset:
     def ordered_response(self) -> Floats:
         """Return that of the response less the offset, for a family in which they share units."""
         response = self.response if self.offset is None else self.response - self.offset
-        own = Distribution(response, self.counts) if self.whole is None else self.whole.response
+        own = Distribution(response, self.counts) if self.remote is None else self.remote.response
         ordered = self.ordered("the response", *own)
         if ordered[0] == ordered[-1]:
             raise ValueError(
@@ -177,7 +177,7 @@ class Dataset:
             clusters=take_rows(self.clusters, index),
             cluster_repeats=take_rows(self.cluster_repeats, index),
             timelines=tuple(timeline.take(index) for timeline in self.timelines),
-            whole=None,
+            remote=None,
         )
 
     def without_empty_groups(self) -> "Dataset":

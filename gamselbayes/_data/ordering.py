@@ -30,7 +30,7 @@ def order_column(data: Dataset, j: int, may_sample: bool) -> Ordered:
     That is only where it can miss nothing: neither a long tail, nor one of few values.
     """
     title = f"column {data.columns[j].name!r}"
-    is_plain = data.whole is None and data.counts is None
+    is_plain = data.remote is None and data.counts is None
     if may_sample and is_plain and data.n_rows >= _FEWEST_SAMPLED_ROWS:
         sample = data.columns[j].values[_sampled_rows(data.n_rows)]
         values = sort_values(title, np.append(sample, data.ends[j]))

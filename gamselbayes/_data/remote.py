@@ -20,7 +20,7 @@ class Distribution(NamedTuple):
     counts: Floats | None
 
 
-class Whole(Protocol):
+class RemoteTable(Protocol):
     n_rows: int
     size: float  # see `Dataset`
     columns: list[Distribution]

@@ -68,7 +68,7 @@ def n_repeats(data: Dataset) -> int | None:
 
 def thinned(data: Dataset, count: int) -> Dataset:
     """Return at most this many rows, in order. Whole frequencies become repeated rows."""
-    if data.whole is not None and (own := data.whole.thinned(count)) is not None:
+    if data.remote is not None and (own := data.remote.thinned(count)) is not None:
         return own
     total = n_repeats(data)
     has_repeats = data.frequencies is not None and total is not None

@@ -11,10 +11,10 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from gamselbayes._dask import holds_dask
 from gamselbayes._data.groupings import lists_names
 from gamselbayes._partitioned.joining import join_indexes
 from gamselbayes._tables.alignment import misaligned
+from gamselbayes._tables.table import holds_dask
 
 
 class Misaligned(Exception):
@@ -69,7 +69,7 @@ def bundle(X: dd.DataFrame, given: dict[str, Any]) -> Bundle:
     return Bundle(_beside(X, columns, arguments.slots), arguments)
 
 
-def spread(table: Bundle) -> tuple[Bundle, list[str]]:
+def distribute(table: Bundle) -> tuple[Bundle, list[str]]:
     """Cut values in memory into the partitions, which takes a pass to count their rows.
 
     Return the notes on their indexes too.
@@ -92,7 +92,7 @@ def spread(table: Bundle) -> tuple[Bundle, list[str]]:
     return table, list(misaligned(X, **local))
 
 
-def unsteady(X: Any, given: dict[str, Any]) -> Iterator[str]:
+def shuffle_warnings(X: Any, given: dict[str, Any]) -> Iterator[str]:
     """Yield a warning for each argument that cannot follow the rows of X through a shuffle."""
     apart = [
         role

@@ -8,10 +8,10 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from gamselbayes._dask import holds_dask
 from gamselbayes._engines import limits
 from gamselbayes._partitioned.arguments import as_declared
 from gamselbayes._partitioned.joining import join, join_indexes
+from gamselbayes._tables.table import holds_dask
 
 _N_COPIES = 2  # the partitions, and the frame that joins them
 _N_PROBED = 3

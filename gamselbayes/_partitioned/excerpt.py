@@ -22,70 +22,70 @@ from gamselbayes._utils.typing import Floats, Values
 N_SAMPLED = 40_000  # more than any pilot of the search for bases takes
 
 
-class Draws(NamedTuple):
-    """The rows with the least tickets are a random sample, however their parts were merged.
+class Priorities(NamedTuple):
+    """The rows with the least keys are a random sample, however their parts were merged.
 
     A row's chance is in proportion to its count, which is known as priority sampling.
     """
 
     positions: Values  # in the table
     counts: Floats
-    tickets: Floats
-    run_tickets: Floats  # which neighbours share
+    keys: Floats
+    run_keys: Floats  # which neighbours share
 
     @classmethod
-    def of(cls, positions: Values, counts: Floats | None, seed: int) -> "Draws":
+    def of(cls, positions: Values, counts: Floats | None, seed: int) -> "Priorities":
         rng, n = np.random.default_rng(seed), len(positions)
         counts = np.ones(n) if counts is None else counts
-        run_tickets = rng.random(n // RUN_LENGTH + 1).repeat(RUN_LENGTH)[:n]
-        return cls(positions, counts, rng.random(n) / counts, run_tickets)
+        run_keys = rng.random(n // RUN_LENGTH + 1).repeat(RUN_LENGTH)[:n]
+        return cls(positions, counts, rng.random(n) / counts, run_keys)
 
     @property
     def sample(self) -> Values:
-        return _least(self.tickets, N_SAMPLED)
+        return _least(self.keys, N_SAMPLED)
 
     @property
     def runs(self) -> Values:
-        return _least(self.run_tickets, N_RUNS * RUN_LENGTH)
+        return _least(self.run_keys, N_RUNS * RUN_LENGTH)
 
     @property
     def least_count(self) -> float:
         """A sampled row stands for this much of the table, or for its own count if that is more."""
-        return 1 / self.tickets[self.sample].max()
+        return 1 / self.keys[self.sample].max()
 
-    def take(self, rows: Values) -> "Draws":
-        return Draws(*(each[rows] for each in self))
+    def take(self, rows: Values) -> "Priorities":
+        return Priorities(*(each[rows] for each in self))
 
 
 class Excerpt(NamedTuple):
     rows: pd.DataFrame  # in the table's order
-    draws: Draws
+    priorities: Priorities
 
     @classmethod
     def of(
-        cls, layout: Layout, part: pd.DataFrame, kept: dict[int, Series], draws: Draws
+        cls, layout: Layout, part: pd.DataFrame, kept: dict[int, Series], priorities: Priorities
     ) -> "Excerpt":
-        """`kept` and `draws` are of those rows of the partition that the fit uses."""
-        draws = draws.take(_choose(layout, kept, draws))
-        return cls(layout.take(part, draws.positions), draws)
+        """`kept` and `priorities` are of those rows of the partition that the fit uses."""
+        priorities = priorities.take(_choose(layout, kept, priorities))
+        return cls(layout.take(part, priorities.positions), priorities)
 
     @classmethod
     def merge(cls, layout: Layout, parts: Sequence["Excerpt"], starts: Sequence[int]) -> "Excerpt":
         moved = (
-            part.draws._replace(positions=start + part.draws.positions)
+            part.priorities._replace(positions=start + part.priorities.positions)
             for part, start in zip(parts, starts, strict=True)
         )
-        draws = Draws(*map(np.concatenate, zip(*moved, strict=True)))
+        priorities = Priorities(*map(np.concatenate, zip(*moved, strict=True)))
         joined = join([part.rows for part in parts])
         if len(joined) <= N_SAMPLED:
-            return cls(joined, draws)
-        rows = _choose(layout, layout.read(joined), draws)
-        return cls(layout.take(joined, rows), draws.take(rows))
+            return cls(joined, priorities)
+        rows = _choose(layout, layout.read(joined), priorities)
+        return cls(layout.take(joined, rows), priorities.take(rows))
 
 
-def _choose(layout: Layout, columns: dict[int, Series], draws: Draws) -> Values:
-    chosen = np.zeros(len(draws.positions), dtype=bool)
-    chosen[draws.sample] = chosen[draws.runs] = True
+def _choose(layout: Layout, columns: dict[int, Series], priorities: Priorities) -> Values:
+    chosen = np.zeros(len(priorities.positions), dtype=bool)
+    chosen[priorities.sample] = chosen[priorities.runs] = True
     if not chosen.all():
         chosen[extreme_rows(columns[layout.roles["y"]].values)] = True
         for j, series in columns.items():
@@ -94,11 +94,11 @@ def _choose(layout: Layout, columns: dict[int, Series], draws: Draws) -> Values:
     return np.flatnonzero(chosen)
 
 
-def _least(tickets: Floats, count: int) -> Values:
+def _least(keys: Floats, count: int) -> Values:
     """Return positions, in order. Ties are all in or all out."""
-    if len(tickets) <= count:
-        return np.arange(len(tickets))
-    return np.flatnonzero(tickets < np.partition(tickets, count)[count])
+    if len(keys) <= count:
+        return np.arange(len(keys))
+    return np.flatnonzero(keys < np.partition(keys, count)[count])
 
 
 def _examples(series: Series, is_group: bool) -> Iterator[Values]:

@@ -12,17 +12,17 @@ from dask.delayed import Delayed
 from gamselbayes._utils.threads import single_blas_thread
 
 Plan = TypeVar("Plan")
-Summary = TypeVar("Summary")
+Result = TypeVar("Result")
 
 _FAN_IN = 4
 
 
 def reduce_partitions(
     frame: Any,
-    summarise: Callable[[Plan, pd.DataFrame, int], Summary],
-    merge: Callable[[Plan, Sequence[Summary]], Summary],
+    summarise: Callable[[Plan, pd.DataFrame, int], Result],
+    merge: Callable[[Plan, Sequence[Result]], Result],
     plan: Plan,
-) -> Summary:
+) -> Result:
     """Summarise each partition, given its number, and merge neighbours until one is left.
 
     The tree depends on the number of partitions alone, so no scheduler can change the rounding.
@@ -44,8 +44,8 @@ def reduce_partitions(
 
 
 def _summarise(
-    summarise: Callable[..., Summary], part: Any, plan: Any, partition_info: dict[str, Any]
-) -> Summary:
+    summarise: Callable[..., Result], part: Any, plan: Any, partition_info: dict[str, Any]
+) -> Result:
     number = partition_info["number"]
     try:
         with single_blas_thread():

@@ -49,7 +49,7 @@ class Numbers(NamedTuple):
         return merged._replace(n_missing=sum(part.n_missing for part in parts), are_bins=are_bins)
 
     def distribution(self) -> Distribution:
-        values, counts = _spread(*self[:2]) if self.are_bins else self[:2]
+        values, counts = _expand_bins(*self[:2]) if self.are_bins else self[:2]
         if not self.n_missing:
             return Distribution(values, counts)
         return Distribution(np.append(values, np.nan), np.append(counts, self.n_missing))
@@ -75,20 +75,20 @@ class Labels(NamedTuple):
         return cls(counts)
 
 
-class Variety(NamedTuple):
+class Cardinality(NamedTuple):
     """How many labels a column has, told from how densely their least hashes lie."""
 
     hashes: Values
     n_present: int
 
     @classmethod
-    def of(cls, series: Series) -> "Variety":
+    def of(cls, series: Series) -> "Cardinality":
         codes, labels = series.coded()
         hashes = pd.util.hash_array(np.array([*map(str, labels)], object), categorize=False)
         return cls(np.unique(hashes)[: MOST_LEVELS + 1].copy(), int(np.count_nonzero(codes >= 0)))
 
     @classmethod
-    def merge(cls, parts: Sequence["Variety"]) -> "Variety":
+    def merge(cls, parts: Sequence["Cardinality"]) -> "Cardinality":
         hashes = np.unique(np.concatenate([part.hashes for part in parts]))
         return cls(hashes[: MOST_LEVELS + 1].copy(), sum(part.n_present for part in parts))
 
@@ -115,7 +115,7 @@ def _compress(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     return values[np.where(means - values[below] < values[above] - means, below, above)], totals
 
 
-def _spread(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
+def _expand_bins(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """Give each bin distinct values by its share of the rows, since knots are placed among those.
 
     They keep to the narrower of its gaps. The extremes, and ties larger than bins, stay whole.

@@ -1,4 +1,4 @@
-"""A surveyed table in the form that the design, the engines and the checks ask for."""
+"""A summarised table in the form that the design, the engines and the checks ask for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from gamselbayes._partitioned.fetching import fetch_rows
 from gamselbayes._partitioned.joining import join
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.products import Reader, cross_products
-from gamselbayes._partitioned.survey import Survey
+from gamselbayes._partitioned.summary import Summary
 from gamselbayes._tables.periods import places_in_cycle
 from gamselbayes._tables.readings import ColumnKind
 from gamselbayes._tables.series import Label, from_objects, label_text
@@ -29,62 +29,70 @@ from gamselbayes._utils.typing import Floats, Values
 
 @dataclass(frozen=True)
 class Source:
-    """A table and what its survey found."""
+    """A table and what its summary found."""
 
     table: Bundle
     layout: Layout
-    survey: Survey
+    summary: Summary
     read: Callable[[pd.DataFrame], Training]  # rows that include the excerpt's
     has_spare_pass: bool
 
 
 def as_sample(source: Source, excerpt: Dataset, schema: Schema) -> Dataset:
-    """Return the random sample within the survey's excerpt."""
-    draws, whole = source.survey.excerpt.draws, PartitionedTable(source, excerpt, schema)
+    """Return the random sample within the summary's excerpt."""
+    priorities, remote = (
+        source.summary.excerpt.priorities,
+        PartitionedTable(source, excerpt, schema),
+    )
     frequencies = None
     if excerpt.frequencies is not None:  # which have mostly been spent on the rows' chances
-        repeats = np.maximum(np.rint(draws.counts[draws.sample] / draws.least_count), 1.0)
-        frequencies = repeats * min(whole.size / repeats.sum(), 1.0)
-    return replace(excerpt.take(draws.sample), frequencies=frequencies, whole=whole)
+        repeats = np.maximum(
+            np.rint(priorities.counts[priorities.sample] / priorities.least_count), 1.0
+        )
+        frequencies = repeats * min(remote.size / repeats.sum(), 1.0)
+    return replace(excerpt.take(priorities.sample), frequencies=frequencies, remote=remote)
 
 
 class PartitionedTable:
-    """See `Whole`."""
+    """See `RemoteTable`."""
 
     def __init__(self, source: Source, excerpt: Dataset, schema: Schema) -> None:
-        self._source, layout, survey = source, source.layout, source.survey
-        keeps_all = schema.n_rows == survey.rows.n_rows
+        self._source, layout, summary = source, source.layout, source.summary
+        keeps_all = schema.n_rows == summary.rows.n_rows
         self._reader = Reader(
-            source.table.arguments, layout, schema, excerpt.family, survey.weights, keeps_all
+            source.table.arguments, layout, schema, excerpt.family, summary.weights, keeps_all
         )
-        self.n_rows, self.size = schema.n_rows, survey.size(layout.weighting)
-        self.response = self._scaled(*survey.numbers[layout.roles["y"]].distribution())
+        self.n_rows, self.size = schema.n_rows, summary.size(layout.weighting)
+        self.response = self._scaled(*summary.numbers[layout.roles["y"]].distribution())
         self.columns = [
             self._distribution(column, kind, layout.predictors[column.name])
             for column, kind in zip(excerpt.columns, schema.kinds, strict=True)
         ]
         self.log_precisions = 0.0
         if layout.weighting == "precision":
-            self.log_precisions = survey.log_weights - self.n_rows * np.log(schema.mean_precision)
+            self.log_precisions = summary.log_weights - self.n_rows * np.log(schema.mean_precision)
         groupings = zip(layout.groups, schema.groupings, strict=True)
         counts = np.array(
-            [survey.labels[j].counts.get(x, 1) for j, g in groupings for x in g.labels]
+            [summary.labels[j].counts.get(x, 1) for j, g in groupings for x in g.labels]
         )
         self.group_counts = counts * (self.size * len(layout.groups) / (counts.sum() or 1))
-        self.excerpt, self.runs = replace(excerpt, frequencies=None), survey.excerpt.draws.runs
+        self.excerpt, self.runs = (
+            replace(excerpt, frequencies=None),
+            summary.excerpt.priorities.runs,
+        )
         if excerpt.frequencies is not None:
             runs = unweighted(replace(excerpt, positions=None).take(self.runs), len(self.runs))
             self.runs = runs.positions_in_table(np.arange(runs.n_rows))
 
     def thinned(self, count: int) -> Dataset | None:
-        source, survey = self._source, self._source.survey
+        source, summary = self._source, self._source.summary
         if not source.has_spare_pass:
             return None
-        repeated = survey.repeats.keys() == survey.lengths.keys()
-        lengths = survey.repeats if repeated else survey.lengths
+        repeated = summary.repeats.keys() == summary.lengths.keys()
+        lengths = summary.repeats if repeated else summary.lengths
         places = random_places(sum(lengths.values()), count)
         rows = fetch_rows(source.table.frame, source.layout, lengths, places, repeated)
-        data = source.read(join([rows, survey.excerpt.rows])).data.take(np.arange(len(rows)))
+        data = source.read(join([rows, summary.excerpt.rows])).data.take(np.arange(len(rows)))
         return replace(data, frequencies=None) if repeated else data
 
     def cross_products(
@@ -93,18 +101,20 @@ class PartitionedTable:
         return cross_products(self._source.table.frame, self._reader, design, removed)
 
     def _distribution(self, column: Column, kind: ColumnKind, j: int) -> Distribution:
-        survey, draws = self._source.survey, self._source.survey.excerpt.draws
+        summary, priorities = self._source.summary, self._source.summary.excerpt.priorities
         if kind == "identifier":
             return self._scaled(np.zeros(1), np.ones(1))
-        if j not in survey.varieties:
-            return self._scaled(*survey.numbers[j].distribution())
-        if survey.is_too_varied(j):  # times as text, for which the excerpt must stand
-            weights = draws.counts.copy()
-            weights[draws.sample] = np.maximum(weights[draws.sample], draws.least_count)
+        if j not in summary.cardinalities:
+            return self._scaled(*summary.numbers[j].distribution())
+        if summary.is_too_varied(j):  # times as text, for which the excerpt must stand
+            weights = priorities.counts.copy()
+            weights[priorities.sample] = np.maximum(
+                weights[priorities.sample], priorities.least_count
+            )
             return self._scaled(column.values, weights)
-        counts = dict(survey.labels[j].counts)
-        if j in survey.numbers:  # from partitions in which it is all missing
-            counts[None] = counts.get(None, 0) + survey.numbers[j].n_missing
+        counts = dict(summary.labels[j].counts)
+        if j in summary.numbers:  # from partitions in which it is all missing
+            counts[None] = counts.get(None, 0) + summary.numbers[j].n_missing
         values = self._as_in_column(list(counts), column, kind)
         return self._scaled(values, np.array([*counts.values()]))
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from gamselbayes._data.training import TableRules, Totals, Training, read_training
 from gamselbayes._families import Family
-from gamselbayes._partitioned.arguments import Misaligned, bundle, spread, unsteady
+from gamselbayes._partitioned.arguments import Misaligned, bundle, distribute, shuffle_warnings
 from gamselbayes._partitioned.collecting import collect
 from gamselbayes._partitioned.excerpt import N_SAMPLED
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.sketches import MOST_LEVELS
-from gamselbayes._partitioned.survey import Survey, take_survey
+from gamselbayes._partitioned.summary import Summary, summarise_table
 from gamselbayes._partitioned.table import Source, as_sample
 from gamselbayes._tables.table import read_values
 from gamselbayes._tables.text import is_mostly_distinct, with_times
@@ -35,7 +35,7 @@ def read_partitioned(X: Any, given: dict[str, Any], family: Family, rules: Table
     if isinstance(found, _Obstacle):
         table, collected = collect(X, given, *found)
         found = read_training(table, collected, family, rules)
-    return found._replace(notes=[*found.notes, *unsteady(X, given)])
+    return found._replace(notes=[*found.notes, *shuffle_warnings(X, given)])
 
 
 def _needs_rows(X: Any, family: Family, rules: TableRules) -> _Obstacle | None:
@@ -60,64 +60,66 @@ def _read_in_place(
     table = bundle(X, given)
     has_spare_pass = not table.arguments.loose
     try:
-        table, doubts = spread(table)
+        table, index_notes = distribute(table)
         if loose := table.arguments.loose:
             return _Obstacle(f"{loose[0]} does not match the partitions of X", _AS_COLUMNS)
         layout = Layout.of(table, rules)
-        survey = take_survey(table.frame, layout)
+        summary = summarise_table(table.frame, layout)
     except Misaligned as error:
         return _Obstacle(str(error), _AS_COLUMNS)
-    if survey is None or survey.rows.n_rows <= N_SAMPLED:
-        return _Obstacle("it has few rows", "use fewer columns", survey.n_bytes if survey else 0)
+    if summary is None or summary.rows.n_rows <= N_SAMPLED:
+        return _Obstacle("it has few rows", "use fewer columns", summary.n_bytes if summary else 0)
 
-    layout = replace(layout, identifiers=_identifiers(layout, survey))
-    have_gaps = any(survey.rows.gaps[layout.titles[j]].n_rows for j in layout.identifiers)
+    layout = replace(layout, identifiers=_identifiers(layout, summary))
+    have_gaps = any(summary.rows.gaps[layout.titles[j]].n_rows for j in layout.identifiers)
     if have_gaps and layout.missing != "indicate":  # so rows were lost for nothing
-        survey, has_spare_pass = take_survey(table.frame, layout) or survey, False
+        summary, has_spare_pass = summarise_table(table.frame, layout) or summary, False
     # The excerpt has only complete rows, and may have none.
-    survey.rows.check([layout.titles[j] for j in layout.predictors.values()], layout.missing)
+    summary.rows.check([layout.titles[j] for j in layout.predictors.values()], layout.missing)
 
     def read(rows: pd.DataFrame) -> Training:
         own, roles = table.arguments.unpack(rows)
-        return read_training(own, roles, family, rules, _totals(layout, survey))
+        return read_training(own, roles, family, rules, _totals(layout, summary))
 
-    excerpt, schema, notes = read(survey.excerpt.rows)
-    notes += doubts
-    excerpt = replace(excerpt, positions=survey.excerpt.draws.positions)
+    excerpt, schema, notes = read(summary.excerpt.rows)
+    notes += index_notes
+    excerpt = replace(excerpt, positions=summary.excerpt.priorities.positions)
     if excerpt.n_rows == schema.n_rows:
         return Training(excerpt, schema, notes)
     for kind, j in zip(schema.kinds, layout.predictors.values(), strict=True):
-        if obstacle := _uncounted(layout.titles[j], kind, survey, j):
+        if obstacle := _uncounted(layout.titles[j], kind, summary, j):
             return obstacle
-    source = Source(table, layout, survey, read, has_spare_pass)
+    source = Source(table, layout, summary, read, has_spare_pass)
     return Training(as_sample(source, excerpt, schema), schema, notes)
 
 
-def _totals(layout: Layout, survey: Survey) -> Totals:
+def _totals(layout: Layout, summary: Summary) -> Totals:
     labels = {
         name: (own.n_labels, own.n_present)
         for name, j in layout.predictors.items()
-        if (own := survey.varieties.get(j))
+        if (own := summary.cardinalities.get(j))
     }
-    return Totals(survey.rows, survey.size(layout.weighting), survey.weights, labels)
+    return Totals(summary.rows, summary.size(layout.weighting), summary.weights, labels)
 
 
-def _identifiers(layout: Layout, survey: Survey) -> frozenset[int]:
+def _identifiers(layout: Layout, summary: Summary) -> frozenset[int]:
     found = set()
     for j in layout.predictors.values():
-        if (own := survey.varieties.get(j)) and is_mostly_distinct(own.n_labels, own.n_present):
-            series = read_values(layout.titles[j], survey.excerpt.rows[j])
+        if (own := summary.cardinalities.get(j)) and is_mostly_distinct(
+            own.n_labels, own.n_present
+        ):
+            series = read_values(layout.titles[j], summary.excerpt.rows[j])
             if with_times(series)[0].is_coded:
                 found.add(j)
     return frozenset(found)
 
 
-def _uncounted(title: str, kind: str, survey: Survey, j: int) -> _Obstacle | None:
-    """Find a factor whose levels the survey could not count."""
-    if kind == "category" and survey.is_too_varied(j):
+def _uncounted(title: str, kind: str, summary: Summary, j: int) -> _Obstacle | None:
+    """Find a factor whose levels the summary could not count."""
+    if kind == "category" and summary.is_too_varied(j):
         cause = f"{title} has more than {MOST_LEVELS:,} levels"
-        return _Obstacle(cause, "merge its levels, drop it, or pass it as groups", survey.n_bytes)
-    if j in survey.varieties and j in survey.numbers and len(survey.numbers[j].values):
+        return _Obstacle(cause, "merge its levels, drop it, or pass it as groups", summary.n_bytes)
+    if j in summary.cardinalities and j in summary.numbers and len(summary.numbers[j].values):
         cause = f"{title} holds numbers in some partitions and labels in others"
-        return _Obstacle(cause, "convert it to one type", survey.n_bytes)
+        return _Obstacle(cause, "convert it to one type", summary.n_bytes)
     return None

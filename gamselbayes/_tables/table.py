@@ -83,6 +83,18 @@ def is_dask_frame(data: Any) -> bool:
     return dask is not None and isinstance(data, dask.DataFrame)
 
 
+def holds_dask(*arguments: Any) -> bool:
+    """Whether one is a Dask frame, series or index, or a dict that has one."""
+    if (dd := sys.modules.get("dask.dataframe")) is None:
+        return False
+    return any(
+        holds_dask(*each.values())
+        if isinstance(each, Mapping)
+        else isinstance(each, dd.DataFrame | dd.Series)
+        for each in arguments
+    )
+
+
 def read_values(title: str, values: Any) -> Series:
     """Read one column from any 1-D container, or from a 2-D one with a single column."""
     if not isinstance(values, np.ndarray | list | tuple | range):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamselbayes._dask import in_memory
 from gamselbayes._data.training import column_kind
+from gamselbayes._partitioned import in_memory
 from gamselbayes._tables.alignment import misaligned
 from gamselbayes._tables.readings import UNITS, Reading
 from gamselbayes._tables.series import Series, count_rows, label_text

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
-from gamselbayes._dask import in_memory
+from gamselbayes._partitioned import in_memory
 from gamselbayes._tables.alignment import misaligned
 from gamselbayes._tables.table import Table, open_table
 from gamselbayes._utils.typing import Floats, Seed, Values

@@ -139,10 +139,10 @@ def _group_by_group(problem: Problem) -> Problem:
 
 def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads: int) -> Problem:
     groupings = problem.groupings
-    if data.whole is None:
+    if data.remote is None:
         statistics = gaussian_statistics(design, data, n_threads, groupings)
     else:  # whose groups meet in more ways than the sample's
-        statistics, groupings = data.whole.cross_products(design)
+        statistics, groupings = data.remote.cross_products(design)
     serial = None
     if data.timelines:
         serial, groupings = serial_statistics(design, data, groupings, statistics)

@@ -93,11 +93,11 @@ def build_hyper_g_problem(
         gram, cross, to_design = found.gram, found.cross, None
         units = 0.5 * math.log(math.pi) + math.log(design.response_scale)
         constant = math.lgamma((n - 1) / 2) - (n - 1) * units
-        if data.whole is not None:
-            constant += data.whole.log_precisions / 2
+        if data.remote is not None:
+            constant += data.remote.log_precisions / 2
         elif data.precisions is not None:
             constant += float(np.log(data.precisions).sum()) / 2
-        if data.masses is not None or data.whole is not None:
+        if data.masses is not None or data.remote is not None:
             to_design = _orthogonalising(design, gram)
             gram, cross = to_design @ gram @ to_design.T, to_design @ cross
         return HyperGProblem(*shared, constant, gram, cross, found.squares, to_design=to_design)
@@ -140,10 +140,10 @@ def _remove_close_fit(
     if problem.squares - removed @ problem.cross > _NEARLY_EXACT * problem.squares:
         return problem
     to_design = np.eye(design.n_columns) if problem.to_design is None else problem.to_design
-    if data.whole is None:
+    if data.remote is None:
         rest = gaussian_statistics(design, without_effects(design, data, removed @ to_design))
     else:
-        rest = data.whole.cross_products(design, removed @ to_design)[0]
+        rest = data.remote.cross_products(design, removed @ to_design)[0]
     return replace(problem, cross=to_design @ rest.cross, squares=rest.squares, removed=removed)
 
 

@@ -34,7 +34,7 @@ class Rows:
 
 
 def encode(design: Design, data: Dataset, rows: slice = slice(None)) -> Rows:
-    assert data.whole is None  # or a sample would be fitted in place of its table
+    assert data.remote is None  # or a sample would be fitted in place of its table
     assert data.groups is None or not design.indicators
     n_rows = len(data.response[rows])
     values = [column.values[rows] for column in data.columns]

@@ -72,8 +72,8 @@ def gaussian_statistics(
     design: Design, data: Dataset, n_threads: int = 1, groupings: Crossings | None = None
 ) -> Statistics:
     """Accumulate over chunks of rows, for the standardised response less the offset."""
-    if data.whole is not None:
-        return data.whole.cross_products(design)[0]
+    if data.remote is not None:
+        return data.remote.cross_products(design)[0]
     statistics = Statistics.zeros(design.n_columns, groupings, data.n_groups)
     if groupings is not None:
         statistics.crossings = groupings.weigh(data.masses)

@@ -37,7 +37,7 @@ class Subsample:
         self.model, self.rule, self.rng = model, rule, np.random.default_rng(_SEED)
         given = whole.data
         self._group_counts: Values | None = None  # unless `everything` holds all the rows
-        if (table := given.whole) is not None:
+        if (table := given.remote) is not None:
             self.everything, self.n_table_rows, self.rows = table.excerpt, table.n_rows, table.runs
             self._group_counts = table.group_counts
         elif given.frequencies is not None and (total := n_repeats(given)):

@@ -13,10 +13,10 @@ import pandas as pd
 from gamselbayes._data.kept_rows import RowCounts
 from gamselbayes._data.weights import WeightSums
 from gamselbayes._partitioned.collecting import count_bytes
-from gamselbayes._partitioned.excerpt import Draws, Excerpt
+from gamselbayes._partitioned.excerpt import Excerpt, Priorities
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.reduction import reduce_partitions
-from gamselbayes._partitioned.sketches import MOST_LEVELS, Labels, Numbers, Variety
+from gamselbayes._partitioned.sketches import MOST_LEVELS, Cardinality, Labels, Numbers
 from gamselbayes._tables.periods import places_in_cycle
 from gamselbayes._tables.series import Series
 from gamselbayes._utils.arguments import are_whole
@@ -26,13 +26,13 @@ Sketch = TypeVar("Sketch")
 
 
 @dataclass
-class Survey:
-    """Sketches go by column. Only `varieties` count the rows that are left out."""
+class Summary:
+    """Sketches go by column. Only `cardinalities` count the rows that are left out."""
 
     rows: RowCounts
     n_bytes: int
     excerpt: Excerpt
-    varieties: dict[int, Variety]
+    cardinalities: dict[int, Cardinality]
     numbers: dict[int, Numbers] = field(default_factory=dict)  # the response's are less the offset
     labels: dict[int, Labels] = field(default_factory=dict)
     weights: WeightSums | None = None
@@ -45,15 +45,15 @@ class Survey:
 
     def is_too_varied(self, j: int) -> bool:
         """Whether a predictor has more labels than are counted."""
-        return j in self.varieties and self.varieties[j].n_labels > MOST_LEVELS
+        return j in self.cardinalities and self.cardinalities[j].n_labels > MOST_LEVELS
 
 
-def take_survey(frame: dd.DataFrame, layout: Layout) -> Survey | None:
+def summarise_table(frame: dd.DataFrame, layout: Layout) -> Summary | None:
     """Return None if there are no rows."""
-    return reduce_partitions(frame, _survey, _merge, layout)
+    return reduce_partitions(frame, _summarise, _merge, layout)
 
 
-def _survey(layout: Layout, part: pd.DataFrame, number: int) -> Survey | None:
+def _summarise(layout: Layout, part: pd.DataFrame, number: int) -> Summary | None:
     if not len(part):
         return None
     columns = layout.read(part)
@@ -61,47 +61,49 @@ def _survey(layout: Layout, part: pd.DataFrame, number: int) -> Survey | None:
     positions = np.arange(len(part)) if rows.kept is None else np.flatnonzero(rows.kept)
     kept = {j: series.take(rows.kept) for j, series in columns.items()}
     counts = layout.counts(rows)
-    survey = Survey(
+    summary = Summary(
         rows.counts,
         count_bytes(part),
-        Excerpt.of(layout, part, kept, Draws.of(positions, counts, number)),
-        {j: Variety.of(columns[j]) for j in layout.predictors.values() if columns[j].is_coded},
+        Excerpt.of(layout, part, kept, Priorities.of(positions, counts, number)),
+        {j: Cardinality.of(columns[j]) for j in layout.predictors.values() if columns[j].is_coded},
     )
     if len(positions):
-        _sketch(survey, layout, kept, counts)
-        survey.lengths[number] = len(positions)
+        _sketch(summary, layout, kept, counts)
+        summary.lengths[number] = len(positions)
         if layout.weighting == "frequency" and counts is not None and are_whole(counts):
-            survey.repeats[number] = int(np.rint(counts).sum())
+            summary.repeats[number] = int(np.rint(counts).sum())
         if (weights := rows.sizes.get("weights")) is not None:
-            survey.weights, survey.log_weights = WeightSums.of(weights), np.log(weights).sum()
-    return survey
+            summary.weights, summary.log_weights = WeightSums.of(weights), np.log(weights).sum()
+    return summary
 
 
-def _sketch(survey: Survey, layout: Layout, kept: dict[int, Series], counts: Floats | None) -> None:
+def _sketch(
+    summary: Summary, layout: Layout, kept: dict[int, Series], counts: Floats | None
+) -> None:
     for j in layout.predictors.values():
         if not kept[j].is_coded:
             period = layout.periods.get(j)
             values = kept[j].with_gaps() if period is None else places_in_cycle(kept[j], period)
-            survey.numbers[j] = Numbers.of(values, counts)
-        elif not survey.is_too_varied(j):
-            survey.labels[j] = Labels.of(kept[j], counts)
-    survey.labels |= {j: Labels.of(kept[j], counts) for j in layout.groups}
+            summary.numbers[j] = Numbers.of(values, counts)
+        elif not summary.is_too_varied(j):
+            summary.labels[j] = Labels.of(kept[j], counts)
+    summary.labels |= {j: Labels.of(kept[j], counts) for j in layout.groups}
     if not kept[layout.roles["y"]].is_coded:  # or else the reader will refuse it
         offset = layout.numbers("offset", kept) if "offset" in layout.roles else 0.0
-        survey.numbers[layout.roles["y"]] = Numbers.of(layout.numbers("y", kept) - offset, counts)
+        summary.numbers[layout.roles["y"]] = Numbers.of(layout.numbers("y", kept) - offset, counts)
 
 
-def _merge(layout: Layout, surveys: Sequence[Survey | None]) -> Survey | None:
-    parts = [part for part in surveys if part is not None]
+def _merge(layout: Layout, summaries: Sequence[Summary | None]) -> Summary | None:
+    parts = [part for part in summaries if part is not None]
     if len(parts) < 2:
         return parts[0] if parts else None
     starts = [0, *accumulate(part.rows.n_rows for part in parts[:-1])]
     weights = [part.weights for part in parts if part.weights is not None]
-    merged = Survey(
+    merged = Summary(
         reduce(RowCounts.followed_by, (part.rows for part in parts)),
         sum(part.n_bytes for part in parts),
         Excerpt.merge(layout, [part.excerpt for part in parts], starts),
-        _by_column(Variety.merge, (part.varieties for part in parts)),
+        _by_column(Cardinality.merge, (part.cardinalities for part in parts)),
         _by_column(Numbers.merge, (part.numbers for part in parts)),
         _by_column(Labels.merge, (part.labels for part in parts)),
         WeightSums.merge(weights) if weights else None,
