@@ -16,13 +16,13 @@ from gamselbayes._terms.predictors import Factor, Numeric
 
 
 def write_term(term: Term) -> Content:
-    name, form = next(item for item in _FORMS.items() if type(term) is item[1].holds)
+    name, form = next(item for item in FORMS.items() if type(term) is item[1].holds)
     return {"type": name, "name": term.name, "inputs": term.inputs, **form.write(term)}
 
 
 def read_term(content: Content) -> Term:
     name, inputs = typed(content, "name", str), typed(content, "inputs", tuple)
-    return _FORMS[content["type"]].read(name, inputs, content)
+    return FORMS[content["type"]].read(name, inputs, content)
 
 
 def _write_numeric(term: Numeric) -> Content:
@@ -141,16 +141,16 @@ def _read_axis(content: Content) -> Axis:
     )
 
 
-class _Form(NamedTuple):
+class Form(NamedTuple):
     holds: type[Term]
     write: Callable[[Any], Content]
     read: Callable[[str, tuple[int, ...], Content], Term]
 
 
-_FORMS = {
-    "numeric": _Form(Numeric, _write_numeric, _read_numeric),
-    "numeric_with_gaps": _Form(NumericWithGaps, _write_gaps, _read_gaps),
-    "factor": _Form(Factor, _write_factor, partial(_read_factor, Factor)),
-    "indicators": _Form(Indicators, _write_factor, partial(_read_factor, Indicators)),
-    "pair": _Form(Pair, _write_pair, _read_pair),
+FORMS = {
+    "numeric": Form(Numeric, _write_numeric, _read_numeric),
+    "numeric_with_gaps": Form(NumericWithGaps, _write_gaps, _read_gaps),
+    "factor": Form(Factor, _write_factor, partial(_read_factor, Factor)),
+    "indicators": Form(Indicators, _write_factor, partial(_read_factor, Indicators)),
+    "pair": Form(Pair, _write_pair, _read_pair),
 }

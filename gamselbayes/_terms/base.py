@@ -61,9 +61,9 @@ class Term(ABC):
     def matrix(self, *values: Values) -> Floats:
         """Return its columns at these rows, in the order of `columns`."""
 
-    @abstractmethod
     def effect(self, coefficients: Floats, *values: Values) -> Floats:
-        """Return its part of `design.matrix @ coefficients`, without the matrix."""
+        """Return its part of `design.matrix @ coefficients`; a wide term avoids the matrix."""
+        return self.matrix(*values) @ coefficients[self.columns]
 
     @abstractmethod
     def encode(self, *values: Values) -> Encoding: ...
