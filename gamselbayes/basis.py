@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamselbayes._core.columns import summarise
+from gamselbayes._data.ordering import sort_values
 from gamselbayes._terms.bases import spline
 from gamselbayes._terms.bases.spline import SplineBasis
 
@@ -39,7 +40,7 @@ def demmler_reinsch(
     values = np.asarray(x, dtype=np.float64)
     if values.ndim != 1 or values.size == 0 or not np.isfinite(values).all():
         raise ValueError("x must be a one-dimensional array of finite numbers")
-    ordered = spline.sort_values("x", values)
+    ordered = sort_values("x", values)
     n_distinct = summarise(ordered)[2]
     if n_distinct < 4:
         raise ValueError(f"x needs at least 4 distinct values for a spline, but has {n_distinct}")

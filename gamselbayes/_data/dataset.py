@@ -1,19 +1,16 @@
 """Checked training data, whatever kind of table it came from."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gamselbayes._data.remote import Distribution, RemoteTable
 from gamselbayes._data.timeline import Timeline
 from gamselbayes._families import Family
-from gamselbayes._terms.bases.spline import sort_values
-from gamselbayes._utils.arguments import are_whole
+from gamselbayes._families.observations import Observations
 from gamselbayes._utils.caching import cached_property
 from gamselbayes._utils.typing import Floats, Ints, Values
 
-_MOST_ORDERED, _ORDERED_A_ROW = 2**18, 4
-_MOST_ORDERED_OF_REMOTE = 2**20
 _GATHERED_BYTES = range(2**20, 2**25)
 _GATHERED_STRIP_BYTES = 2**19
 _STRIP_ROWS = 2**14
@@ -35,31 +32,51 @@ class Column:
     period: float | None = None  # of a cyclic one, whose values are then places in the cycle
 
 
+class Distribution(NamedTuple):
+    """A column's values, and the number of observations that each stands for."""
+
+    values: Values
+    counts: Floats | None
+
+
+class RemoteTable(Protocol):
+    """What a fit asks of a table that lies elsewhere, when its `Dataset` is only a sample of it."""
+
+    n_rows: int
+    size: float  # see `Dataset`
+    columns: list[Distribution]
+    response: Distribution  # less the offset
+    log_precisions: float  # their sum
+    group_counts: Floats
+    excerpt: "Dataset"  # rows in order, with the most extreme responses and one of every group
+    runs: Values  # those of its rows that are random runs of neighbours
+
+    def thinned(self, count: int) -> "Dataset | None":
+        """Read the table once, for the rows that `thinned` would take; or decline to."""
+
+    def cross_products(self, design: Any, removed: Floats | None = None) -> tuple[Any, Any]:
+        """Read the table once, for the engines' `Statistics` and `Crossings` of a `Design`.
+
+        The effects of the coefficients `removed` leave the response.
+        """
+
+
 @dataclass(frozen=True, eq=False)
-class Dataset:
-    """The rows to fit, in original units. Arrays other than the columns' are contiguous."""
+class Dataset(Observations):
+    """The rows to fit: observations with their predictors, groups and series."""
 
     columns: tuple[Column, ...]
-    response: Floats  # for a binomial family, the share of the trials that are events
     family: Family
-    offset: Floats | None = None
+    _: KW_ONLY
     groups: Ints | None = None  # (grouping, row): codes that run on from one grouping to the next
     # Each grouping's number of groups, by the name of its sd.
     group_sizes: dict[str, int] = field(default_factory=dict)
     positions: Values | None = None  # of these rows in the table, unless they are all of it
-    frequencies: Floats | None = None  # each row counts so many times
-    # A row's variance is divided by these: the trials of a binomial family. For a family with a
-    # dispersion their mean is 1.
-    precisions: Floats | None = None
     clusters: Values | None = None  # for single trials, the binomial count that each came from
     cluster_repeats: Floats | None = None  # of that count, each of which is a cluster of its own
     # For AR(1) errors, the ways to read the rows as series. The first is in use.
     timelines: tuple[Timeline, ...] = ()
     remote: RemoteTable | None = None  # the table to fit, if these rows are a random sample of it
-
-    @property
-    def n_rows(self) -> int:
-        return len(self.response)
 
     @property
     def n_groups(self) -> int:
@@ -68,13 +85,6 @@ class Dataset:
     @property
     def previous(self) -> Values | None:
         return self.timelines[0].previous if self.timelines else None
-
-    @cached_property
-    def masses(self) -> Floats | None:
-        """Each row's say in the fit."""
-        if self.frequencies is None or self.precisions is None:
-            return self.precisions if self.frequencies is None else self.frequencies
-        return self.frequencies * self.precisions
 
     @cached_property
     def counts(self) -> Floats | None:
@@ -97,34 +107,6 @@ class Dataset:
         return self.n_rows if self.counts is None else float(self.counts.sum())
 
     @cached_property
-    def mean_response(self) -> float:
-        return float(np.average(self.response, weights=self.masses))
-
-    @property
-    def smoothed_mean(self) -> float:
-        """With half an event added, so that its link is finite."""
-        return (self.mean_response * self.size + 0.5) / (self.size + 1)
-
-    @cached_property
-    def log_exposure(self) -> float:
-        """The logarithm of the mean of exp(offset)."""
-        if self.offset is None:
-            return 0.0
-        top = self.offset.max()
-        return float(top + np.log(np.average(np.exp(self.offset - top), weights=self.masses)))
-
-    @cached_property
-    def n_ordered(self) -> int:
-        """The length of `ordered`, which is the size if the counts are whole and not huge."""
-        n_rows, counts = self.n_rows, self.counts
-        if self.remote is not None:
-            n_rows, counts = min(self.remote.n_rows, _MOST_ORDERED_OF_REMOTE), np.array([self.size])
-        most = max(n_rows, _MOST_ORDERED)
-        if counts is None or (self.size <= most and are_whole(counts)):
-            return round(self.size)
-        return min(_ORDERED_A_ROW * n_rows, most)
-
-    @cached_property
     def ends(self) -> Floats:
         """Each column's least and greatest value."""
         ends = np.full((len(self.columns), 2), np.nan)
@@ -138,27 +120,6 @@ class Dataset:
         if self.remote is not None:
             return self.remote.columns[j]
         return Distribution(self.columns[j].values, self.counts)
-
-    def ordered(self, title: str, values: Values, counts: Floats | None) -> Floats:
-        """Return sorted values, without NaN, in which each row has its share by count."""
-        if counts is not None:
-            order = np.argsort(values)
-            places = (np.arange(self.n_ordered) + 0.5) * (self.size / self.n_ordered)
-            ends = np.nanmin(values), np.nanmax(values)
-            values = values[order][np.searchsorted(counts[order].cumsum()[:-1], places)]
-            values = np.append(values, [end for end in ends if end not in values])
-        return sort_values(title, values)
-
-    def ordered_response(self) -> Floats:
-        """Return that of the response less the offset, for a family in which they share units."""
-        response = self.response if self.offset is None else self.response - self.offset
-        own = Distribution(response, self.counts) if self.remote is None else self.remote.response
-        ordered = self.ordered("the response", *own)
-        if ordered[0] == ordered[-1]:
-            raise ValueError(
-                "the response less the offset is constant, so there is nothing to explain"
-            )
-        return ordered
 
     def positions_in_table(self, rows: Values) -> Values:
         return rows if self.positions is None else self.positions[rows]

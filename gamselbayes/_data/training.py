@@ -1,7 +1,7 @@
 """From the arguments of `select` to a checked `Dataset`."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -14,13 +14,13 @@ from gamselbayes._data.names import coefficient_names, gap_level, gap_name
 from gamselbayes._data.response import read_response
 from gamselbayes._data.schema import Schema
 from gamselbayes._data.timeline import Timeline, find_timelines
-from gamselbayes._data.weights import Weights, WeightSums, as_trials, check_size, interpret
+from gamselbayes._data.weights import WeightSums, check_size
 from gamselbayes._families import Family
 from gamselbayes._tables.alignment import misaligned
 from gamselbayes._tables.codes import describe_codes
 from gamselbayes._tables.periods import places_in_cycle
 from gamselbayes._tables.readings import UNITS, ColumnKind, clock_of
-from gamselbayes._tables.series import Label, Series, label_text
+from gamselbayes._tables.series import Series, label_text
 from gamselbayes._tables.table import Table, check_unique, listing, open_table, suggest
 from gamselbayes._tables.text import is_identifier, twin_levels, with_times
 from gamselbayes._utils.typing import Floats, Values
@@ -110,7 +110,7 @@ def read_training(
     if n_rows < _MIN_ROWS and not (rows.sizes and n_rows):
         raise ValueError(f"X has {n_rows} complete rows; a fit needs at least {_MIN_ROWS}")
 
-    response, classes, weighing = _read_weighted(
+    response, classes, weighing = read_response(
         kept["y"], rows.sizes, weighting, family, totals.weights if totals else None
     )
     shift = _read_offset(kept["offset"], family) if "offset" in kept else None
@@ -146,9 +146,9 @@ def read_training(
         clocks=tuple((name, clock_of(s)) for name, s in predictors.items() if s.kind == "date"),
     )
     data = Dataset(
-        columns,
         response,
-        family,
+        columns,
+        family.with_classes(classes),
         offset=shift,
         groups=codes,
         group_sizes=schema.group_sizes,
@@ -218,21 +218,6 @@ def column_kind(name: str, series: Series, in_all: tuple[int, int] | None = None
     if series.kind == "text" or series.kind == "category":
         return "identifier" if is_identifier(series, in_all) else "category"
     return series.kind
-
-
-def _read_weighted(
-    y: Series, sizes: dict[str, Floats], weighting: str, family: Family, sums: WeightSums | None
-) -> tuple[Floats, tuple[Label, ...], Weights]:
-    weights, trials = sizes.get("weights"), sizes.get("trials")
-    if family.is_binary and trials is None and weights is not None and as_trials(y, weights):
-        trials = np.rint(weights)
-        weights = None
-        y = replace(y, values=np.rint(y.values * trials))
-    weighing = interpret(weights, weighting, family, sums)
-    response, classes = read_response(y, family, weighing.precisions if trials is None else trials)
-    if trials is not None and trials.max() > 1:
-        weighing = weighing._replace(precisions=trials)
-    return response, classes, weighing
 
 
 def _read_column(name: str, series: Series, linear_only: bool, period: float | None) -> Column:

@@ -7,7 +7,6 @@ import numpy as np
 
 from gamselbayes._families import Family
 from gamselbayes._tables.series import Series, count_rows
-from gamselbayes._utils.arguments import are_whole
 from gamselbayes._utils.typing import Floats
 
 WEIGHTINGS = ("precision", "frequency", "sampling")
@@ -15,7 +14,7 @@ _WIDEST_RATIO, _LARGEST_TOTAL = 1e30, 1e12
 
 
 class Weights(NamedTuple):
-    """See `Dataset`."""
+    """See `Observations`."""
 
     frequencies: Floats | None = None
     precisions: Floats | None = None
@@ -94,16 +93,9 @@ def interpret(
     if weighting == "precision" and family.has_dispersion:
         mean = sums.total / sums.n_rows
         return Weights(None, _unless_ones(relative / mean), mean * sums.highest)
-    if weighting == "frequency" or family.is_binary:
+    if weighting == "frequency" or family.precision_argument != "weights":
         return Weights(frequencies=_unless_ones(weights))
     return Weights(precisions=_unless_ones(weights))
-
-
-def as_trials(y: Series, weights: Floats) -> bool:
-    """Say whether a binomial response is a proportion of these trials, as R's glm takes it."""
-    if y.kind != "number" or not ((y.values > 0) & (y.values < 1)).any():
-        return False
-    return are_whole(weights) and are_whole(y.values * weights)
 
 
 def check_size(size: float, fewest: int, weighting: str) -> None:

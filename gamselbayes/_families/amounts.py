@@ -1,21 +1,17 @@
 """Amounts such as costs, whose variance is the dispersion times a power of the mean."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import gammaincc, gammaln
 
-from gamselbayes._families.base import Family, Parameter, Scalars, Tallies
+from gamselbayes._core.draws import tweedie_series
+from gamselbayes._families.base import Family, Parameter, Scalars
 from gamselbayes._families.links import Log
+from gamselbayes._families.observations import Observations, Tallies
 from gamselbayes._families.quantiles import log_gamma_quantiles
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
-
-if TYPE_CHECKING:
-    from gamselbayes._data.dataset import Dataset
 
 # An exact fit is held where the Gaussian one is.
 _DISPERSION = Parameter("dispersion", low=1e-12, precision_power=1.0)
@@ -39,17 +35,20 @@ class _Amounts(Family):
         if y.any() and y[y > 0].min() < y.max() / _WIDEST_RATIO:
             raise ValueError(f"{title} spans too many orders of magnitude; fit its logarithm")
 
-    def units(self, data: Dataset) -> tuple[float, float]:
-        return self.link.of(data.mean_response), 1.0
+    def units(self, data: Observations, ordered: Callable[[], Floats]) -> tuple[float, float]:
+        return float(np.log(data.mean_response)), 1.0
+
+    def standardise(self, y: Floats, center: float, scale: float) -> Floats:
+        return y / np.exp(center)
 
     def in_units(self, scalars: Scalars, center: float, scale: float) -> Scalars:
         factor = np.exp((2 - scalars.get("power", 2.0)) * center)
         return {**scalars, "dispersion": factor * scalars["dispersion"]}
 
-    def null_intercept(self, data: Dataset) -> float:
+    def null_intercept(self, data: Observations) -> float:
         return -data.log_exposure
 
-    def ceiling(self, data: Dataset) -> float:
+    def ceiling(self, data: Observations) -> float:
         return _CEILING
 
     def scores(self, y: Floats, eta: Floats, scalars: Scalars) -> tuple[Floats, Floats]:
@@ -59,7 +58,7 @@ class _Amounts(Family):
     def variance(self, mean: Floats, scalars: Scalars) -> Floats:
         return scalars["dispersion"] * mean ** scalars.get("power", 2.0)
 
-    def _null_means(self, data: Dataset) -> tuple[Floats, Floats]:
+    def _null_means(self, data: Observations) -> tuple[Floats, Floats]:
         """Return the standardised response, and its means in the model without predictors."""
         offset = np.zeros(data.n_rows) if data.offset is None else data.offset
         means = np.exp((offset - data.log_exposure).clip(-_CEILING, _CEILING))
@@ -70,6 +69,11 @@ class Gamma(_Amounts):
     name, parameters = "gamma", (_DISPERSION,)
     for_outliers = 'or fit the logarithm with family="student_t"'
 
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        shape = 1 / scalars["dispersion"]
+        x = np.log(shape) + np.log(y) - eta
+        return shape * x - self.link.mean(x) - gammaln(shape) - np.log(y)
+
     def check(self, y: Floats, precisions: Floats | None, title: str) -> None:
         super().check(y, precisions, title)
         if zeros := np.count_nonzero(y == 0):
@@ -78,14 +82,14 @@ class Gamma(_Amounts):
                 'values; use family="tweedie", which allows zeros'
             )
 
-    def row_variance(self, data: Dataset) -> float:
+    def row_variance(self, data: Observations) -> float:
         """Return the null model's dispersion, by a closed form within 1.5% of its likeliest."""
         ratios = np.divide(*self._null_means(data))
         mean, mean_log = (np.average(r, weights=data.masses) for r in (ratios, np.log(ratios)))
         gap = max(np.log(mean) - mean_log, _DISPERSION.low)
         return float(12 * gap / (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)))
 
-    def tallies(self, data: Dataset) -> Tallies:
+    def tallies(self, data: Observations) -> Tallies:
         return Tallies.of(data, np.zeros(data.n_rows))
 
     def tail_chances(self, y: Floats, eta: Floats, scalars: Scalars) -> tuple[Floats, Floats]:
@@ -109,14 +113,27 @@ class Tweedie(_Amounts):
     parameters = (_DISPERSION, Parameter("power", 1.01, 1.99, _USUAL_POWER))
     for_outliers = "or cap the largest amounts and fit with and without the cap"
 
-    def row_variance(self, data: Dataset) -> float:
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        """With a = power - 1, b = 2 - power and the series W of src_c/families/tweedie.c, it is
+
+        log(W / y) - (y exp(-a eta) / a + exp(b eta) / b) / dispersion,
+
+        without the first term where y is 0.
+        """
+        dispersion, power = scalars["dispersion"], scalars["power"]
+        a, b, log_y = power - 1, 2 - power, np.log(np.where(y > 0, y, 1.0))
+        series = _log_series(b * log_y - np.log(b * dispersion), power)
+        exponent = y * self.link.mean(-a * eta) / a + self.link.mean(b * eta) / b
+        return np.where(y > 0, series - log_y, 0.0) - exponent / dispersion
+
+    def row_variance(self, data: Observations) -> float:
         """Take the null model's dispersion from its Pearson residuals, at a usual power."""
         y, means = self._null_means(data)
         squares = np.average((y - means) ** 2 / means, weights=data.masses)
         information = np.average(means ** (2 - _USUAL_POWER), weights=data.masses)
         return float(max(squares / information**2, _DISPERSION.low))
 
-    def tallies(self, data: Dataset) -> Tallies:
+    def tallies(self, data: Observations) -> Tallies:
         """Those of the positive responses, as logarithms."""
         y, precisions, frequencies = Tallies.of(data, data.response / data.mean_response)
         return Tallies(np.log(y[y > 0]), np.log(precisions[y > 0]), frequencies[y > 0])
@@ -138,6 +155,14 @@ class Tweedie(_Amounts):
             return np.where(within > 0, amounts, 0.0)
 
         return respond
+
+
+def _log_series(log_peaks: Floats, powers: Floats) -> Floats:
+    """The core tabulates the series for one power at a time, so equal ones are put together."""
+    logs, powers = (np.array(x, float, order="C") for x in np.broadcast_arrays(log_peaks, powers))
+    order = np.argsort(powers, axis=None, kind="stable")
+    logs.put(order, tweedie_series(logs.take(order), powers.take(order)))
+    return logs
 
 
 def _claims(mean: Floats, scalars: Scalars) -> tuple[Floats, Floats]:

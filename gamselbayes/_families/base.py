@@ -1,20 +1,19 @@
 """What the rest of the package asks of a family."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
 
+from gamselbayes._core.columns import summarise
 from gamselbayes._families.links import Identity, Link, Log
+from gamselbayes._families.observations import Observations, Tallies
+from gamselbayes._tables.series import Label, Series
+from gamselbayes._tables.table import listing
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
-
-if TYPE_CHECKING:
-    from gamselbayes._data.dataset import Dataset
 
 # Values of the parameters by name, which broadcast against eta. Rows that are means of several
 # observations also have their number, as "size".
@@ -22,8 +21,11 @@ Scalars: TypeAlias = Mapping[str, Any]
 # Takes draws of eta shaped (row, draw), which it may overwrite, and returns draws of the response.
 # Rows of a new group also come with the sd of its effect, which eta lacks.
 Observer: TypeAlias = Callable[[Floats, Floats | None], Floats]
+# A response as floats, and the classes that they stand for, if any.
+Coded: TypeAlias = tuple[Floats, tuple[Label, ...]]
 
 _SMALLEST_CHANCE = 1e-300
+_SATURATED_ETA = 700.0  # stands for an infinite one
 
 
 class Parameter(NamedTuple):
@@ -36,27 +38,8 @@ class Parameter(NamedTuple):
     precision_power: float = 0.0  # a row of precision w has the value times w ** -this
 
 
-class Tallies(NamedTuple):
-    """See gb_tallies in src_c/model/model.h."""
-
-    values: Floats
-    precisions: Floats
-    frequencies: Floats
-
-    @classmethod
-    def of(cls, data: Dataset, values: Floats) -> Tallies:
-        """Count the rows by their precision and these values, in order of precision."""
-        if data.precisions is None and data.frequencies is None:
-            distinct, counts = np.unique(values, return_counts=True)
-            return cls(distinct, np.ones(len(distinct)), counts.astype(np.float64))
-        precisions = 1.0 if data.precisions is None else data.precisions
-        pairs, places = np.unique(precisions + 1j * values, return_inverse=True)
-        totals = np.bincount(places, data.frequencies).astype(np.float64)
-        return cls(pairs.imag.copy(), pairs.real.copy(), totals)
-
-
 class Family(ABC):
-    """A law of the response given eta. Methods that take `data` read its response and offset."""
+    """A law of the response given eta. See "Adding a family" in docs/internals.md."""
 
     name: str  # in the compiled core, in saved fits and in `simulate`
     link: Link
@@ -67,6 +50,8 @@ class Family(ABC):
     has_latent = False  # it is quadratic given a latent response
     is_binary = False  # any two labels, which are coded 0 and 1
     is_discrete = False
+    # The argument that divides a row's variance. Unless it is "weights", those are frequencies.
+    precision_argument: str | None = "weights"
     precision_is_factor = True  # on the log likelihood of eta; if not, its kernel reads it
 
     # What to do when a check fails. None turns a check off.
@@ -82,7 +67,7 @@ class Family(ABC):
     @property
     def is_additive(self) -> bool:
         """Whether the response is eta plus noise, so that the two share their units."""
-        return isinstance(self.link, Identity)
+        return isinstance(self, LocationScale)
 
     @property
     def has_log_link(self) -> bool:
@@ -102,42 +87,78 @@ class Family(ABC):
         scaled = {p.name: scalars[p.name] / precision**p.precision_power for p in self.parameters}
         return {**scalars, **scaled}
 
-    # Fitting
+    @abstractmethod
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        """Return log p(y | eta) with all its constants. The arguments broadcast.
+
+        `y` is coded as by `read`. Trials and precisions enter the scalars through `at_precision`.
+        """
+
+    # Reading
+
+    def read(self, y: Series, precisions: Floats | None, title: str) -> Coded:
+        """Check a response and code it as floats."""
+        if y.is_coded:
+            labels = y.coded()[1]
+            remedy = 'use family="binomial"' if len(labels) == 2 else "convert it to numbers"
+            raise ValueError(f"{title} holds the labels {listing(labels)}, not numbers; {remedy}")
+        response = np.ascontiguousarray(y.numbers(), dtype=np.float64)
+        self.check(response, precisions, title)
+        if response.min() == response.max():
+            raise ValueError(
+                f"{title} is constant (always {response[0]:g}), so there is nothing to fit"
+            )
+        return response, ()
 
     def check(self, y: Floats, precisions: Floats | None, title: str) -> None:  # noqa: B027
         """Refuse responses outside its range."""
 
-    def units(self, data: Dataset) -> tuple[float, float]:
-        """Return the centre and scale of eta, which the engines fit without."""
+    def with_classes(self, classes: Sequence[Label]) -> "Family":
+        """Return the family for these classes of the response, on which parameters may depend."""
+        if len(classes) != 2 * self.is_binary:
+            raise ValueError(f"the family {self.name!r} cannot have {len(classes)} classes")
+        return self
+
+    def describe(self, classes: Sequence[Label]) -> str:
+        return self.name.replace("_", " ")
+
+    # Fitting
+
+    def units(self, data: Observations, ordered: Callable[[], Floats]) -> tuple[float, float]:
+        """Return the centre and scale of eta, which the engines fit without.
+
+        `ordered` sorts the response less the offset, with each row repeated by its count.
+        """
         return 0.0, 1.0
 
     def standardise(self, y: Floats, center: float, scale: float) -> Floats:
-        if (center, scale) == (0.0, 1.0):
-            return y
-        return y / np.exp(center) if self.has_log_link else (y - center) / scale
+        return y
 
     def in_units(self, scalars: Scalars, center: float, scale: float) -> Scalars:
         """Take scalars from the standardised response back to the original one."""
-        return {**scalars, "sigma": scale * scalars["sigma"]} if self.is_additive else scalars
+        return scalars
 
-    @abstractmethod
-    def null_intercept(self, data: Dataset) -> float:
+    def null_intercept(self, data: Observations) -> float:
         """Return roughly the intercept of the model without predictors."""
+        return 0.0
 
-    @abstractmethod
-    def row_variance(self, data: Dataset) -> float:
+    def row_variance(self, data: Observations) -> float:
         """Return the inverse of a row's information on eta, in the model without predictors."""
+        return 1.0
 
-    def ceiling(self, data: Dataset) -> float:
+    def ceiling(self, data: Observations) -> float:
         """See gb_observations in src_c/kernels/kernels.h."""
         return 0.0
 
-    def tallies(self, data: Dataset) -> Tallies | None:
+    def tallies(self, data: Observations) -> Tallies | None:
         return None
 
-    def log_constant(self, data: Dataset) -> float:
-        """Return what the compiled log likelihood leaves out, for a family without parameters."""
-        return 0.0
+    def log_constant(self, data: Observations) -> float:
+        """Return the saturated log likelihood, from which kernels without parameters measure."""
+        y, precisions, frequencies = Tallies.of(data, data.response)
+        with np.errstate(divide="ignore"):
+            eta = self.link.of(y).clip(-_SATURATED_ETA, _SATURATED_ETA)
+        return float(frequencies @ self.log_density(y, eta, self.at_precision({}, precisions)))
 
     def doubt(self, scalars: Scalars) -> str | None:
         """Say why a fit with these standardised parameters cannot be trusted, if it cannot."""
@@ -180,3 +201,18 @@ class Family(ABC):
     def observer(self, scalars: Scalars, count: int) -> Observer:
         respond, normal = self.quantiles(scalars, count), ndtri(strata(count, 0))
         return lambda eta, spread: respond(eta if spread is None else eta + normal * spread)
+
+
+class LocationScale(Family):
+    """The response is eta plus noise whose scale is the parameter "sigma"."""
+
+    link = Identity()
+
+    def units(self, data: Observations, ordered: Callable[[], Floats]) -> tuple[float, float]:
+        return summarise(ordered())[:2]
+
+    def standardise(self, y: Floats, center: float, scale: float) -> Floats:
+        return (y - center) / scale
+
+    def in_units(self, scalars: Scalars, center: float, scale: float) -> Scalars:
+        return {**scalars, "sigma": scale * scalars["sigma"]}

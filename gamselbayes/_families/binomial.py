@@ -1,26 +1,24 @@
 """An event or none; or with trials, the share of them that are events."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, betaln
 
-from gamselbayes._families.base import Family, Scalars
+from gamselbayes._families.base import Coded, Family, Scalars
 from gamselbayes._families.links import ProbabilityLink, Probit
+from gamselbayes._families.observations import Observations
 from gamselbayes._families.quantiles import binomial_quantiles
+from gamselbayes._tables.series import Label, Series, count_rows, label_text
+from gamselbayes._tables.table import listing
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
-
-if TYPE_CHECKING:
-    from gamselbayes._data.dataset import Dataset
 
 
 class Binomial(Family):
     link: ProbabilityLink
     is_binary = is_discrete = True
+    precision_argument = "trials"
     for_outliers = None
     for_overdispersion = (
         "independent trials allow, so the fit will select too much; give each row a label of its "
@@ -34,11 +32,26 @@ class Binomial(Family):
     def arguments(self) -> dict[str, str]:
         return {"family": "binomial", "link": self.link.name}
 
-    def null_intercept(self, data: Dataset) -> float:
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        trials = scalars.get("size", 1.0)
+        events, failures = trials * y, trials * (1 - y)
+        log_ways = -betaln(events + 1, failures + 1) - np.log1p(trials)
+        return log_ways + events * self.link.log_mean(eta) + failures * self.link.log_mean(-eta)
+
+    def read(self, y: Series, precisions: Floats | None, title: str) -> Coded:
+        """The event is the last class."""
+        if precisions is None:
+            return _read_binary(y, title)
+        return _read_successes(y, precisions, title), (0, 1)
+
+    def describe(self, classes: Sequence[Label]) -> str:
+        return f"binomial ({self.name}), event {label_text(classes[1])}"
+
+    def null_intercept(self, data: Observations) -> float:
         mean_offset = 0.0 if data.offset is None else np.average(data.offset, weights=data.masses)
         return self.link.of(data.smoothed_mean) - float(mean_offset)
 
-    def row_variance(self, data: Dataset) -> float:
+    def row_variance(self, data: Observations) -> float:
         up, down = self.link.hazards(np.array([self.link.of(data.mean_response)]))
         return 1 / (up * down).item()
 
@@ -67,3 +80,46 @@ class Binomial(Family):
 
     def draw(self, mean: Floats, scalars: Scalars, rng: np.random.Generator) -> Values:
         return rng.binomial(scalars.get("size", 1), mean)
+
+
+def _read_successes(series: Series, trials: Floats, title: str) -> Floats:
+    successes = series.numbers().astype(np.float64)
+    for marked, fault, remedy in (
+        (successes < 0, "is negative", "correct it"),
+        (successes % 1 != 0, "is fractional", "multiply a proportion by its trials"),
+        (successes > trials, "exceeds trials", "trials counts successes and failures together"),
+    ):
+        if marked.any():
+            raise ValueError(
+                f"{title} {fault} in {count_rows(marked)}, but with trials it must count the "
+                f"successes; {remedy}"
+            )
+    if not successes.any() or (successes == trials).all():
+        raise ValueError(f"{title} has only one class: the trials all fail, or all succeed")
+    return successes / trials
+
+
+def _read_binary(series: Series, title: str) -> Coded:
+    if not series.is_coded:
+        values = series.numbers()
+        low, high = values.min(), values.max()
+        event = values == high
+        if np.count_nonzero(event) + np.count_nonzero(values == low) == len(values):
+            return event.astype(np.float64), (low.item(), high.item())
+    codes, classes = series.coded()
+    if len(classes) == 1:
+        raise ValueError(
+            f'{title} has only one class, {classes[0]!r}; family="binomial" needs two values'
+        )
+    if len(classes) > 2:
+        remedy = "recode it or choose another family"
+        if not series.is_coded and series.values.min() >= 0:
+            if series.values.max() <= 1:
+                remedy = "for proportions, pass the counts of successes as y, with their trials"
+            elif (series.values % 1 == 0).all():
+                remedy = f"for counts of successes pass trials, or else {remedy}"
+        raise ValueError(
+            f"{title} has {len(classes)} distinct values ({listing(classes)}), but "
+            f'family="binomial" needs exactly two; {remedy}'
+        )
+    return codes.astype(np.float64), classes

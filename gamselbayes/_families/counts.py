@@ -1,22 +1,17 @@
 """Counts: Poisson, or with a gamma factor on each row's mean, negative binomial."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import betainc, gammainc, gammaln, xlogy
+from scipy.special import betainc, betaln, gammainc, gammaln, log_expit
 
-from gamselbayes._families.base import Family, Parameter, Scalars, Tallies
+from gamselbayes._families.base import Family, Parameter, Scalars
 from gamselbayes._families.links import Log
+from gamselbayes._families.observations import Observations, Tallies
 from gamselbayes._families.quantiles import PoissonQuantiles, log_gamma_quantiles
 from gamselbayes._utils.arguments import are_whole
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
-
-if TYPE_CHECKING:
-    from gamselbayes._data.dataset import Dataset
 
 _USUAL_SHAPE = 2.0
 _CEILING_MARGIN = 7.0  # a mean e^7 times the largest count has a likelihood that underflows
@@ -41,7 +36,7 @@ class _Counts(Family):
                     'family="tweedie"'
                 )
 
-    def null_intercept(self, data: Dataset) -> float:
+    def null_intercept(self, data: Observations) -> float:
         return self.link.of(data.smoothed_mean) - data.log_exposure
 
     def scores(self, y: Floats, eta: Floats, scalars: Scalars) -> tuple[Floats, Floats]:
@@ -78,17 +73,16 @@ class Poisson(_Counts):
         'family="negative_binomial"'
     )
 
-    def row_variance(self, data: Dataset) -> float:
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        size = scalars.get("size", 1.0)
+        total, log_mean = size * y, np.log(size) + eta
+        return total * log_mean - self.link.mean(log_mean) - gammaln(total + 1)
+
+    def row_variance(self, data: Observations) -> float:
         return 1 / data.mean_response
 
-    def ceiling(self, data: Dataset) -> float:
+    def ceiling(self, data: Observations) -> float:
         return float(np.log1p(data.response.max())) + _CEILING_MARGIN
-
-    def log_constant(self, data: Dataset) -> float:
-        # The kernel measures from the saturated model.
-        values, sizes, frequencies = Tallies.of(data, data.response)
-        totals, lifted = sizes * values, sizes * np.maximum(values, 1)
-        return float(frequencies @ (xlogy(totals, lifted) - totals - gammaln(totals + 1)))
 
     def allow_for(self, overdispersion: float, eta: Floats) -> Scalars:
         return {"kappa": float(np.exp(eta).mean()) / (overdispersion - 1)}
@@ -101,10 +95,16 @@ class NegativeBinomial(_Counts):
     name = "negative_binomial"
     parameters = (Parameter("kappa"),)
 
-    def row_variance(self, data: Dataset) -> float:
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        size, log_odds = scalars.get("size", 1.0), eta - np.log(scalars["kappa"])
+        total, shape = size * y, size * scalars["kappa"]
+        constant = -betaln(shape, total + 1) - np.log(total + shape)
+        return constant + total * log_expit(log_odds) + shape * log_expit(-log_odds)
+
+    def row_variance(self, data: Observations) -> float:
         return 1 / data.mean_response + 1 / _USUAL_SHAPE  # kappa is not yet known
 
-    def tallies(self, data: Dataset) -> Tallies:
+    def tallies(self, data: Observations) -> Tallies:
         return Tallies.of(data, data.response)
 
     def draw(self, mean: Floats, scalars: Scalars, rng: np.random.Generator) -> Values:

@@ -1,24 +1,15 @@
 """Normal noise about eta."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import ndtri
 
-from gamselbayes._core.columns import summarise
-from gamselbayes._families.base import Family, Observer, Parameter, Scalars
-from gamselbayes._families.links import Identity
+from gamselbayes._families.base import LocationScale, Observer, Parameter, Scalars
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
 
-if TYPE_CHECKING:
-    from gamselbayes._data.dataset import Dataset
 
-
-class Gaussian(Family):
-    name, link = "gaussian", Identity()
+class Gaussian(LocationScale):
+    name = "gaussian"
     parameters = (Parameter("sigma", precision_power=0.5),)
     is_quadratic = True
     for_outliers = (
@@ -29,14 +20,9 @@ class Gaussian(Family):
         'family="gamma" or "tweedie", or transform the response, say by its logarithm'
     )
 
-    def units(self, data: Dataset) -> tuple[float, float]:
-        return summarise(data.ordered_response())[:2]
-
-    def null_intercept(self, data: Dataset) -> float:
-        return 0.0
-
-    def row_variance(self, data: Dataset) -> float:
-        return 1.0
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        sigma = scalars["sigma"]
+        return -(((y - eta) / sigma) ** 2 + np.log(2 * np.pi)) / 2 - np.log(sigma)
 
     def scores(self, y: Floats, eta: Floats, scalars: Scalars) -> tuple[Floats, Floats]:
         precision = scalars["sigma"] ** -2

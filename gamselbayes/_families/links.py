@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
+from scipy.special import expit, log_expit, log_ndtr, logit, ndtr, ndtri
 
 from gamselbayes._core import samples
 from gamselbayes._utils.typing import Floats, Values
@@ -25,7 +25,7 @@ class Link(ABC):
     largest: ClassVar[float]  # the size of eta up to which residuals keep some digits
 
     @abstractmethod
-    def of(self, mean: float) -> float:
+    def of(self, mean: Any) -> Any:
         """Return the eta that has this mean."""
 
     @abstractmethod
@@ -36,7 +36,7 @@ class Link(ABC):
 class Identity(Link):
     name, largest = "identity", np.inf
 
-    def of(self, mean: float) -> float:
+    def of(self, mean: Any) -> Any:
         return mean
 
     def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
@@ -46,14 +46,18 @@ class Identity(Link):
 class Log(Link):
     name, largest = "log", 100.0
 
-    def of(self, mean: float) -> float:
-        return float(np.log(mean))
+    def of(self, mean: Any) -> Any:
+        return np.log(mean)
 
     def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
         return np.exp(np.minimum(eta + spread**2 / 2, _LARGEST_LOG))
 
 
 class ProbabilityLink(Link):
+    @abstractmethod
+    def log_mean(self, eta: Floats) -> Floats:
+        """Return log p, which at -eta is log(1 - p)."""
+
     @abstractmethod
     def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return the slopes in eta of log p and of -log(1 - p)."""
@@ -78,11 +82,14 @@ class ProbabilityLink(Link):
 class Probit(ProbabilityLink):
     name, largest = "probit", 8.0
 
-    def of(self, mean: float) -> float:
-        return float(ndtri(mean))
+    def of(self, mean: Any) -> Any:
+        return ndtri(mean)
 
     def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
         return ndtr(eta / np.hypot(1.0, spread) if spread else eta)
+
+    def log_mean(self, eta: Floats) -> Floats:
+        return log_ndtr(eta)
 
     def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         log_density = -(eta**2 + np.log(2 * np.pi)) / 2
@@ -92,8 +99,8 @@ class Probit(ProbabilityLink):
 class Logit(ProbabilityLink):
     name, largest = "logit", 30.0
 
-    def of(self, mean: float) -> float:
-        return float(logit(mean))
+    def of(self, mean: Any) -> Any:
+        return logit(mean)
 
     def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
         if not spread:
@@ -102,6 +109,9 @@ class Logit(ProbabilityLink):
         for weight, scale in zip(_LOGISTIC_WEIGHTS, _LOGISTIC_SCALES, strict=True):
             mean += weight * ndtr(eta / np.hypot(scale, spread))
         return np.minimum(mean, 1.0)
+
+    def log_mean(self, eta: Floats) -> Floats:
+        return log_expit(eta)
 
     def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         return expit(-eta), expit(eta)

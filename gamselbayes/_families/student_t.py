@@ -1,27 +1,21 @@
 """Noise with heavy tails, whose degrees of freedom nu are estimated."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import betaln, ndtri, stdtr, stdtrit
 
-from gamselbayes._families.base import Family, Parameter, Scalars
-from gamselbayes._families.links import Identity
+from gamselbayes._families.base import LocationScale, Parameter, Scalars
+from gamselbayes._families.observations import Observations
 from gamselbayes._utils.strata import strata
 from gamselbayes._utils.typing import Floats, Values
-
-if TYPE_CHECKING:
-    from gamselbayes._data.dataset import Dataset
 
 _SHARES = np.array([0.25, 0.1, 0.01])  # left out at each end, by the estimates of the scale
 _COLLAPSED_SIGMA, _COLLAPSED_NU = 1e-3, 1.5
 
 
-class StudentT(Family):
-    name, link = "student_t", Identity()
+class StudentT(LocationScale):
+    name = "student_t"
     parameters = (
         # An exact fit is held where the Gaussian one is.
         Parameter("sigma", low=1e-6, precision_power=0.5),
@@ -31,19 +25,17 @@ class StudentT(Family):
     for_outliers = None
     for_variance = "Pass weights if the variances are known, or transform the response"
 
-    def units(self, data: Dataset) -> tuple[float, float]:
+    def log_density(self, y: Floats, eta: Floats, scalars: Scalars) -> Floats:
+        nu, width = scalars["nu"], scalars["sigma"] * np.sqrt(scalars["nu"])
+        constant = -betaln(nu / 2, 0.5) - np.log(width)
+        return constant - (nu + 1) / 2 * np.log1p(((y - eta) / width) ** 2)
+
+    def units(self, data: Observations, ordered: Callable[[], Floats]) -> tuple[float, float]:
         """Take the median, and the narrowest range of quantiles that ties leave open."""
-        ordered = data.ordered_response()
-        cuts = (_SHARES * len(ordered)).astype(np.intp)
-        scales = (ordered[-1 - cuts] - ordered[cuts]) / (-2 * ndtri(_SHARES))
-        scale = scales[:2].max() or scales[2] or np.abs(ordered - ordered[len(ordered) // 2]).mean()
-        return float(ordered[len(ordered) // 2]), float(scale)
-
-    def null_intercept(self, data: Dataset) -> float:
-        return 0.0
-
-    def row_variance(self, data: Dataset) -> float:
-        return 1.0
+        y = ordered()
+        median, cuts = y[len(y) // 2], (_SHARES * len(y)).astype(np.intp)
+        scales = (y[-1 - cuts] - y[cuts]) / (-2 * ndtri(_SHARES))
+        return float(median), float(scales[:2].max() or scales[2] or np.abs(y - median).mean())
 
     def doubt(self, scalars: Scalars) -> str | None:
         if scalars["sigma"] > _COLLAPSED_SIGMA or scalars["nu"] > _COLLAPSED_NU:

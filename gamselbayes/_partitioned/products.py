@@ -63,8 +63,8 @@ class Reader:
         sizes = read_sizes("weights", own["weights"]) if "weights" in own else None
         weighing = interpret(sizes, layout.weighting, self.family, self.weights)
         return Dataset(
-            tuple(map(Column, layout.predictors, rows.columns)),
             own["y"].numbers().astype(np.float64),
+            tuple(map(Column, layout.predictors, rows.columns)),
             self.family,
             offset=None if rows.offset is None else rows.offset.astype(np.float64),
             groups=rows.groups,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gamselbayes._data.remote import Distribution
+from gamselbayes._data.dataset import Distribution
 from gamselbayes._tables.series import Label, Series
 from gamselbayes._utils.typing import Floats, Values
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gamselbayes._data.dataset import Column, Dataset
-from gamselbayes._data.remote import Distribution
+from gamselbayes._data.dataset import Column, Dataset, Distribution
 from gamselbayes._data.resampling import random_places, unweighted
 from gamselbayes._data.schema import Schema
 from gamselbayes._data.training import Training

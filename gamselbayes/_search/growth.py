@@ -182,8 +182,8 @@ class _Search:
         if new.log_evidence < _LEAST_EVIDENCE or gain < least:
             return None
         information = gram * (self._data.size / self._trial.data.size)
-        basis = ordered.for_all_rows(
-            principal_basis(nodes, ordered.values, new.factor, information)
+        basis = principal_basis(nodes, ordered.values, new.factor, information)._scaled(
+            ordered.scale
         )
         n_more = len(basis.weights) - len(predictor.spline)
         if self._is_glimpse and n_more > _FEWEST_MORE_COLUMNS:

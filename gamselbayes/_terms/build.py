@@ -7,7 +7,7 @@ import numpy as np
 
 from gamselbayes._core.columns import summarise
 from gamselbayes._data.dataset import Dataset
-from gamselbayes._data.ordering import order_column
+from gamselbayes._data.ordering import order_column, response_units
 from gamselbayes._terms.base import Term, lay_out
 from gamselbayes._terms.bases import spline
 from gamselbayes._terms.bases.rule import BasisRule
@@ -33,7 +33,7 @@ def build_design(data: Dataset, rule: BasisRule, n_threads: int = 1) -> Design:
     if data.n_rows < _FEWEST_ROWS_FOR_THREADS:
         n_threads = 1
     terms = map_in_threads(describe, range(len(data.columns)), n_threads)
-    return Design(lay_out(terms), *data.family.units(data), random_intercepts(data.group_sizes))
+    return Design(lay_out(terms), *response_units(data), random_intercepts(data.group_sizes))
 
 
 def with_bases(design: Design, bases: dict[int, spline.SplineBasis]) -> Design:
@@ -57,7 +57,7 @@ def _numeric(j: int, data: Dataset, rule: BasisRule) -> Numeric:
             basis = rule.build_cyclic(ordered, column.period)
         elif not column.linear_only:
             basis = rule.build(ordered, n_distinct)
-    basis = ordering.for_all_rows(basis) if basis is not None and len(basis.weights) else None
+    basis = basis._scaled(ordering.scale) if basis is not None and len(basis.weights) else None
     parts = column.name, (j,), median, ordered[_quantile_ranks(n)], center, scale, basis
     if not column.has_gaps:
         return Numeric(*parts, column.period)

@@ -53,8 +53,8 @@ class Problem:
             Column("c", self.groups % 3, levels=("x", "y", "z")),
         )
         self.data = Dataset(
-            columns,
             first,
+            columns,
             FAMILIES[likelihood],
             offset=0.4 * rng.standard_normal(n) if offset else None,
             **(grouped(self.groups) if n_groups else {}),
@@ -280,7 +280,7 @@ def describe(table, y, likelihood, n_basis, *, published=True, linear_only=False
             columns.append(Column(name, codes.astype(np.int32), levels=tuple(levels)))
         else:
             columns.append(Column(name, values, linear_only=linear_only))
-    data = Dataset(tuple(columns), y, FAMILIES[likelihood], **rest)
+    data = Dataset(y, tuple(columns), FAMILIES[likelihood], **rest)
     return data, build_design(data, BasisRule(n_basis=n_basis, published=published))
 
 

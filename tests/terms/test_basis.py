@@ -91,12 +91,12 @@ def test_cross_products_equal_those_of_the_dense_design(n):
     )
     groups = (np.arange(n) % 7).astype(np.int32)
     data = Dataset(
-        columns,
         rng.standard_normal(n),
+        columns,
         FAMILIES["gaussian"],
-        rng.uniform(size=n),
-        groups[None],
-        {"sigma_group": 7},
+        offset=rng.uniform(size=n),
+        groups=groups[None],
+        group_sizes={"sigma_group": 7},
     )
     design = build_design(data, BasisRule())
     matrix = design.matrix([column.values for column in columns])

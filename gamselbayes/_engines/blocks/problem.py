@@ -16,8 +16,8 @@ from gamselbayes._engines.products.statistics import (
     standardised_response,
 )
 from gamselbayes._engines.products.wide import WideGram
-from gamselbayes._families import Family
-from gamselbayes._families.base import Parameter, Tallies
+from gamselbayes._families import Family, Parameter
+from gamselbayes._families.observations import Tallies
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
 

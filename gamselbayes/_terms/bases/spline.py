@@ -62,18 +62,6 @@ class SplineBasis:
         return columns.evaluate(tables, *self._locate(x))
 
 
-def sort_values(name: str, values: Values) -> Floats:
-    """Return a sorted float64 copy without NaN, refusing a range that floats cannot handle."""
-    ordered = np.array(values, dtype=np.float64)
-    ordered.sort()
-    if np.isnan(ordered[-1]):
-        ordered = ordered[: np.searchsorted(ordered, np.nan)]
-    low, high = float(ordered[0]), float(ordered[-1])
-    if max(-low, high) > 1e300 or 0 < high - low < 1e-200:
-        raise ValueError(f"{name} runs from {low:g} to {high:g}, which is too extreme; rescale it")
-    return ordered
-
-
 def published_basis(
     ordered: Floats, n_distinct: int, n_knots: int, n_basis: int | None, margin: float
 ) -> SplineBasis:
