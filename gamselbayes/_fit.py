@@ -283,12 +283,12 @@ class Fit:
         if kind == "observation" and scale == "link" and not self._model.family.is_additive:
             raise ValueError('kind="observation" has no link scale; use scale="response"')
         given = {"weights": weights, "trials": trials}
-        role = "trials" if self._model.family.is_binary else "weights"
+        role = self._model.family.precision_argument
         for name, values in given.items():
             if values is not None and (name != role or kind != "observation"):
                 raise ValueError(
                     f'{name} does not apply here; for family={self.family!r}, kind="observation" '
-                    f"takes {role}"
+                    f"takes {role or 'neither'}"
                 )
         if check_flag("lazy", lazy):
             predict = partial(

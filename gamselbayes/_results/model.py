@@ -50,9 +50,9 @@ class Model:
             information = find_information(fitted)
         return cls(spec, schema, fitted.design, fitted.posterior, region, information)
 
-    @property
+    @cached_property
     def family(self) -> Family:
-        return self.spec.family
+        return self.spec.family.with_classes(self.schema.classes)
 
     @property
     def prior(self) -> Prior:

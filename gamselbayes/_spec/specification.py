@@ -102,7 +102,7 @@ def _check_combination(
     }
     traits.check_features([name for name, is_used in features.items() if is_used])
     name = given["family"]
-    if features["trials"] and not family.is_binary:
+    if features["trials"] and family.precision_argument != "trials":
         raise ValueError(f"trials applies to family='binomial' only; leave it out for {name!r}")
     if table.autoregressive and not family.is_quadratic:
         raise ValueError(

@@ -79,7 +79,6 @@ def _read(content: Content) -> Model:
         },
     )
     expect(len(schema.kinds) == len(design.predictors), "the number of columns")
-    expect(len(schema.classes) == 2 * model.family.is_binary, "the classes")
     needed = [parameter.name for parameter in model.family.parameters]
     needed += [term.sd for term in design.random]
     expect(set(needed) <= set(model.posterior.scalars), "the parameters")

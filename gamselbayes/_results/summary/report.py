@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from gamselbayes._engines.posterior import VariationalPosterior
 from gamselbayes._results.model import Model
 from gamselbayes._results.summary import estimates
-from gamselbayes._tables.series import label_text
 from gamselbayes._tables.table import listing
 from gamselbayes._terms.base import Kind
 from gamselbayes._terms.pairs import Pair
@@ -76,9 +75,7 @@ def _shared_effects(model: Model) -> Iterator[str]:
 def _heading(model: Model) -> list[str]:
     schema, posterior, border = model.schema, model.posterior, model.borders
     response = "Response" if schema.response_name is None else f"Response {schema.response_name}"
-    family = model.family.name.replace("_", " ")
-    if model.family.is_binary:
-        family = f"binomial ({family}), event {label_text(schema.classes[1])}"
+    family = model.family.describe(schema.classes)
     if "rho" in posterior.scalars:
         family += " with AR(1) errors"
     counts = [
