@@ -302,7 +302,7 @@ class Fit:
             return _lazily(
                 predict, ["lower", "upper"], X, n_threads, groups=groups, offset=offset, **given
             )
-        precisions = (role, given[role]) if kind == "observation" else None
+        precisions = (role, given[role]) if role and kind == "observation" else None
         rows = self._rows(X, groups, offset, missing, unseen, precisions)
         n_threads = resolve_threads(n_threads)
         return prediction.predict_interval(self._model, rows, level, kind, scale, n_threads)
