@@ -23,3 +23,27 @@ def test_no_file_calls_one_that_calls_it_back():
     }
     assert homes["gb_sweep_chain"] in calls[homes["gb_sample"]]
     TopologicalSorter(calls).prepare()  # its CycleError names the files
+
+
+# A folder may include only those of the rows above its own.
+C_LAYERS = [
+    ["runtime", "kernels"],
+    ["linalg", "random"],
+    ["design"],
+    ["model"],
+    ["families"],
+    ["mcmc", "vb", "hyper_g", "i_prior", "cone"],
+]
+
+
+@pytest.mark.skipif(not SOURCES, reason="the tests were copied without the C sources")
+def test_the_c_folders_are_layers():
+    heights = {folder: height for height, row in enumerate(C_LAYERS) for folder in row}
+    includes = {
+        (path.parent.name, other, path.name)
+        for path in SOURCES[0].parents[1].rglob("*.[ch]")
+        for other in re.findall(r'#include "(?:\.\.|src_c)/(\w+)/', path.read_text())
+    }
+    assert {path.parent.name for path in SOURCES} == set(heights)
+    assert ("mcmc", "families", "chain.h") in includes
+    assert not [each for each in includes if heights[each[1]] >= heights[each[0]]]

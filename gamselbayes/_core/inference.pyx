@@ -47,7 +47,7 @@ cdef extern from "src_c/vb/approximate.h" nogil:
         double *group_loadings
         double *bounds
         double precision, noise_shape
-        gb_estimate correlation
+        gb_estimate correlation, log_sd_ratio
         gb_estimate log_ratios[GB_MOST_GROUPINGS]
         gb_estimate *parameters
         int n_iterations
@@ -117,6 +117,7 @@ def approximate(problem, settings, double tol, int max_iter, int n_threads, on_p
     out.converged = bool(result.converged)
     out.precision, out.noise_shape = result.precision, result.noise_shape
     out.correlation = _estimates(&result.correlation, 1)[0]
+    out.log_sd_ratio = _estimates(&result.log_sd_ratio, 1)[0]
     out.log_ratios = _estimates(result.log_ratios, view.model.groupings.n)
 
 

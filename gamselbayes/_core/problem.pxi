@@ -33,7 +33,7 @@ cdef extern from "src_c/model/model.h" nogil:
         const int32_t *row_crossings
         int n_nestings
         const int32_t *parents
-        ptrdiff_t n_bonds
+        ptrdiff_t n_neighbours
         const int32_t *places
     ctypedef struct gb_serial:
         double n_series, start
@@ -120,7 +120,7 @@ cdef class _View:
                 len(groupings.starts) - 1, groupings.largest, _ints(groupings.starts),
                 len(groupings.firsts), _ints(groupings.firsts), _ints(groupings.seconds),
                 _ints(groupings.row_crossings), len(groupings.parents), _ints(groupings.parents),
-                groupings.n_bonds, _ints(groupings.places),
+                groupings.n_neighbours, _ints(groupings.places),
             )
         if problem.statistics is not None:
             view.statistics = _view_statistics(problem.statistics)

@@ -22,7 +22,7 @@ typedef struct {
 
 typedef struct {
     int encoding;
-    const double *table;
+    const double *table; /* those of one block follow each other in memory */
 } gb_column;
 
 typedef struct {

@@ -93,17 +93,17 @@ void gb_update_block(gb_chain *chain, int block)
 {
     block_update update = {
         .block = block,
-        .frame = &chain->frames[block],
-        .scale = chain->precision,
+        .frame = &chain->geometry.frames[block],
+        .scale = chain->noise.precision,
         .local = chain->scratch.local,
         .current = chain->scratch.current,
         .proposed = chain->scratch.proposed,
         .gradient = chain->scratch.gradient,
     };
-    gb_begin_move(chain, 1, &block, chain->carried[block]);
-    if (chain->carried[block]) { /* its curvature changes with the variances */
+    gb_begin_move(chain, 1, &block, chain->geometry.carried[block]);
+    if (chain->geometry.carried[block]) { /* its curvature changes with the variances */
         gb_find_curvature(chain);
-        gb_set_frame(chain->context, &chain->frames[block], chain->move.curvature,
+        gb_set_frame(chain->context, &chain->geometry.frames[block], chain->move.curvature,
                      (size_t)chain->move.size, chain->scratch.eigen);
         update.scale = 1;
     }

@@ -85,6 +85,31 @@ static gb_tuning new_tuning(gb_context *context, const gb_model *model)
     return tuning;
 }
 
+static gb_group_state new_group_state(gb_context *context, const gb_model *model)
+{
+    gb_group_state groups = {
+        .effects = GB_NEW(context, double, model->n_groups),
+        .variances = GB_NEW(context, double, model->n_groups),
+        .stop = model->n_groups ? model->groupings.starts[1] : 0,
+        .conditional_variances = GB_NEW(context, double, model->n_groups),
+        .crossed = GB_NEW(context, double, model->n_groups),
+    };
+    for (int g = 0; g < model->n_groups && !context->status; g++)
+        groups.variances[g] = 1;
+    gb_skyline_open(&groups.skyline, context, model);
+    return groups;
+}
+
+static gb_geometry new_geometry(gb_context *context, const gb_model *model, int capacity)
+{
+    return (gb_geometry){
+        .frames = gb_new_frames(context, model),
+        .carried = GB_NEW(context, bool, model->n_blocks),
+        .partners = gb_allocate(context, (size_t)model->n_blocks, sizeof(int[GB_MOST_PARTNERS])),
+        .joint_capacity = capacity,
+    };
+}
+
 gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *prior,
                        const uint64_t key[4])
 {
@@ -97,35 +122,25 @@ gb_chain *gb_new_chain(gb_context *context, const gb_model *model, gb_prior *pri
         .model = model,
         .prior = prior,
         .tuning = new_tuning(context, model),
-        .precision = 1,
+        .noise = {.precision = 1},
+        .groups = new_group_state(context, model),
         .inclusion = GB_NEW(context, double, model->n_blocks),
         .controls = GB_NEW(context, double, model->n_blocks),
-        .mean_inclusion = GB_NEW(context, double, model->n_blocks),
-        .skip_rates = GB_NEW(context, double, model->n_blocks),
-        .group_effects = GB_NEW(context, double, model->n_groups),
-        .group_variances = GB_NEW(context, double, model->n_groups),
-        .crossed = GB_NEW(context, double, model->n_groups),
-        .stop_group = model->n_groups ? model->groupings.starts[1] : 0,
-        .conditional_variances = GB_NEW(context, double, model->n_groups),
-        .frames = gb_new_frames(context, model),
-        .carried = GB_NEW(context, bool, model->n_blocks),
-        .partners = gb_allocate(context, (size_t)model->n_blocks, sizeof *chain->partners),
-        .joint_capacity = capacity,
+        .geometry = new_geometry(context, model, capacity),
+        .scan = {.mean_inclusion = GB_NEW(context, double, model->n_blocks),
+                 .skip_rates = GB_NEW(context, double, model->n_blocks)},
         .move = new_move(context, model, (size_t)GB_MAX(capacity, gb_widest_block(model))),
         .scratch = new_scratch(context, model, (size_t)capacity),
     };
-    for (int g = 0; g < model->n_groups && !context->status; g++)
-        chain->group_variances[g] = 1;
-    prior->noise_precision = &chain->precision;
+    prior->noise_precision = &chain->noise.precision;
     gb_seed(&chain->rng, key, 0);
     gb_quadratic_open(&chain->quadratic, context, model);
     if (chain->quadratic.fitted)
         chain->quadratic.fitted->memo = gb_new_memo(context, model->n_columns);
-    gb_bonds_open(&chain->bonds, context, model);
     if (gb_is_serial(model)) {
-        chain->correlation = model->serial.start;
-        chain->whitened = gb_new_statistics(context, model);
-        chain->part_squares = GB_NEW(context, double, gb_count_parts(model));
+        chain->noise.correlation = model->serial.start;
+        chain->noise.whitened = gb_new_statistics(context, model);
+        chain->noise.part_squares = GB_NEW(context, double, gb_count_parts(model));
     }
     if (model->rows) {
         chain->likelihood = gb_likelihood_of(context, model);
@@ -144,40 +159,44 @@ void gb_choose_grouping(gb_chain *chain, int grouping)
 {
     const gb_groupings *groupings = &chain->model->groupings;
     if (groupings->n > 1) {
-        chain->grouping = grouping;
-        chain->first_group = groupings->starts[grouping];
-        chain->stop_group = groupings->starts[grouping + 1];
-        memset(chain->conditional_variances, 0, (size_t)chain->model->n_groups * sizeof(double));
+        chain->groups.moving = grouping;
+        chain->groups.first = groupings->starts[grouping];
+        chain->groups.stop = groupings->starts[grouping + 1];
+        memset(chain->groups.conditional_variances, 0,
+               (size_t)chain->model->n_groups * sizeof(double));
         if (chain->backend->exact)
-            gb_find_crossed(&chain->quadratic, chain->group_effects, chain->crossed);
+            gb_find_crossed(&chain->quadratic, chain->groups.effects, chain->groups.crossed);
     }
     gb_set_conditional_variances(chain);
 }
 
 void gb_set_group_variance(gb_chain *chain, double variance)
 {
-    for (int g = chain->first_group; g < chain->stop_group; g++)
-        chain->group_variances[g] = variance;
+    for (int g = chain->groups.first; g < chain->groups.stop; g++)
+        chain->groups.variances[g] = variance;
 }
 
 /* 1 / (1 / sigma_group^2 + size / sigma^2) */
 void gb_set_conditional_variances(gb_chain *chain)
 {
     const double *sizes = chain->quadratic.statistics.group_sums,
-                 *variances = chain->group_variances;
-    for (int g = chain->first_group; g < chain->stop_group; g++)
-        chain->conditional_variances[g] =
-            variances[g] / (1 + variances[g] * chain->precision * sizes[g]);
-    chain->is_bonded =
-        chain->model->groupings.n_bonds
-        && gb_factorise_bonds(&chain->bonds, &chain->quadratic.statistics, chain->first_group,
-                              chain->stop_group, chain->precision, variances[chain->first_group]);
+                 *variances = chain->groups.variances;
+    for (int g = chain->groups.first; g < chain->groups.stop; g++)
+        chain->groups.conditional_variances[g] =
+            variances[g] / (1 + variances[g] * chain->noise.precision * sizes[g]);
+    chain->groups.has_neighbours =
+        chain->model->groupings.n_neighbours
+        && gb_factorise_skyline(&chain->groups.skyline, &chain->quadratic.statistics,
+                                chain->groups.first, chain->groups.stop, chain->noise.precision,
+                                variances[chain->groups.first]);
 }
 
 void gb_times_conditional(const gb_chain *chain, double scale, const double *x, double *out)
 {
-    for (int g = chain->first_group; g < chain->stop_group; g++)
-        out[g] = chain->is_bonded ? x[g] : chain->conditional_variances[g] * scale * x[g];
-    if (chain->is_bonded)
-        gb_solve_bonds(&chain->bonds, scale, NULL, out);
+    for (int g = chain->groups.first; g < chain->groups.stop; g++)
+        out[g] = chain->groups.has_neighbours
+                     ? x[g]
+                     : chain->groups.conditional_variances[g] * scale * x[g];
+    if (chain->groups.has_neighbours)
+        gb_solve_skyline(&chain->groups.skyline, scale, NULL, out);
 }

@@ -14,7 +14,7 @@
 #define GB_CHAIN_H
 
 #include "../families/likelihood.h"
-#include "../model/bonds.h"
+#include "../model/neighbours.h"
 #include "../random/slice.h"
 #include "prior.h"
 
@@ -93,32 +93,60 @@ typedef struct {
     double *eta, *variances, *scores, *curvatures;
 } gb_measurements;
 
-enum { GB_MOST_PARTNERS = 3 };
-
-struct gb_chain {
-    gb_context *context;
-    const gb_model *model;
-    gb_prior *prior;
-    const gb_backend *backend;
-    gb_rng rng;
-    gb_tuning tuning;
-
-    gb_quadratic quadratic; /* Metropolis keeps only its curvature and coefficients */
+/* Of a Gaussian response. response.c writes it. */
+typedef struct {
     double precision;       /* 1 / sigma^2, or 1; for AR(1) errors, of their innovations */
     double correlation;     /* of AR(1) errors, as the x of serial.h */
     gb_statistics whitened; /* the memory for their statistics */
     double *part_squares;   /* and for the errors' squares in each part */
-    double *inclusion;
-    double *controls; /* each tested block's probability, less the indicator drawn from it */
-    double *mean_inclusion, *skip_rates; /* from a wide design's warm-up; see scan.h */
+} gb_noise;
 
-    double *group_effects, *group_variances; /* the second by group, and equal within a grouping */
+/* The random intercepts. groups.c and the back ends write the first two, and the functions at the
+   end of this file keep the rest in step. */
+typedef struct {
+    double *effects, *variances; /* the second by group, and equal within a grouping */
     /* The groups of one grouping move at a time. The rest have a conditional variance of 0. */
-    int grouping, first_group, stop_group;
+    int moving, first, stop;
     double *conditional_variances; /* of each group's effect, given all else */
     double *crossed;               /* for the exact back end; see gb_find_crossed */
-    bool is_bonded;                /* if so, `bonds` stands in for those variances */
-    gb_bonds bonds;
+    bool has_neighbours;           /* if so, `skyline` stands in for those variances */
+    gb_skyline skyline;
+} gb_group_state;
+
+/* How the blocks lie to each other and to the groups, which decides their moves. geometry.c writes
+   it, apart from a carried block's frame, which changes at each of its updates. */
+enum { GB_MOST_PARTNERS = 3 };
+typedef struct {
+    gb_frame *frames;
+    bool *carried;
+    int (*partners)[GB_MOST_PARTNERS];        /* the blocks most correlated with each, ended by 0 */
+    struct gb_partner_search *partner_search; /* NULL until it is first used */
+    int joint_capacity;                       /* in columns */
+} gb_geometry;
+
+/* How often a wide design visits each block. scan.c writes it, in the warm-up. */
+typedef struct {
+    double *mean_inclusion, *skip_rates;
+} gb_scan;
+
+struct gb_chain {
+    gb_context *context;
+    const gb_model *model;
+    const gb_backend *backend;
+    gb_rng rng;
+
+    /* Where the chain is. */
+    gb_prior *prior;
+    gb_quadratic quadratic; /* Metropolis keeps only its curvature and coefficients */
+    gb_noise noise;
+    gb_group_state groups;
+    double *inclusion;
+    double *controls; /* each tested block's probability, less the indicator drawn from it */
+
+    /* How it moves, which the warm-up settles. */
+    gb_tuning tuning;
+    gb_geometry geometry;
+    gb_scan scan;
 
     /* If the model has rows. */
     gb_products products;
@@ -135,11 +163,6 @@ struct gb_chain {
     struct gb_surrogate *surrogate;
     struct gb_transition *transition;
 
-    gb_frame *frames;
-    bool *carried;
-    int (*partners)[GB_MOST_PARTNERS];        /* the blocks most correlated with each, ended by 0 */
-    struct gb_partner_search *partner_search; /* NULL until it is first used */
-    int joint_capacity;                       /* in columns */
     gb_move move;
     gb_chain_scratch scratch;
 };
@@ -147,7 +170,7 @@ struct gb_chain {
 /* A wide design spends its dearer moves only on blocks that the warm-up often had in. */
 static inline bool gb_is_likely(const gb_chain *chain, int block)
 {
-    return !gb_is_wide(chain->model) || chain->mean_inclusion[block] > 0.1;
+    return !gb_is_wide(chain->model) || chain->scan.mean_inclusion[block] > 0.1;
 }
 
 /* Nor does its warm-up, once under way, learn much from a block that is surely in and has no rival.
@@ -155,7 +178,7 @@ static inline bool gb_is_likely(const gb_chain *chain, int block)
 static inline bool gb_is_resting(const gb_chain *chain, int block)
 {
     const int64_t count = chain->context->steps_done;
-    return chain->mean_inclusion[block] > 0.99 && !chain->partners[block][0]
+    return chain->scan.mean_inclusion[block] > 0.99 && !chain->geometry.partners[block][0]
            && chain->tuning.adapting && count > 128 && count % 4;
 }
 

@@ -8,13 +8,13 @@
 /* A group's sum of what the coefficients and the other groupings leave. */
 static double group_residual(const gb_chain *chain, int group)
 {
-    return chain->quadratic.group_residual[group] - chain->crossed[group];
+    return chain->quadratic.group_residual[group] - chain->groups.crossed[group];
 }
 
 /* The moving effects' means given all else are V p times those. */
 static void find_residuals(const gb_chain *chain, double *out)
 {
-    for (int g = chain->first_group; g < chain->stop_group; g++)
+    for (int g = chain->groups.first; g < chain->groups.stop; g++)
         out[g] = group_residual(chain, g);
 }
 
@@ -26,18 +26,18 @@ static void find_gradient(gb_chain *chain)
         const gb_block *block = &chain->model->blocks[move->blocks[j]];
         const double *cross = gb_residual_cross(&chain->quadratic, block->start, block->size);
         for (int k = 0; k < block->size; k++)
-            move->gradient[first++] = chain->precision * cross[k];
+            move->gradient[first++] = chain->noise.precision * cross[k];
     }
     if (move->carried) {
-        memcpy(chain->scratch.by_group, chain->group_effects,
+        memcpy(chain->scratch.by_group, chain->groups.effects,
                (size_t)chain->model->n_groups * sizeof(double));
         find_residuals(chain, chain->scratch.by_group);
-        gb_times_conditional(chain, chain->precision, chain->scratch.by_group,
+        gb_times_conditional(chain, chain->noise.precision, chain->scratch.by_group,
                              chain->scratch.by_group);
     }
     if (chain->model->n_groups)
-        gb_add_group_dots(chain, -chain->precision,
-                          move->carried ? chain->scratch.by_group : chain->group_effects,
+        gb_add_group_dots(chain, -chain->noise.precision,
+                          move->carried ? chain->scratch.by_group : chain->groups.effects,
                           move->gradient);
 }
 
@@ -59,29 +59,29 @@ static double try_group_step(gb_chain *chain)
 {
     const double *sizes = chain->quadratic.statistics.group_sums, *steps = chain->move.group_step;
     double gain = 0;
-    for (int g = chain->first_group; g < chain->stop_group; g++)
-        gain += chain->precision * steps[g]
-                * (group_residual(chain, g) - sizes[g] * (chain->group_effects[g] + steps[g] / 2));
-    if (chain->is_bonded) {
+    for (int g = chain->groups.first; g < chain->groups.stop; g++)
+        gain += chain->noise.precision * steps[g]
+                * (group_residual(chain, g) - sizes[g] * (chain->groups.effects[g] + steps[g] / 2));
+    if (chain->groups.has_neighbours) {
         const gb_groupings *groupings = &chain->model->groupings;
         const gb_statistics *statistics = &chain->quadratic.statistics;
-        gain -= chain->precision
-                * (gb_bond_product(groupings, statistics, steps, chain->group_effects)
-                   + gb_bond_product(groupings, statistics, steps, steps) / 2);
+        gain -= chain->noise.precision
+                * (gb_neighbour_product(groupings, statistics, steps, chain->groups.effects)
+                   + gb_neighbour_product(groupings, statistics, steps, steps) / 2);
     }
     return gain;
 }
 
 static void draw_group_effects(gb_chain *chain)
 {
-    double *effects = chain->group_effects;
-    const double *variances = chain->conditional_variances;
+    double *effects = chain->groups.effects;
+    const double *variances = chain->groups.conditional_variances;
     find_residuals(chain, effects);
-    if (chain->is_bonded)
-        gb_solve_bonds(&chain->bonds, chain->precision, &chain->rng, effects);
+    if (chain->groups.has_neighbours)
+        gb_solve_skyline(&chain->groups.skyline, chain->noise.precision, &chain->rng, effects);
     else
-        for (int g = chain->first_group; g < chain->stop_group; g++)
-            effects[g] = variances[g] * chain->precision * effects[g]
+        for (int g = chain->groups.first; g < chain->groups.stop; g++)
+            effects[g] = variances[g] * chain->noise.precision * effects[g]
                          + sqrt(variances[g]) * gb_normal(&chain->rng);
 }
 
@@ -98,5 +98,5 @@ void gb_use_exact(gb_chain *chain)
     };
     chain->backend = &backend;
     chain->quadratic.statistics = chain->model->statistics;
-    gb_choose_grouping(chain, chain->grouping);
+    gb_choose_grouping(chain, chain->groups.moving);
 }

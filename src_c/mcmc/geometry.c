@@ -64,7 +64,7 @@ static search *new_search(gb_chain *chain)
 static void start_search(gb_chain *chain, search *self)
 {
     const size_t n_blocks = (size_t)chain->model->n_blocks;
-    memset(chain->partners, 0, n_blocks * sizeof *chain->partners);
+    memset(chain->geometry.partners, 0, n_blocks * sizeof *chain->geometry.partners);
     memset(self->reached, 0, n_blocks * sizeof *self->reached);
     self->n_queued = 0;
     self->n_spare = MOST_UNLIKELY;
@@ -99,8 +99,8 @@ static void rank_partners(gb_chain *chain, search *self, int a)
         strengths[k] = least;
     for (int b = 1; b < model->n_blocks; b++) {
         if (b != a && self->overlaps[b] > least
-            && model->blocks[a].size + model->blocks[b].size <= chain->joint_capacity) {
-            gb_rank(GB_MOST_PARTNERS, chain->partners[a], strengths, b, self->overlaps[b]);
+            && model->blocks[a].size + model->blocks[b].size <= chain->geometry.joint_capacity) {
+            gb_rank(GB_MOST_PARTNERS, chain->geometry.partners[a], strengths, b, self->overlaps[b]);
             if (!self->reached[b] && self->n_spare-- > 0)
                 reach(self, b);
         }
@@ -111,9 +111,9 @@ static void rank_partners(gb_chain *chain, search *self, int a)
 void gb_find_partners(gb_chain *chain)
 {
     const gb_model *model = chain->model;
-    if (!chain->partner_search && !(chain->partner_search = new_search(chain)))
+    if (!chain->geometry.partner_search && !(chain->geometry.partner_search = new_search(chain)))
         return;
-    search *self = chain->partner_search;
+    search *self = chain->geometry.partner_search;
     if (!gb_is_wide(model) || self->n_queued == 0)
         start_search(chain, self);
     int done = self->n_queued; /* a wide design's cross-products never change, so these stand */
@@ -139,7 +139,7 @@ void gb_find_partners(gb_chain *chain)
 
 static void set_frame(gb_chain *chain, int block)
 {
-    gb_set_block_frame(chain->context, chain->frames, &chain->quadratic, block,
+    gb_set_block_frame(chain->context, chain->geometry.frames, &chain->quadratic, block,
                        chain->scratch.eigen);
 }
 
@@ -159,8 +159,8 @@ static bool is_absorbed(gb_chain *chain, int block)
         const size_t column = (size_t)model->blocks[block].start + k;
         const double *sums = statistics->group_sums + column * model->n_groups;
         information += gb_squared_norm(&chain->quadratic, (int)column);
-        gb_times_conditional(chain, chain->precision, sums, chain->scratch.by_group);
-        for (int g = chain->first_group; g < chain->stop_group; g++)
+        gb_times_conditional(chain, chain->noise.precision, sums, chain->scratch.by_group);
+        for (int g = chain->groups.first; g < chain->groups.stop; g++)
             absorbed += chain->scratch.by_group[g] * sums[g];
     }
     return absorbed > CARRIED_SHARE * information;
@@ -170,14 +170,14 @@ void gb_choose_carried(gb_chain *chain)
 {
     const gb_model *model = chain->model;
     for (int b = 1; b < model->n_blocks; b++)
-        if (chain->carried[b]) {
+        if (chain->geometry.carried[b]) {
             set_frame(chain, b);
-            chain->carried[b] = false;
+            chain->geometry.carried[b] = false;
         }
     for (int k = 0; k < model->groupings.n; k++) {
         gb_choose_grouping(chain, k);
         for (int b = 1; b < model->n_blocks; b++)
-            chain->carried[b] |= is_absorbed(chain, b);
+            chain->geometry.carried[b] |= is_absorbed(chain, b);
     }
 }
 

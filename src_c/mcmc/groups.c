@@ -21,12 +21,12 @@ static double log_rescaled_prior(const gb_chain *chain, double variance, double 
    this one does not. */
 static void rescale(gb_chain *chain)
 {
-    double *width = &chain->tuning.rescale_widths[chain->grouping];
+    double *width = &chain->tuning.rescale_widths[chain->groups.moving];
     const double log_factor = *width * gb_normal(&chain->rng), factor = exp(log_factor);
-    const double variance = chain->group_variances[chain->first_group];
+    const double variance = chain->groups.variances[chain->groups.first];
     memset(chain->move.group_step, 0, (size_t)chain->model->n_groups * sizeof(double));
-    for (int g = chain->first_group; g < chain->stop_group; g++)
-        chain->move.group_step[g] = (factor - 1) * chain->group_effects[g];
+    for (int g = chain->groups.first; g < chain->groups.stop; g++)
+        chain->move.group_step[g] = (factor - 1) * chain->groups.effects[g];
     const bool accepted = gb_accept(&chain->rng, log_rescaled_prior(chain, variance, log_factor)
                                                      + chain->backend->try_group_step(chain));
     if (accepted) {
@@ -41,12 +41,12 @@ static void update_grouping(gb_chain *chain, int grouping)
 {
     gb_choose_grouping(chain, grouping);
     chain->backend->update_group_effects(chain);
-    const int size = chain->stop_group - chain->first_group;
-    const double *effects = chain->group_effects + chain->first_group;
-    gb_set_group_variance(chain,
-                          gb_draw_variance(&chain->rng, chain->group_variances[chain->first_group],
-                                           chain->model->group_scale, size,
-                                           gb_kernel->dot(size, effects, effects)));
+    const int size = chain->groups.stop - chain->groups.first;
+    const double *effects = chain->groups.effects + chain->groups.first;
+    gb_set_group_variance(chain, gb_draw_variance(&chain->rng,
+                                                  chain->groups.variances[chain->groups.first],
+                                                  chain->model->group_scale, size,
+                                                  gb_kernel->dot(size, effects, effects)));
     rescale(chain);
     gb_set_conditional_variances(chain);
 }
@@ -78,7 +78,7 @@ static double outer_log_density(double log_variance, void *data)
 static void recentre(gb_chain *chain, const int32_t *parents)
 {
     const int n_groups = chain->model->n_groups;
-    double *effects = chain->group_effects, *variances = chain->group_variances;
+    double *effects = chain->groups.effects, *variances = chain->groups.variances;
     double *means = chain->scratch.by_group, *counts = chain->scratch.group_counts, outer = 1;
     nesting nest = {chain, counts, means, 1};
     memset(means, 0, (size_t)n_groups * sizeof *means);

@@ -110,11 +110,12 @@ static int choose_joint_blocks(gb_chain *chain)
     blocks[0] = 0;
     for (int b = 1; b < model->n_blocks; b++)
         if (chain->prior->variances[b] > 0 && gb_is_likely(chain, b) && !gb_is_resting(chain, b)
-            && (!gb_is_smooth(model, b) || !chain->backend->exact || chain->partners[b][0])) {
+            && (!gb_is_smooth(model, b) || !chain->backend->exact
+                || chain->geometry.partners[b][0])) {
             blocks[n_candidates++] = b;
             total += model->blocks[b].size;
         }
-    while (total > chain->joint_capacity) {
+    while (total > chain->geometry.joint_capacity) {
         const int dropped = 1 + gb_index(&chain->rng, n_candidates - 1);
         total -= model->blocks[blocks[dropped]].size;
         blocks[dropped] = blocks[--n_candidates];
@@ -142,7 +143,7 @@ static bool must_carry(const gb_chain *chain, int n_blocks, const int *blocks)
 {
     bool carried = n_blocks == 1 && chain->model->n_groups > 0;
     for (int j = 0; j < n_blocks; j++)
-        carried |= chain->carried[blocks[j]];
+        carried |= chain->geometry.carried[blocks[j]];
     return carried;
 }
 
@@ -196,7 +197,7 @@ void gb_update_curves(gb_chain *chain)
             blocks[1 + k] = term->blocks[k];
             size += model->blocks[term->blocks[k]].size;
         }
-        if (chain->prior->variances[b] > 0 && size <= chain->joint_capacity)
+        if (chain->prior->variances[b] > 0 && size <= chain->geometry.joint_capacity)
             update_together(chain, 1 + term->n_blocks, &chain->tuning.dampings[b]);
     }
 }
@@ -230,12 +231,12 @@ void gb_update_partner(gb_chain *chain, int block)
 {
     const gb_block *blocks = chain->model->blocks;
     int n_partners = 0;
-    while (n_partners < GB_MOST_PARTNERS && chain->partners[block][n_partners])
+    while (n_partners < GB_MOST_PARTNERS && chain->geometry.partners[block][n_partners])
         n_partners++;
     if (n_partners == 0 || !chain->prior->methods->propose_two || chain->tuning.settling
         || !gb_proceed(chain->context))
         return;
-    const int partner = chain->partners[block][gb_index(&chain->rng, n_partners)];
+    const int partner = chain->geometry.partners[block][gb_index(&chain->rng, n_partners)];
     const bool stays = blocks[partner].always_in; /* then it is the block that may be switched */
     const int pair[2] = {stays ? partner : block, stays ? block : partner};
     /* Large pairs are tried less often, or their factorisations would take most of a sweep. */

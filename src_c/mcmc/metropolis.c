@@ -63,16 +63,16 @@ void gb_take_rows(gb_chain *chain)
 /* Of the log posterior in one group's effect, from the last pass that summed by group. */
 static double group_slope(const gb_chain *chain, int group, double effect)
 {
-    return chain->metropolis->group_scores[group] - effect / chain->group_variances[group];
+    return chain->metropolis->group_scores[group] - effect / chain->groups.variances[group];
 }
 
 /* Turn a gradient into that along the carried direction. */
 static void carry_gradient(gb_chain *chain, const double *group_step, double *gradient)
 {
     for (int g = 0; g < chain->model->n_groups; g++) {
-        const double effect = chain->group_effects[g] + (group_step ? group_step[g] : 0);
+        const double effect = chain->groups.effects[g] + (group_step ? group_step[g] : 0);
         chain->scratch.by_group[g] =
-            chain->conditional_variances[g] * group_slope(chain, g, effect);
+            chain->groups.conditional_variances[g] * group_slope(chain, g, effect);
     }
     gb_add_group_dots(chain, -1, chain->scratch.by_group, gradient);
 }
@@ -117,7 +117,7 @@ static double recentring_gain(const gb_chain *chain)
 /* The change in the log prior of an effect that takes this step. */
 static double group_prior_gain(const gb_chain *chain, int group, double step)
 {
-    return -step * (chain->group_effects[group] + step / 2) / chain->group_variances[group];
+    return -step * (chain->groups.effects[group] + step / 2) / chain->groups.variances[group];
 }
 
 static double try_step(gb_chain *chain)
@@ -167,7 +167,8 @@ static void take_group_step(gb_chain *chain)
 /* A Newton step, cut to one unit because it overshoots badly on the scale of a log or a logit. */
 static double drift(const gb_chain *chain, int group, double effect)
 {
-    const double step = chain->conditional_variances[group] * group_slope(chain, group, effect);
+    const double step =
+        chain->groups.conditional_variances[group] * group_slope(chain, group, effect);
     return GB_MAX(GB_MIN(step, 1), -1);
 }
 
@@ -176,23 +177,23 @@ static double drift(const gb_chain *chain, int group, double effect)
 static void propose_group_effects(gb_chain *chain)
 {
     struct gb_metropolis *self = chain->metropolis;
-    const int32_t *groups = gb_groups_of(chain->model->rows, chain->grouping);
-    const double *variances = chain->conditional_variances;
+    const int32_t *groups = gb_groups_of(chain->model->rows, chain->groups.moving);
+    const double *variances = chain->groups.conditional_variances;
     double *steps = chain->move.group_step, *gains = self->group_gains;
     memset(steps, 0, (size_t)chain->model->n_groups * sizeof *steps);
 
     gb_run_pass(&chain->products,
                 &(gb_pass){.base = self->now.scores, .group_cross = self->group_scores});
-    for (int g = chain->first_group; g < chain->stop_group; g++) {
+    for (int g = chain->groups.first; g < chain->groups.stop; g++) {
         const double noise = gb_normal(&chain->rng);
-        steps[g] = drift(chain, g, chain->group_effects[g]) + sqrt(variances[g]) * noise;
+        steps[g] = drift(chain, g, chain->groups.effects[g]) + sqrt(variances[g]) * noise;
         gains[g] = noise * noise / 2;
     }
     try_rows(chain, &(gb_pass){.group_effects = steps, .group_cross = self->group_scores});
     for (ptrdiff_t i = 0; i < chain->model->n_rows; i++)
         gains[groups[i]] += self->next.log_likelihoods[i] - self->now.log_likelihoods[i];
-    for (int g = chain->first_group; g < chain->stop_group; g++) {
-        const double back = steps[g] + drift(chain, g, chain->group_effects[g] + steps[g]);
+    for (int g = chain->groups.first; g < chain->groups.stop; g++) {
+        const double back = steps[g] + drift(chain, g, chain->groups.effects[g] + steps[g]);
         gains[g] += group_prior_gain(chain, g, steps[g]);
         if (!chain->tuning.settling)
             gains[g] -= back * back / (2 * variances[g]);
@@ -234,7 +235,7 @@ static struct gb_metropolis *new_metropolis(gb_chain *chain)
 double gb_try_coefficients(gb_chain *chain, const double *before)
 {
     const double *after = chain->quadratic.coefficients;
-    gb_pass pass = gb_predictor_pass(chain->model, after, chain->group_effects, NULL, NULL);
+    gb_pass pass = gb_predictor_pass(chain->model, after, chain->groups.effects, NULL, NULL);
     return run_into_next(chain, &pass) + recentring(chain, after[0], shift_of(chain, after))
            - recentring(chain, before[0], shift_of(chain, before));
 }

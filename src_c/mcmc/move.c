@@ -48,14 +48,15 @@ void gb_find_curvature(gb_chain *chain)
     for (int i = 0; i < move->size; i++) {
         double *row = move->curvature + (size_t)i * move->size;
         for (int k = 0; k < move->size; k++)
-            row[k] *= chain->precision;
+            row[k] *= chain->noise.precision;
         if (!move->carried)
             continue;
         const double *sums = statistics->group_sums + (size_t)move->columns[i] * n_groups;
         const double uncarried = row[i];
         gb_times_conditional(chain, 1, sums, chain->scratch.by_group);
-        add_dots_between(chain, chain->first_group, chain->stop_group,
-                         -chain->precision * chain->precision, chain->scratch.by_group, row);
+        add_dots_between(chain, chain->groups.first, chain->groups.stop,
+                         -chain->noise.precision * chain->noise.precision, chain->scratch.by_group,
+                         row);
         row[i] += (GB_JITTER - 1) * uncarried; /* the difference has that term's rounding error */
     }
 }
@@ -63,15 +64,15 @@ void gb_find_curvature(gb_chain *chain)
 void gb_find_group_step(gb_chain *chain)
 {
     const gb_move *move = &chain->move;
-    const int n_groups = chain->model->n_groups, first = chain->first_group;
+    const int n_groups = chain->model->n_groups, first = chain->groups.first;
     const double *step = move->step;
     memset(move->group_step, 0, (size_t)n_groups * sizeof(double));
     for (int j = 0; j < move->n_blocks; j++) {
         const gb_block *block = &chain->model->blocks[move->blocks[j]];
-        gb_kernel->add_rows(block->size, chain->stop_group - first,
-                            chain->quadratic.statistics.group_sums + (size_t)block->start * n_groups
-                                + first,
-                            (size_t)n_groups, -chain->precision, step, move->group_step + first);
+        gb_kernel->add_rows(
+            block->size, chain->groups.stop - first,
+            chain->quadratic.statistics.group_sums + (size_t)block->start * n_groups + first,
+            (size_t)n_groups, -chain->noise.precision, step, move->group_step + first);
         step += block->size;
     }
     gb_times_conditional(chain, 1, move->group_step, move->group_step);
@@ -92,5 +93,5 @@ double gb_forecast_step(gb_chain *chain)
 void gb_shift_group_effects(gb_chain *chain)
 {
     for (int g = 0; g < chain->model->n_groups; g++)
-        chain->group_effects[g] += chain->move.group_step[g];
+        chain->groups.effects[g] += chain->move.group_step[g];
 }

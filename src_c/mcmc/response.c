@@ -11,24 +11,25 @@ static double error_squares(const gb_chain *chain)
 {
     const gb_quadratic *quadratic = &chain->quadratic;
     double squares = gb_residual_squares(quadratic), *crossed = chain->scratch.by_group;
-    gb_find_crossed(quadratic, chain->group_effects, crossed);
+    gb_find_crossed(quadratic, chain->groups.effects, crossed);
     for (int g = 0; g < chain->model->n_groups; g++) {
-        const double effect = chain->group_effects[g];
+        const double effect = chain->groups.effects[g];
         squares += effect
                    * (quadratic->statistics.group_sums[g] * effect + crossed[g]
                       - 2 * quadratic->group_residual[g]);
     }
-    squares += gb_bond_product(&chain->model->groupings, &quadratic->statistics,
-                               chain->group_effects, chain->group_effects);
+    squares += gb_neighbour_product(&chain->model->groupings, &quadratic->statistics,
+                                    chain->groups.effects, chain->groups.effects);
     return gb_guard_squares(quadratic, squares);
 }
 
 void gb_update_noise(gb_chain *chain)
 {
     const gb_model *model = chain->model;
-    chain->precision = 1
-                       / gb_draw_variance(&chain->rng, 1 / chain->precision, model->noise_scale,
-                                          model->n_observations, error_squares(chain));
+    chain->noise.precision =
+        1
+        / gb_draw_variance(&chain->rng, 1 / chain->noise.precision, model->noise_scale,
+                           model->n_observations, error_squares(chain));
     gb_set_conditional_variances(chain);
 }
 
@@ -38,7 +39,8 @@ static double correlation_log_density(double x, void *data)
     if (fabs(x) > GB_FARTHEST_PARAMETER)
         return -INFINITY;
     return gb_serial_terms(chain->model, x)
-           - chain->precision * gb_serial_squares(chain->model, x, chain->part_squares) / 2;
+           - chain->noise.precision * gb_serial_squares(chain->model, x, chain->noise.part_squares)
+                 / 2;
 }
 
 void gb_update_correlation(gb_chain *chain)
@@ -47,14 +49,14 @@ void gb_update_correlation(gb_chain *chain)
     for (int part = 0; part < gb_count_parts(chain->model); part++) {
         chain->quadratic.statistics = chain->model->serial.parts[part];
         gb_reset_residuals(&chain->quadratic);
-        chain->part_squares[part] = error_squares(chain);
+        chain->noise.part_squares[part] = error_squares(chain);
     }
-    chain->correlation =
-        gb_slice(&chain->rng, correlation_log_density, chain, chain->correlation, width);
-    gb_whiten(chain->model, chain->correlation, &chain->whitened);
-    chain->quadratic.statistics = chain->whitened;
+    chain->noise.correlation =
+        gb_slice(&chain->rng, correlation_log_density, chain, chain->noise.correlation, width);
+    gb_whiten(chain->model, chain->noise.correlation, &chain->noise.whitened);
+    chain->quadratic.statistics = chain->noise.whitened;
     gb_reset_residuals(&chain->quadratic);
-    gb_choose_grouping(chain, chain->grouping);
+    gb_choose_grouping(chain, chain->groups.moving);
     gb_set_frames(chain);
 }
 
@@ -81,7 +83,7 @@ static void expand_scale(gb_chain *chain, double squares)
     gb_quadratic *quadratic = &chain->quadratic;
     double n_terms = (double)model->n_rows + model->n_groups;
     for (int g = 0; g < model->n_groups; g++)
-        squares += chain->group_effects[g] * chain->group_effects[g] / chain->group_variances[g];
+        squares += chain->groups.effects[g] * chain->groups.effects[g] / chain->groups.variances[g];
     for (int b = 0; b < model->n_blocks; b++)
         if (chain->prior->variances[b] > 0) {
             const double *values = quadratic->coefficients + model->blocks[b].start;
@@ -93,15 +95,15 @@ static void expand_scale(gb_chain *chain, double squares)
     scale_all(model->n_columns, quadratic->coefficients, factor);
     scale_all(model->n_columns, quadratic->residual_cross, factor);
     scale_all(model->n_groups, quadratic->group_residual, factor);
-    scale_all(model->n_groups, chain->group_effects, factor);
-    scale_all(model->n_groups, chain->crossed, factor);
+    scale_all(model->n_groups, chain->groups.effects, factor);
+    scale_all(model->n_groups, chain->groups.crossed, factor);
 }
 
 void gb_update_latent(gb_chain *chain)
 {
     const gb_model *model = chain->model;
     gb_quadratic *quadratic = &chain->quadratic;
-    gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, chain->group_effects,
+    gb_pass pass = gb_predictor_pass(model, quadratic->coefficients, chain->groups.effects,
                                      draw_latent_noise, chain);
     pass.n_out = model->n_columns;
     pass.cross = quadratic->residual_cross;
@@ -110,10 +112,11 @@ void gb_update_latent(gb_chain *chain)
     if (model->n_groups) { /* the quadratic's residuals leave the group effects in */
         const double *sums = quadratic->statistics.group_sums;
         gb_kernel->add_dots(model->n_columns, model->n_groups, sums, (size_t)model->n_groups, 1,
-                            chain->group_effects, quadratic->residual_cross);
-        gb_find_crossed(quadratic, chain->group_effects, chain->crossed);
+                            chain->groups.effects, quadratic->residual_cross);
+        gb_find_crossed(quadratic, chain->groups.effects, chain->groups.crossed);
         for (int g = 0; g < model->n_groups; g++)
-            quadratic->group_residual[g] += sums[g] * chain->group_effects[g] + chain->crossed[g];
+            quadratic->group_residual[g] +=
+                sums[g] * chain->groups.effects[g] + chain->groups.crossed[g];
     }
     if (!model->offset) /* which cannot be scaled */
         expand_scale(chain, pass.totals[0]);

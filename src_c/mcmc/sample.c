@@ -22,16 +22,17 @@ static void record(const gb_chain *chain, size_t index, const gb_draws *draws)
         draws->coefficients[index * model->n_columns] -=
             gb_kernel->dot(model->n_columns, chain->products.centres, coefficients);
     copy_row(draws->inclusion, index, chain->inclusion, model->n_blocks);
-    copy_row(draws->group_effects, index, chain->group_effects, model->n_groups);
+    copy_row(draws->group_effects, index, chain->groups.effects, model->n_groups);
     for (int k = 0; k < model->groupings.n; k++)
         draws->group_sds[index * model->groupings.n + k] =
-            sqrt(chain->group_variances[model->groupings.starts[k]]);
+            sqrt(chain->groups.variances[model->groupings.starts[k]]);
     if (model->rows)
         copy_row(draws->parameters, index, chain->likelihood.parameters, model->n_parameters);
     else /* sigma is the errors' sd, not the innovations' */
         copy_row(draws->parameters, index,
-                 (double[]){gb_serial_spread(model, chain->correlation) / sqrt(chain->precision),
-                            tanh(chain->correlation / 2)},
+                 (double[]){gb_serial_sd_ratio(model, chain->noise.correlation)
+                                / sqrt(chain->noise.precision),
+                            tanh(chain->noise.correlation / 2)},
                  1 + gb_is_serial(model));
 }
 

@@ -20,7 +20,7 @@ static bool has_company(const gb_chain *chain, int block)
     bool found = false;
     for (const int *other = term->blocks; other < term->blocks + term->n_blocks; other++)
         found |= *other != block && chain->prior->variances[*other] > 0
-                 && chain->mean_inclusion[*other] < 0.5;
+                 && chain->scan.mean_inclusion[*other] < 0.5;
     return found;
 }
 
@@ -33,7 +33,7 @@ void gb_visit_block(gb_chain *chain, int block)
         gb_update_block(chain, block);
         return;
     }
-    const double rate = 1 - chain->skip_rates[block], estimate = chain->inclusion[block];
+    const double rate = 1 - chain->scan.skip_rates[block], estimate = chain->inclusion[block];
     const bool due = gb_uniform(&chain->rng) < rate;
     prior->visit_rate = has_company(chain, block) ? 1 : rate;
     if (due || prior->visit_rate == 1 || prior->variances[block] > 0)
@@ -49,10 +49,10 @@ void gb_adapt_scan(gb_chain *chain, int count, int n_warmup)
         SPARE_WORK / model->n_blocks / ((double)model->n_rows + WORK_OF_A_VISIT);
     const double least = fmax(fmax(FULL_SWEEPS / count, LEAST_RATE), fmin(affordable, 0.5));
     const double factor = count < n_warmup ? WARM_UP_SHARE * RATE_OVER_ROOT : RATE_OVER_ROOT;
-    double *means = chain->mean_inclusion;
+    double *means = chain->scan.mean_inclusion;
     for (int b = 1; b < model->n_blocks; b++) {
         /* Each sweep weighs in proportion to its count, so that the start is soon forgotten. */
         means[b] += 2 * (chain->inclusion[b] - means[b]) / (count + 1);
-        chain->skip_rates[b] = 1 - fmin(fmax(factor * sqrt(means[b]), least), 1);
+        chain->scan.skip_rates[b] = 1 - fmin(fmax(factor * sqrt(means[b]), least), 1);
     }
 }

@@ -7,21 +7,20 @@
 #include "exact.h"
 
 /* So many add little to the cost of a sweep and its pass. */
-enum { FEWEST_AWKWARD = 64, MOST_AWKWARD = GB_BATCH, ROWS_AN_AWKWARD = 64 };
+enum { FEWEST_EXACT = 64, MOST_EXACT = GB_BATCH, ROWS_PER_EXACT = 64 };
 
 typedef struct {
-    double eta[MOST_AWKWARD], slopes[MOST_AWKWARD]; /* the second of the remainder */
+    double eta[MOST_EXACT], slopes[MOST_EXACT]; /* the second of the remainder */
     double remainder;
 } row_state;
 
 struct gb_surrogate {
     const gb_backend *quadratic;
-    gb_model model; /* of the awkward rows */
+    gb_model model; /* of the rows that count exactly */
     int n;
     double *columns; /* n numbers each */
-    double response[MOST_AWKWARD], offset[MOST_AWKWARD], masses[MOST_AWKWARD],
-        precisions[MOST_AWKWARD];
-    double mean_eta[MOST_AWKWARD], scores[MOST_AWKWARD], curvatures[MOST_AWKWARD];
+    double response[MOST_EXACT], offset[MOST_EXACT], masses[MOST_EXACT], precisions[MOST_EXACT];
+    double mean_eta[MOST_EXACT], scores[MOST_EXACT], curvatures[MOST_EXACT];
     row_state states[2], *now, *next;
 };
 
@@ -29,8 +28,8 @@ bool gb_open_surrogate(gb_chain *chain)
 {
     const gb_model *model = chain->model;
     const ptrdiff_t wanted =
-        GB_MAX(model->n_rows / ROWS_AN_AWKWARD / GB_LANES * GB_LANES, FEWEST_AWKWARD);
-    const int n = (int)GB_MIN(GB_MIN(wanted, MOST_AWKWARD), model->n_rows);
+        GB_MAX(model->n_rows / ROWS_PER_EXACT / GB_LANES * GB_LANES, FEWEST_EXACT);
+    const int n = (int)GB_MIN(GB_MIN(wanted, MOST_EXACT), model->n_rows);
     struct gb_surrogate *self = GB_NEW(chain->context, struct gb_surrogate, 1);
     double *columns = GB_NEW(chain->context, double, (size_t)n * model->n_columns);
     if (chain->context->status)
@@ -52,14 +51,14 @@ static void gather(int n, const int *rows, const double *values, double *out)
 
 /* A row's remainder is about its third derivative times the cube of eta's sd, and in these families
    that derivative goes with the curvature. */
-void gb_choose_awkward_rows(gb_chain *chain)
+void gb_choose_exact_rows(gb_chain *chain)
 {
     struct gb_surrogate *self = chain->surrogate;
     const gb_model *model = chain->model;
     const gb_measurements *measured = &chain->measurements;
     const int n = self->n;
-    int rows[MOST_AWKWARD] = {0};
-    double sizes[MOST_AWKWARD];
+    int rows[MOST_EXACT] = {0};
+    double sizes[MOST_EXACT];
     for (int i = 0; i < n; i++)
         sizes[i] = -1;
     for (int row = 0; row < GB_MIN(model->n_rows, INT_MAX); row++) {
@@ -85,7 +84,7 @@ static void evaluate(const gb_chain *chain, row_state *state)
     gb_likelihood likelihood = chain->likelihood;
     likelihood.model = &self->model;
     likelihood.log_y = NULL;
-    double values[MOST_AWKWARD];
+    double values[MOST_EXACT];
     gb_evaluate(&likelihood, &(gb_tile){.n = self->n, .values = state->eta}, values, state->slopes);
     gb_kernel->subtract_quadratics(self->n, state->eta, self->mean_eta, self->scores,
                                    self->curvatures, values, state->slopes);

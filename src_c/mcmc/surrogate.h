@@ -2,7 +2,7 @@
 
    Given the variances, the posterior of a long table is all but Gaussian. What is not comes from
    rows whose eta is uncertain, as at the far ends of curves, where the likelihood has longer tails
-   than any quadratic. Those awkward rows are held densely, and count exactly. Their `remainder` is
+   than any quadratic. Those rows are held densely, and count exactly. Their `remainder` is
    their log likelihood less their share of the quadratic. */
 #ifndef GB_MCMC_SURROGATE_H
 #define GB_MCMC_SURROGATE_H
@@ -13,7 +13,7 @@
 bool gb_open_surrogate(gb_chain *chain);
 
 /* After gb_fit_quadratic. */
-void gb_choose_awkward_rows(gb_chain *chain);
+void gb_choose_exact_rows(gb_chain *chain);
 
 void gb_use_surrogate(gb_chain *chain);
 

@@ -84,7 +84,7 @@ void gb_sweep_untested(gb_chain *chain, gb_order order)
 }
 
 /* The change in the log likelihood since the last test, less the surrogate's. */
-static double surprise(gb_chain *chain)
+static double surrogate_error(gb_chain *chain)
 {
     return gb_try_coefficients(chain, chain->transition->coefficients) - forecast(chain);
 }
@@ -100,7 +100,7 @@ static void conclude(gb_chain *chain, bool accepted)
 
 bool gb_test_sweeps(gb_chain *chain)
 {
-    const double log_ratio = surprise(chain);
+    const double log_ratio = surrogate_error(chain);
     const bool accepted = gb_accept(&chain->rng, log_ratio);
     conclude(chain, accepted);
     gb_tuning *tuning = &chain->tuning;
@@ -124,7 +124,7 @@ void gb_make_transition(gb_chain *chain)
             return;
         if (chance == 0)
             memcpy(controls, chain->controls, (size_t)model->n_blocks * sizeof *controls);
-        accepted = surprise(chain) >= level;
+        accepted = surrogate_error(chain) >= level;
     }
     conclude(chain, accepted);
     /* Those of the first chance have the mean zero, and take away most of an indicator's noise. */

@@ -66,7 +66,7 @@ static bool suits_surrogate(const gb_chain *chain, int n_warmup)
 
 static void renew_surrogate(gb_chain *chain)
 {
-    gb_choose_awkward_rows(chain);
+    gb_choose_exact_rows(chain);
     gb_use_surrogate(chain);
     chain->tuning.n_tests = 0;
 }

@@ -63,11 +63,11 @@ typedef struct {
     const int32_t *firsts, *seconds;
     const int32_t *row_crossings; /* [pair of groupings][row]; only if the model has rows */
 
-    /* The last crossings are bonds: two groups of one grouping whose rows follow each other in a
-       series of AR(1) errors. Each takes its weight from both groups' entries on the diagonal of
-       A'A, which are otherwise their sizes. "Largest" then means among groupings without bonds. */
-    ptrdiff_t n_bonds;
-    const int32_t *places; /* a renumbering within each grouping that keeps bonded groups close */
+    /* The last crossings are neighbours: two groups of one grouping whose rows follow each other in
+       a series of AR(1) errors. Each takes its weight from both groups' entries on the diagonal of
+       A'A, which are otherwise their sizes. "Largest" then means among groupings without any. */
+    ptrdiff_t n_neighbours;
+    const int32_t *places; /* a renumbering within each grouping that keeps neighbours close */
 
     /* For one grouping nested in another: [nesting][group], the group that holds it, or -1. */
     int n_nestings;

@@ -45,7 +45,7 @@ double gb_serial_terms(const gb_model *model, double x)
     return -(model->serial.n_series + 2) * log(cosh(x / 2));
 }
 
-double gb_serial_spread(const gb_model *model, double x)
+double gb_serial_sd_ratio(const gb_model *model, double x)
 {
     return cosh(x / 2) / sqrt(mean_inflation(model, x));
 }

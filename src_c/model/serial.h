@@ -34,7 +34,7 @@ double gb_serial_squares(const gb_model *model, double x, const double *squares)
 double gb_serial_terms(const gb_model *model, double x);
 
 /* The errors' sd over that of the innovations. */
-double gb_serial_spread(const gb_model *model, double x);
+double gb_serial_sd_ratio(const gb_model *model, double x);
 
 /* Overwrite `out` with the statistics of the whitened rows. */
 void gb_whiten(const gb_model *model, double x, gb_statistics *out);

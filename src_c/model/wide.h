@@ -3,7 +3,7 @@
 #ifndef GB_WIDE_H
 #define GB_WIDE_H
 
-#include "../runtime/memo.h"
+#include "memo.h"
 #include "model.h"
 
 typedef struct {

@@ -1,5 +1,7 @@
 #include "correlation.h"
 
+#include <math.h>
+
 #include "../model/serial.h"
 #include "climb.h"
 #include "groups.h"
@@ -37,6 +39,11 @@ static double bound_in_correlation(const double *x, void *data)
 void gb_fit_correlation(gb_ascent *ascent)
 {
     gb_climb(bound_in_correlation, ascent, 1, &ascent->result->correlation);
-    whiten(ascent, ascent->result->correlation.mode);
+    const gb_model *model = ascent->model;
+    const double x = ascent->result->correlation.mode, sd = ascent->result->correlation.sd;
+    ascent->result->log_sd_ratio = (gb_estimate){
+        log(gb_serial_sd_ratio(model, x)),
+        log(gb_serial_sd_ratio(model, x + sd) / gb_serial_sd_ratio(model, x - sd)) / 2};
+    whiten(ascent, x);
     gb_forget_groups(ascent);
 }

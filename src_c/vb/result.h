@@ -23,6 +23,7 @@ typedef struct {
     gb_estimate log_ratios[GB_MOST_GROUPINGS]; /* of sigma_group^2 / sigma^2 */
     gb_estimate *parameters;                   /* the family's own, on the unbounded scale */
     gb_estimate correlation;                   /* of AR(1) errors, as the x of serial.h */
+    gb_estimate log_sd_ratio;                  /* of their sd to that of their innovations */
     double *bounds;                            /* one an iteration */
     int n_iterations;
     bool converged;

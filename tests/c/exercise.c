@@ -2,6 +2,7 @@
    instruction set, on threads, and with each of its allocations failing in turn. */
 #include <stdio.h>
 
+#include "averages.h"
 #include "cones.h"
 #include "problem.h"
 #include "shortcuts.h"
@@ -10,6 +11,7 @@
 #include "src_c/i_prior/i_prior.h"
 #include "src_c/mcmc/sample.h"
 #include "src_c/vb/approximate.h"
+#include "variants.h"
 
 enum { N_DRAWS = 20 };
 
@@ -37,17 +39,19 @@ static gb_adaptive adaptive;
 
 static void tabulate_adaptive(void)
 {
-    enum { N_STATES = 6, N_KINDS = 2 };
+    enum { N_STATES = 6, N_SLABS = 3 }; /* the last is a weak normal prior */
     static const double certain[1] = {0}, log_rates[N_STATES] = {-1, -1, -2, -2, -0.7, -0.7};
-    static double variances[N_KINDS * GB_GRID], log_slab[GB_GRID];
-    static const gb_discrete hyperparameters[1 + N_KINDS] = {{1, N_STATES, certain, log_rates},
+    static double variances[N_SLABS * GB_GRID], log_slab[GB_GRID];
+    static const gb_discrete hyperparameters[1 + N_SLABS] = {{1, N_STATES, certain, log_rates},
+                                                             {1, GB_GRID, certain, log_slab},
                                                              {1, GB_GRID, certain, log_slab},
                                                              {1, GB_GRID, certain, log_slab}};
     for (int l = 0; l < GB_GRID; l++) {
         variances[l] = variances[GB_GRID + l] = exp(0.3 * l - 6);
+        variances[2 * GB_GRID + l] = 1e6;
         log_slab[l] = -log(GB_GRID);
     }
-    adaptive = (gb_adaptive){1 + N_KINDS, N_STATES, N_STATES + N_KINDS * GB_GRID, hyperparameters,
+    adaptive = (gb_adaptive){1 + N_SLABS, N_STATES, N_STATES + N_SLABS * GB_GRID, hyperparameters,
                              variances};
 }
 
@@ -64,8 +68,14 @@ typedef enum {
     N_ENGINES
 } engine;
 
-static bool supports(engine which, family_code family, int n_groupings)
+static bool supports(engine which, family_code family, int n_groupings, variant form)
 {
+    if (form >= GAPS)
+        return which <= ADAPTIVE_VB && family == GAUSSIAN && !n_groupings;
+    if (form != PLAIN
+        && (family > POISSON || n_groupings > (form == ALWAYS_IN)
+            || (which > ADAPTIVE_VB && which != WIDE && which != WIDE_VB)))
+        return false;
     if (n_groupings > 1)
         return which <= ADAPTIVE_VB && family <= POISSON;
     if (which == WIDE || which == WIDE_VB)
@@ -219,14 +229,15 @@ static void run_i_prior(gb_context *context, gb_context *inputs, problem *p, dou
 
 /* Fit with the given allocation failing, or none if it is negative. True if that went as it should:
    either the failure was reported, or there was none and the slope was found. */
-static bool check(engine which, family_code family, int n, int n_groupings, long failing,
-                  bool *failed)
+static bool check(engine which, family_code family, int n, int n_groupings, variant form,
+                  long failing, bool *failed)
 {
     gb_context inputs, context;
     gb_context_open(&inputs, 2, NULL, NULL);
     gb_context_open(&context, 2, NULL, NULL);
     problem *p = new_problem(&inputs, family, n, n_groupings);
     double *out = GB_NEW(&inputs, double, N_DRAWS *N_COLUMNS);
+    vary(&inputs, p, form);
 
     const engine named = which;
     if (which == WIDE || which == WIDE_VB) {
@@ -246,14 +257,26 @@ static bool check(engine which, family_code family, int n, int n_groupings, long
     *failed = failing >= 0 && allocations_left < 0;
     allocations_left = -1;
 
-    const bool found = fabs(out[1] + out[2] - SLOPE) < 0.5;
+    const bool found = fabs(out[1] + out[2] - SLOPE) < 0.5 && (form != ALWAYS_IN || out[2] != 0);
     const gb_status status = gb_context_close(&context);
     gb_context_close(&inputs);
     if (*failed ? status == GB_NO_MEMORY : status == GB_OK && found)
         return true;
-    printf("engine %d, family %d, %d rows, %d groupings, failing %ld: status %d\n", named, family,
-           n, n_groupings, failing, status);
+    printf("engine %d, family %d, %d rows, %d groupings, variant %d, failing %ld: status %d\n",
+           named, family, n, n_groupings, form, failing, status);
     return false;
+}
+
+static void check_all(engine which, family_code family, int n_groupings, variant form,
+                      bool starving, int counts[2])
+{
+    bool failed = true;
+    /* The later families allocate just as these do, and so do blocks that are always in. */
+    starving &= family <= POISSON && form != ALWAYS_IN;
+    for (long failing = starving ? 0 : -1; failed; failing++)
+        counts[check(which, family, N_SERIES * N_DAYS, n_groupings, form, failing, &failed)]++;
+    if (family <= PROBIT && form < GAPS) /* enough rows for segments and threads */
+        counts[check(which, family, 33002, n_groupings, form, -1, &failed)]++;
 }
 
 /* Against the plain sum of its terms, from the first term alone to the saddlepoint. */
@@ -302,23 +325,17 @@ int main(int argc, char **argv)
     tabulate_adaptive();
     counts[tweedie_series_is_accurate()]++;
     counts[margins_are_accurate(PROBIT) && margins_are_accurate(LOGIT)]++;
+    counts[averages_are_right()]++;
     if (gb_kernel->sum_panel) {
         check_gram(gb_add_gram_by_cells, counts);
         check_gram(gb_add_gram_by_pairs, counts);
     }
     for (engine which = 0; which < N_ENGINES; which++)
         for (family_code family = GAUSSIAN; family < N_FAMILIES; family++)
-            for (int n_groupings = 0; n_groupings <= MOST_GROUPINGS;
-                 n_groupings += n_groupings + 1) {
-                if (!supports(which, family, n_groupings))
-                    continue;
-                bool failed = true;
-                /* The later families allocate just as these do. */
-                for (long failing = starving && family <= POISSON ? 0 : -1; failed; failing++)
-                    counts[check(which, family, 602, n_groupings, failing, &failed)]++;
-                if (family <= PROBIT) /* enough rows for segments and threads */
-                    counts[check(which, family, 33002, n_groupings, -1, &failed)]++;
-            }
+            for (int n_groupings = 0; n_groupings <= MOST_GROUPINGS; n_groupings += n_groupings + 1)
+                for (variant form = PLAIN; form < N_VARIANTS; form++)
+                    if (supports(which, family, n_groupings, form))
+                        check_all(which, family, n_groupings, form, starving, counts);
     for (long failing = 0, failed = true; failed; failing++) {
         gb_context context;
         gb_context_open(&context, 1, NULL, NULL);

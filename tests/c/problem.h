@@ -15,8 +15,14 @@ enum { N_COLUMNS = 1 + N_LINEAR + N_CURVED * N_BASIS, N_BLOCKS = 1 + N_LINEAR + 
 enum { MOST_COUNT = 200 };
 static const double SLOPE = 0.8;
 static const uint64_t KEY[4] = {1, 2, 3, 4};
-static const gb_block BLOCKS[N_BLOCKS] = {{0, 1, 0, 0, 0}, {1, 1, 0, 0, 0}, {2, 1, 0, 1, 0},
-                                          {3, 1, 0, 2, 0}, {4, 3, 1, 0, 0}, {7, 3, 1, 1, 0}};
+static const gb_block BLOCKS[N_BLOCKS] = {
+    {.start = 0, .size = 1, .always_in = true},
+    {.start = 1, .size = 1, .term = 0},
+    {.start = 2, .size = 1, .term = 1},
+    {.start = 3, .size = 1, .term = 2},
+    {.start = 4, .size = N_BASIS, .kind = 1, .term = 0, .slab = 1},
+    {.start = 7, .size = N_BASIS, .kind = 1, .term = 1, .slab = 1},
+};
 static const gb_term TERMS[N_LINEAR] = {{0, 2, {1, 4}}, {0, 2, {2, 5}}, {4, 1, {3}}};
 
 typedef enum {

@@ -223,7 +223,7 @@ def test_probit_with_little_information_leaves_the_latent_response():
     ("likelihood", "intercept"), [("logit", -5.5), ("probit", -2.7), ("poisson", -5.5)]
 )
 def test_rare_events_that_no_quadratic_fits(likelihood, intercept):
-    """The awkward rows are a few of many alike, so the tests of the sweeps have much to mend."""
+    """The exact rows are a few of many alike, so the tests of the sweeps have much to mend."""
     rng, n = np.random.default_rng(4), 2000
     x = rng.integers(16, size=n) / 7.5 - 1
     table = {"x": x, "f": np.where(rng.uniform(size=n) < 0.5, "u", "v")}

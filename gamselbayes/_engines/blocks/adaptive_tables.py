@@ -24,8 +24,9 @@ _LINEAR_FLOOR = 4.0
 _SPLINE_FLOOR = 3.0
 _N_SCALES = 48
 _MOST_PAIRS_IN, _N_PAIR_RATES = 0.5, 16
-# Of a standardised line that is always in: far beyond any real effect, yet finite under separation.
-_WEAK_SD = 10.0
+# Of a standardised line that is always in. Lines as collinear as a year and its square have
+# coefficients in the hundreds, and those too must be left as the classical regression has them.
+_WEAK_SD = 1000.0
 
 
 def adaptive_tables(

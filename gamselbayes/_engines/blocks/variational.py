@@ -24,7 +24,7 @@ _LEAST_ABSORBED_SHARE = 0.25
 
 @dataclass
 class Approximation:
-    """See gb_approximation in src_c/vb/approximate.h."""
+    """See gb_approximation in src_c/vb/result.h."""
 
     probabilities: Floats
     slab_precisions: Floats
@@ -46,6 +46,7 @@ class Approximation:
     noise_shape: float = 0.0
     log_ratios: tuple[tuple[float, float], ...] = ()  # each a mode and an sd
     correlation: tuple[float, float] = (0.0, 0.0)
+    log_sd_ratio: tuple[float, float] = (0.0, 0.0)
 
 
 # Returns the columns whose slabs are correlated, the intercept first, and a factor F of their
@@ -134,18 +135,12 @@ def _gram(problem: Problem, centres: Floats) -> Floats | WideGram:
 
 def _scalars(problem: Problem, q: Approximation) -> dict[str, Floats]:
     """Return the mean and sd of each on its unbounded scale."""
-    if problem.rows is None:  # 1 / sigma^2 is gamma
+    if problem.rows is None:  # the precision of the errors, or of their innovations, is gamma
         mean = np.log(q.noise_shape / q.precision) - digamma(q.noise_shape)
-        scalars = {"sigma": np.array([mean, np.sqrt(polygamma(1, q.noise_shape))]) / 2}
-        if problem.serial is not None:  # that was the innovations' sd
-            (x, x_sd), (mean, sd), spread = (
-                q.correlation,
-                scalars["sigma"],
-                problem.serial.log_spread,
-            )
+        sd, (shift, shift_sd) = np.sqrt(polygamma(1, q.noise_shape)), q.log_sd_ratio
+        scalars = {"sigma": np.array([mean / 2 + shift, np.hypot(sd / 2, shift_sd)])}
+        if problem.serial is not None:
             scalars["rho"] = np.array(q.correlation)
-            spread_sd = (spread(x + x_sd) - spread(x - x_sd)) / 2
-            scalars["sigma"] = np.array([mean + spread(x), np.hypot(sd, spread_sd)])
     else:
         pairs = zip(problem.family.parameters, q.parameters, strict=True)
         scalars = {parameter.name: np.array(estimate) for parameter, estimate in pairs}

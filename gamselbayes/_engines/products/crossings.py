@@ -20,7 +20,7 @@ class Crossings:
     seconds: Ints
     row_crossings: Ints | None  # (pair of groupings, row)
     parents: Ints  # (nesting, group)
-    n_bonds: int = 0
+    n_neighbours: int = 0
     places: Ints | None = None
 
     def weigh(self, weights: Floats | None, rows: slice | Values = slice(None)) -> Floats:

@@ -18,18 +18,11 @@ _VALUES_PER_CHUNK = 2**20
 class Serial:
     """See gb_serial in src_c/model/model.h."""
 
-    n_rows: int
     n_series: int
     start: float
     gap_lengths: Ints
     gap_counts: Floats
     parts: tuple[Statistics, ...]
-
-    def log_spread(self, x: float) -> float:
-        """The logarithm of gb_serial_spread."""
-        powers = np.tanh(x / 2) ** (2.0 * self.gap_lengths)
-        inflations = np.log1p(-powers) / 2 + (spread := np.log(np.cosh(x / 2)))
-        return float(spread - self.gap_counts @ inflations / self.n_rows)
 
 
 def serial_statistics(
@@ -39,7 +32,7 @@ def serial_statistics(
     timeline = data.timelines[0]
     previous, steps, (lengths, counts) = timeline.previous, timeline.steps, timeline.gaps
     if groupings is not None and len(timeline.held(data.groups)) < len(data.group_sizes):
-        groupings = _with_bonds(groupings, data)
+        groupings = _with_neighbours(groupings, data)
         crossings = _weigh(groupings, scaled_indicators(data, np.arange(data.n_rows)))
         levels = replace(levels, crossings=crossings)
 
@@ -57,7 +50,7 @@ def serial_statistics(
     start = np.log(2 * np.median(steps[steps > 0]) - 1) if lengths.size else 0.0
     n_series = int(np.count_nonzero(steps == 0))
     gaps = lengths.astype(np.int32), counts.astype(np.float64)
-    return Serial(data.n_rows, n_series, start, *gaps, tuple(parts)), groupings
+    return Serial(n_series, start, *gaps, tuple(parts)), groupings
 
 
 def scaled_indicators(data: Dataset, rows: Values) -> Any:
@@ -71,7 +64,7 @@ def scaled_indicators(data: Dataset, rows: Values) -> Any:
     return csr_array(entries, shape=(len(rows), data.n_groups))
 
 
-def _with_bonds(groupings: Crossings, data: Dataset) -> Crossings:
+def _with_neighbours(groupings: Crossings, data: Dataset) -> Crossings:
     """Let the groups of each row meet those of its predecessor too."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -86,11 +79,11 @@ def _with_bonds(groupings: Crossings, data: Dataset) -> Crossings:
     ranks = np.arange(data.n_groups) + data.n_groups * (owners != largest)
     once = ranks[meetings.row] < ranks[meetings.col]
     firsts, seconds = meetings.row[once].astype(np.int32), meetings.col[once].astype(np.int32)
-    is_bond = owners[firsts] == owners[seconds]
-    order = np.lexsort((seconds, ranks[firsts], is_bond))
+    are_neighbours = owners[firsts] == owners[seconds]
+    order = np.lexsort((seconds, ranks[firsts], are_neighbours))
 
-    bonds = np.ones(is_bond.sum()), (firsts[is_bond], seconds[is_bond])
-    narrow = reverse_cuthill_mckee(csr_array(bonds, shape=meetings.shape))
+    graph = np.ones(are_neighbours.sum()), (firsts[are_neighbours], seconds[are_neighbours])
+    narrow = reverse_cuthill_mckee(csr_array(graph, shape=meetings.shape))
     places = np.argsort(narrow[np.argsort(owners[narrow], kind="stable")])
     return replace(
         groupings,
@@ -98,7 +91,7 @@ def _with_bonds(groupings: Crossings, data: Dataset) -> Crossings:
         firsts=firsts[order],
         seconds=seconds[order],
         row_crossings=None,
-        n_bonds=int(is_bond.sum()),
+        n_neighbours=int(are_neighbours.sum()),
         places=places.astype(np.int32),
     )
 

@@ -1,0 +1,32 @@
+/* The effects of a grouping with neighbours (see gb_groupings) are not independent given all else.
+   Their precision is sparse, and tridiagonal for days in order, so its Cholesky factor is kept as a
+   skyline: by rows, each from its first entry that is not zero. */
+#ifndef GB_NEIGHBOURS_H
+#define GB_NEIGHBOURS_H
+
+#include "../random/random.h"
+#include "model.h"
+
+typedef struct {
+    const gb_groupings *groupings;
+    int first, stop;    /* the groups that are factorised */
+    int *lows;          /* each row's first column */
+    ptrdiff_t *origins; /* where its column 0 would be in the factor */
+    double *factor, *work;
+} gb_skyline;
+
+void gb_skyline_open(gb_skyline *skyline, gb_context *context, const gb_model *model);
+
+/* Factorise precision A'A + I / variance for these groups. False if none are neighbours. */
+bool gb_factorise_skyline(gb_skyline *skyline, const gb_statistics *statistics, int first, int stop,
+                          double precision, double variance);
+
+/* Multiply the groups' part of x by the inverse and by `scale`. Given `rng`, add normal noise whose
+   covariance is that inverse. */
+void gb_solve_skyline(const gb_skyline *skyline, double scale, gb_rng *rng, double *x);
+
+/* What the neighbours add to u'A'A v. */
+double gb_neighbour_product(const gb_groupings *groupings, const gb_statistics *statistics,
+                            const double *u, const double *v);
+
+#endif
