@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
 
@@ -18,11 +18,11 @@ class Information(NamedTuple):
     matrix: Floats
 
 
-def find_information(fitted: Fitted) -> Information:
+def find_information(fitted: InSample) -> Information:
     """Take the columns whose absence a typical draw would show, and rows at even steps."""
     design, posterior, data = fitted.design, fitted.posterior, fitted.data
     rows = data.take(np.arange(0, data.n_rows, -(-data.n_rows // _MOST_ROWS)))
-    weights = Fitted(design, posterior, rows).residuals.weights * (data.size / rows.size)
+    weights = InSample(design, posterior, rows).residuals.weights * (data.size / rows.size)
     squares = mean_squares(design, posterior.coefficient_sample, data.size)
     chi_squares = squares * weights.sum() / data.size
     largest = np.argsort(-chi_squares, kind="stable")[:_MOST_COLUMNS]

@@ -12,7 +12,7 @@ from gamselbayes._results.extrapolation.region import Region, find_region
 from gamselbayes._results.extrapolation.version_2 import FixedSlopes, Tails
 from gamselbayes._results.information import Information, find_information
 from gamselbayes._results.selection import Inclusion, SharedEffect, find_borders, find_shared
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._spec.priors import Prior
 from gamselbayes._spec.specification import Specification
 from gamselbayes._tables.series import Label
@@ -43,7 +43,7 @@ class Model:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, spec: Specification, schema: Schema, fitted: Fitted) -> "Model":
+    def of(cls, spec: Specification, schema: Schema, fitted: InSample) -> "Model":
         """Take from the rows what later questions will need."""
         region, information = find_region(fitted), None
         if (region.collinear or region.copies) and isinstance(fitted.posterior, SampledPosterior):

@@ -8,14 +8,14 @@ from gamselbayes._engines.dispatch import engine_for
 from gamselbayes._engines.limits import check_memory
 from gamselbayes._search.growth import fit_growing, for_pilot
 from gamselbayes._search.series_choice import by_correlation
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._search.wanted_pairs import Wanted
 from gamselbayes._spec.specification import Specification
 from gamselbayes._terms.build import build_design
 from gamselbayes._utils.threads import single_blas_thread
 
 
-def fit_model(spec: Specification, data: Dataset, pairs: Wanted | None = None) -> Fitted:
+def fit_model(spec: Specification, data: Dataset, pairs: Wanted | None = None) -> InSample:
     if len(data.group_sizes) > 1:  # which only the table could tell
         spec.traits.check_features(["several groupings"])
     if not spec.traits.has_curves:

@@ -17,7 +17,7 @@ from gamselbayes._data.resampling import n_repeats, stretches, thinned
 from gamselbayes._engines.dispatch import Engine
 from gamselbayes._search.pair_search import PairSearch
 from gamselbayes._search.ranks import N_BINS, normal_score
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._search.wanted_pairs import Wanted
 from gamselbayes._spec.options import Options
 from gamselbayes._terms.bases.nodes import FEWEST_NODES, MOST_NODES, place_nodes
@@ -61,21 +61,21 @@ def fit_growing(
     fit: Engine,
     bases: bool = True,
     pairs: Wanted | None = None,
-) -> Fitted:
+) -> InSample:
     """Return the result of `fit`, with all the rows and `options`, on the final design.
 
     Each round may change the `bases` and the design's `pairs`. The last gives `fit` its start.
     """
     bases = bases and any(predictor.spline for predictor in design.predictors)
     if not (bases or pairs):
-        return Fitted(design, fit(design, data, options), data)
+        return InSample(design, fit(design, data, options), data)
     pilot = _pilot_rows(data)
     pilot_is_final = options.method == "mfvb" and pilot is data
     quick = options if pilot_is_final else for_pilot(options)
     most_columns = max(_AMPLE_COLUMNS, int(_MOST_GROWTH * design.n_columns))
     search = PairSearch(pairs, design, pilot, data.size) if pairs else None
     for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):
-        trial = Fitted(design, fit(design, pilot, quick), pilot)
+        trial = InSample(design, fit(design, pilot, quick), pilot)
         revised = search.revise(trial) if search else None
         # The curves were shaped while such a pair passed for noise.
         anew = search is not None and search.hid_detail
@@ -92,7 +92,7 @@ def fit_growing(
             break
     helps = pilot.n_rows < data.n_rows / 2 and not data.family.is_quadratic
     first_eta = trial.eta_within_range(data) if helps else None
-    return Fitted(design, fit(design, data, options, first_eta), data)
+    return InSample(design, fit(design, data, options, first_eta), data)
 
 
 def for_pilot(options: Options) -> Options:
@@ -125,7 +125,7 @@ def _affordable(
 class _Search:
     """One round: each curve is weighed against the residuals, with all other effects held."""
 
-    def __init__(self, trial: Fitted, data: Dataset) -> None:
+    def __init__(self, trial: InSample, data: Dataset) -> None:
         self._trial, self._data = trial, data
         self._is_glimpse = data.size >= _FAR_MORE_ROWS * trial.data.size
         self._scores = trial.residuals.scores / trial.residuals.dispersion

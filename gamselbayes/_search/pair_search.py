@@ -10,7 +10,7 @@ import numpy as np
 from gamselbayes._data.dataset import Dataset
 from gamselbayes._search.pair_screen import Screen
 from gamselbayes._search.pair_shapes import PairEvidence, evidence_of_detail
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._search.wanted_pairs import Wanted
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.margins import MOST_DEGREES, Margin, margin
@@ -44,7 +44,7 @@ class PairSearch:
             [c.values for c in pilot.columns],
         )
 
-    def revise(self, trial: Fitted) -> list[Pair] | None:
+    def revise(self, trial: InSample) -> list[Pair] | None:
         """Return the pairs for the next fit, or None if the trial's will do."""
         residuals, design = trial.residuals, trial.design
         scores = residuals.scores / residuals.dispersion

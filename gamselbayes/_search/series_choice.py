@@ -6,10 +6,10 @@ The order of the rows cannot tell: sites listed day by day look like days listed
 import numpy as np
 
 from gamselbayes._data.timeline import Timeline
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 
 
-def by_correlation(timelines: tuple[Timeline, ...], pilot: Fitted) -> tuple[Timeline, ...]:
+def by_correlation(timelines: tuple[Timeline, ...], pilot: InSample) -> tuple[Timeline, ...]:
     """Sort them by the score test of rho = 0, given a fit with independent errors."""
     data, medians = pilot.data, pilot.posterior.medians
     assert data.groups is not None

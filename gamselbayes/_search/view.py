@@ -13,7 +13,7 @@ from gamselbayes._utils.typing import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class InSample:
     design: Design
     posterior: Posterior
     data: Dataset

@@ -13,7 +13,7 @@ from gamselbayes._results.checks.separation import describe_separation
 from gamselbayes._results.checks.subsample import Subsample
 from gamselbayes._results.model import Model
 from gamselbayes._results.summary.diagnostics import chain_problems
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._tables.table import listing
 from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes._utils.warnings import (
@@ -80,7 +80,7 @@ def of_run(model: Model) -> Iterator[Concern]:
         )
 
 
-def of_approximation(fitted: Fitted) -> Iterator[Concern]:
+def of_approximation(fitted: InSample) -> Iterator[Concern]:
     posterior = fitted.posterior
     rivalry = posterior.rivalry if isinstance(posterior, VariationalPosterior) else None
     if rivalry and (message := describe_collinearity(fitted.design, fitted.data, rivalry)):
@@ -88,7 +88,7 @@ def of_approximation(fitted: Fitted) -> Iterator[Concern]:
 
 
 def of_model(
-    model: Model, fitted: Fitted, rule: BasisRule, checks: bool
+    model: Model, fitted: InSample, rule: BasisRule, checks: bool
 ) -> tuple[list[Concern], dict[str, Finding]]:
     """Return the concerns, and the findings of the checks if they are wanted."""
     concerns, findings = _of_residuals(model, fitted, rule, checks)
@@ -105,7 +105,7 @@ def of_model(
 
 
 def _of_residuals(
-    model: Model, fitted: Fitted, rule: BasisRule, checks: bool
+    model: Model, fitted: InSample, rule: BasisRule, checks: bool
 ) -> tuple[list[Concern], dict[str, Finding]]:
     if doubt := model.family.doubt(model.posterior.medians):
         return [Concern(doubt, ModelWarning)], {}

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from gamselbayes._data.dataset import Column
 from gamselbayes._data.resampling import random_places
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._tables.table import listing
 from gamselbayes._terms.base import Kind, Term
 from gamselbayes._terms.predictors import Factor, Predictor
@@ -31,7 +31,7 @@ class _Found(NamedTuple):
     is_selected: bool
 
 
-def describe_separation(fitted: Fitted) -> str | None:
+def describe_separation(fitted: InSample) -> str | None:
     data = fitted.data
     if not (data.family.is_binary or data.family.has_log_link) or data.response.min() > 0:
         return None
@@ -55,7 +55,7 @@ def describe_separation(fitted: Fitted) -> str | None:
 
 
 class _Search:
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: InSample) -> None:
         self._fitted, data = fitted, fitted.data
         self._values = [column.values for column in data.columns]
         # Rows whose eta cannot fall without end, and those whose eta cannot rise.

@@ -19,7 +19,7 @@ from gamselbayes._results.checks.pictures import Axis
 from gamselbayes._results.model import Model
 from gamselbayes._search.ranks import Ranks
 from gamselbayes._search.residuals import Residuals
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes._utils.caching import cached_property
 from gamselbayes._utils.typing import Floats, Values
@@ -33,7 +33,7 @@ _GROUP_SWEEPS, _MOST_ITERATIONS = 5, 50
 
 
 class Subsample:
-    def __init__(self, model: Model, whole: Fitted, rule: BasisRule) -> None:
+    def __init__(self, model: Model, whole: InSample, rule: BasisRule) -> None:
         self.model, self.rule, self.rng = model, rule, np.random.default_rng(_SEED)
         given = whole.data
         self._group_counts: Values | None = None  # unless `everything` holds all the rows

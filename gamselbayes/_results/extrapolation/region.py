@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gamselbayes._data.dataset import Dataset
-from gamselbayes._search.view import Fitted
+from gamselbayes._search.view import InSample
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
 
@@ -37,7 +37,7 @@ class Region:
         return self.weights @ _standardised(design, self.positions, columns)
 
 
-def find_region(fitted: Fitted) -> Region:
+def find_region(fitted: InSample) -> Region:
     design, data = fitted.design, fitted.data
     lines = np.array([j for j, each in design.numeric.items() if each.has_line], dtype=np.intp)
     likeliest = lines[np.argsort(-fitted.inclusion[lines].max(axis=1), kind="stable")]
