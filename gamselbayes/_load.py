@@ -35,6 +35,8 @@ def load(path: str | PathLike[str]) -> Any:
 
 
 def _read_i_prior(content: Content) -> Any:
-    from gamselbayes.iprior._storage import read  # on use, since it brings SciPy's optimisers
+    # On use, since it brings SciPy's optimisers.
+    from gamselbayes.iprior import ClassificationFit, RegressionFit, _storage
 
-    return read(content)
+    kind: Any = RegressionFit if content["posterior"]["type"] == "regression" else ClassificationFit
+    return kind(*_storage.read(content))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import narwhals as nw
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamselbayes._data.groupings import lists_names
 from gamselbayes._families import FAMILIES
@@ -18,6 +19,9 @@ from gamselbayes._tables.table import holds_dask, is_dask_frame, listing, read_v
 from gamselbayes._utils.optional import require
 from gamselbayes._utils.typing import Floats, Seed, Values
 from gamselbayes._utils.warnings import DataWarning
+from gamselbayes.iprior import classify, regress
+from gamselbayes.iprior._kernels import KernelChoice
+from gamselbayes.iprior._plan import Blocks
 
 try:
     from sklearn import get_config
@@ -30,23 +34,71 @@ except ImportError:
     require("sklearn", "sklearn")
     raise
 
-from gamselbayes.iprior._estimators import IPriorClassifier, IPriorRegressor
-
 __all__ = ["GAMSelectClassifier", "GAMSelectRegressor", "IPriorClassifier", "IPriorRegressor"]
 
 _NOT_PARAMETERS = ("X", "y", "groups", "offset", "weights", "trials", "seed", "progress")
 _PARAMETERS = [name for name in inspect.signature(select).parameters if name not in _NOT_PARAMETERS]
 
 
-class _GAMSelect(SelectorMixin, BaseEstimator):
-    """What the two estimators share. An attribute named as an option of `select` goes to it."""
+class _Estimator(BaseEstimator):
+    """How all the estimators take their tables and their random state."""
+
+    random_state: Seed | np.random.RandomState
+    _remedy = "use fewer rows"  # if new rows of Dask's are too many to collect
+
+    def _seed(self) -> Seed:
+        seed = self.random_state
+        return int(seed.randint(2**31 - 1)) if isinstance(seed, np.random.RandomState) else seed
+
+    @property
+    def _finiteness(self) -> bool | str:
+        return True if getattr(self, "missing", "raise") == "raise" else "allow-nan"
+
+    def _validate_training(self, X: Any, y: Any) -> tuple[Any, Values]:
+        X = _eager(X)
+        self._fitted_on_table = _is_table(X)
+        self._fitted_on_names = self._fitted_on_table and _has_names(X)
+        if is_dask_frame(X):  # whose rows are left where they lie
+            validate_data(self, X._meta, y, skip_check_array=True)
+            return X, y
+        # A table passes through whole, since its text and categorical columns are welcome.
+        validate_data(self, X, y, skip_check_array=True)
+        checks = {"ensure_all_finite": self._finiteness, "estimator": self}
+        if not self._fitted_on_table:
+            X = check_array(X, ensure_min_samples=3, input_name="X", **checks)
+        _warn_of_order(X, y=y)
+        y = check_array(y, dtype=None, ensure_2d=False, input_name="y", **checks)
+        return X, column_or_1d(y, warn=True)
+
+    def _new_rows(self, X: Any, **given: Any) -> tuple[Any, dict[str, Any]]:
+        check_is_fitted(self)
+        X, given = in_memory(X, given, "predictions are returned in memory", self._remedy)
+        return _eager(X), given
+
+    def _validate_rows(self, X: Any, names: tuple[str, ...]) -> Any:
+        """Return them as an array, or as a table with the `names` that the fit knows."""
+        as_table = self._fitted_on_table and _is_table(X)
+        X = validate_data(
+            self,
+            X,
+            reset=False,
+            skip_check_array=as_table,
+            dtype=None if self._fitted_on_table else "numeric",
+            ensure_all_finite=self._finiteness,
+        )
+        by_position = as_table and not (self._fitted_on_names and _has_names(X))
+        return _renamed(X, names) if by_position else X
+
+
+class _GAMSelect(SelectorMixin, _Estimator):
+    """An attribute named as an option of `select` goes to it."""
 
     # Whatever is routed to `fit` then reaches `score` too, which would be wrong without it.
     __metadata_request__score: ClassVar = {"groups": True, "offset": True}
 
     missing: str
     n_threads: int | None
-    random_state: Seed | np.random.RandomState
+    _remedy = "use fit_.predict(X, lazy=True)"
 
     def transform(self, X: Any) -> Any:
         """Keep the features whose effect is not zero."""
@@ -74,26 +126,6 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         except TypeError:
             return np.array(kept.rows(), dtype=object)
 
-    @property
-    def _finiteness(self) -> bool | str:
-        return True if self.missing == "raise" else "allow-nan"
-
-    def _validate_training(self, X: Any, y: Any) -> tuple[Any, Values]:
-        X = _eager(X)
-        self._fitted_on_table = _is_table(X)
-        self._fitted_on_names = self._fitted_on_table and _has_names(X)
-        if is_dask_frame(X):  # whose rows are left where they lie
-            validate_data(self, X._meta, y, skip_check_array=True)
-            return X, y
-        # A table passes through whole, since its text and categorical columns are welcome.
-        validate_data(self, X, y, skip_check_array=True)
-        checks = {"ensure_all_finite": self._finiteness, "estimator": self}
-        if not self._fitted_on_table:
-            X = check_array(X, ensure_min_samples=3, input_name="X", **checks)
-        _warn_of_order(X, y=y)
-        y = check_array(y, dtype=None, ensure_2d=False, input_name="y", **checks)
-        return X, column_or_1d(y, warn=True)
-
     def _select(self, X: Any, y: Any, weights: Any, terms: dict[str, Any], **fixed: Any) -> Self:
         n_rows = None if is_dask_frame(X) else len(y)
         for name, values in (terms | {"y": y, "sample_weight": weights}).items():
@@ -106,10 +138,7 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
             weights = y.isna() * 0.0 + weights if holds_dask(y) else np.full(len(y), weights)
         terms["weights"] = weights
         options = {name: getattr(self, name) for name in _PARAMETERS if hasattr(self, name)} | fixed
-        seed = self.random_state
-        if isinstance(seed, np.random.RandomState):
-            seed = int(seed.randint(2**31 - 1))
-        self.fit_ = select(X, y, seed=seed, progress=False, **terms, **options)
+        self.fit_ = select(X, y, seed=self._seed(), progress=False, **terms, **options)
         self._fitted_with = {name: values is not None for name, values in terms.items()}
         self.effect_types_ = self.fit_.effect_types
         chances = {name: list(parts) for name, parts in self.fit_.inclusion.items()}
@@ -120,12 +149,6 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         elbo = self.fit_.elbo
         self.n_iter_ = options["n_draws"] if elbo is None else len(elbo)
         return self
-
-    def _new_rows(self, X: Any, **given: Any) -> tuple[Any, dict[str, Any]]:
-        check_is_fitted(self)
-        cause, remedy = "predictions are returned in memory", "use fit_.predict(X, lazy=True)"
-        X, given = in_memory(X, given, cause, remedy)
-        return _eager(X), given
 
     def _scored_rows(
         self, X: Any, y: Any, sample_weight: Any, **terms: Any
@@ -139,18 +162,7 @@ class _GAMSelect(SelectorMixin, BaseEstimator):
         return X, y, sample_weight, terms
 
     def _mean(self, X: Any, **terms: Any) -> Floats:
-        as_table = self._fitted_on_table and _is_table(X)
-        dtype = None if self._fitted_on_table else "numeric"
-        X = validate_data(
-            self,
-            X,
-            reset=False,
-            skip_check_array=as_table,
-            dtype=dtype,
-            ensure_all_finite=self._finiteness,
-        )
-        if as_table and not (self._fitted_on_names and _has_names(X)):
-            X = _renamed(X, tuple(self.effect_types_))
+        X = self._validate_rows(X, tuple(self.effect_types_))
         try:
             return self.fit_.predict(X, **terms, unseen="warn", n_threads=self.n_threads)
         except ValueError as error:
@@ -394,7 +406,127 @@ n_chains, tol, max_iter, n_knots, n_basis, basis, extrapolation, checks, n_threa
         return tags
 
 
-def _keep_parameters(estimator: _GAMSelect, arguments: dict[str, Any]) -> None:
+class _IPrior(_Estimator):
+    """Every parameter but `random_state` goes to the fit."""
+
+    fit_: Any
+
+    def _training(self, X: Any, y: Any) -> tuple[Any, Values]:
+        X, given = in_memory(X, {"y": y}, "an I-prior needs all its rows at once")
+        return self._validate_training(X, given["y"])
+
+    def _options(self) -> dict[str, Any]:
+        options = self.get_params(deep=False) | {"seed": self._seed()}
+        del options["random_state"]
+        return options
+
+    def _rows(self, X: Any) -> Any:
+        return self._validate_rows(self._new_rows(X)[0], self.fit_._model.schema.names)
+
+
+class _ScoresTogether:
+    """It precedes scikit-learn's mixins, which would compute a Dask y apart from X."""
+
+    def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R-squared of a regressor, or the accuracy of a classifier."""
+        X, given = self._new_rows(X, y=y, sample_weight=sample_weight)
+        _warn_of_order(X, **given)
+        return super().score(X, **given)  # type: ignore[misc]
+
+
+class IPriorRegressor(_ScoresTogether, RegressorMixin, _IPrior):
+    """Kernel regression with an I-prior.
+
+    Parameters
+    ----------
+    kernel, block, interactions, method, landmarks
+        As in `gamselbayes.iprior.regress`.
+    random_state : int, RandomState, SeedSequence or Generator, optional
+        The seed for the landmarks of a block.
+
+    Attributes
+    ----------
+    fit_ : gamselbayes.iprior.RegressionFit
+        The whole result, with intervals and plots. It may hold training rows.
+    n_features_in_, feature_names_in_
+        As in every scikit-learn estimator.
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: KernelChoice = "linear",
+        block: Blocks = False,
+        interactions: Iterable[Sequence[str]] = (),
+        method: str = "direct",
+        landmarks: int | None = None,
+        random_state: Seed | np.random.RandomState = None,
+    ) -> None:
+        _keep_parameters(self, locals())
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Estimate the scales and the precision."""
+        self.fit_ = regress(*self._training(X, y), **self._options())
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Return the posterior mean of the response."""
+        rows = self._rows(X)
+        return self.fit_.predict(rows)
+
+
+class IPriorClassifier(_ScoresTogether, ClassifierMixin, _IPrior):
+    """The I-probit classifier, for two or more classes.
+
+    Parameters
+    ----------
+    kernel, block, interactions, precision, landmarks
+        As in `gamselbayes.iprior.classify`, with `precision` in the order of `classes_`.
+    random_state : int, RandomState, SeedSequence or Generator, optional
+        The seed for the landmarks of a block.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The classes, sorted.
+    fit_ : gamselbayes.iprior.ClassificationFit
+        The whole result, with intervals and plots. It may hold training rows.
+    n_features_in_, feature_names_in_
+        As in every scikit-learn estimator.
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: KernelChoice = "linear",
+        block: Blocks = False,
+        interactions: Iterable[Sequence[str]] = (),
+        precision: ArrayLike | None = None,
+        landmarks: int | None = None,
+        random_state: Seed | np.random.RandomState = None,
+    ) -> None:
+        _keep_parameters(self, locals())
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Maximise the variational bound."""
+        X, y = self._training(X, y)
+        check_classification_targets(y)
+        self.fit_ = classify(X, y, **self._options())
+        self.classes_ = np.unique(y)
+        return self
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the posterior probabilities of `classes_`, one row a sample."""
+        rows = self._rows(X)
+        return self.fit_.predict_proba(rows)
+
+    def predict(self, X: Any) -> Values:
+        """Return the most probable class."""
+        probabilities = self.predict_proba(X)
+        return self.classes_[probabilities.argmax(axis=1)]
+
+
+def _keep_parameters(estimator: _Estimator, arguments: dict[str, Any]) -> None:
     for name, value in arguments.items():
         if name != "self":
             setattr(estimator, name, value)

@@ -19,15 +19,12 @@ from gamselbayes._families import Family
 from gamselbayes._tables.alignment import misaligned
 from gamselbayes._tables.codes import describe_codes
 from gamselbayes._tables.periods import places_in_cycle
+from gamselbayes._tables.predictors import MIN_ROWS, describe_faults, read_levels, read_predictors
 from gamselbayes._tables.readings import UNITS, ColumnKind, clock_of
-from gamselbayes._tables.series import Series, label_text
+from gamselbayes._tables.series import Series
 from gamselbayes._tables.table import Table, check_unique, listing, open_table, suggest
-from gamselbayes._tables.text import is_identifier, twin_levels, with_times
+from gamselbayes._tables.text import twin_levels
 from gamselbayes._utils.typing import Floats, Values
-
-_MIN_ROWS = 3
-# What R, pandas and Arrow call the row labels of a table that they export.
-_ROW_LABEL_NAMES = ("rownames", "row.names", "Unnamed: 0", "__index_level_0__")
 
 
 @dataclass(frozen=True)
@@ -91,15 +88,9 @@ def read_training(
     """`given` holds y and the other arguments that have a value for each row, by their roles."""
     table, weighting, missing = open_table(X), rules.weighting, rules.missing
     roles, taken, labelled = open_roles(table, **given)
-    read = {
-        name: with_times(table.column(j))
-        for j, name in enumerate(table.names)
-        if name not in taken.values()
-    }
-    predictors = {name: series for name, (series, _) in read.items()}
+    n_labels = totals.labels if totals else {}
+    predictors, kinds, date_orders = read_predictors(table, taken.values(), n_labels)
     linear_only = linear_names(rules.linear, list(predictors))
-    labels = totals.labels if totals else {}
-    kinds = {name: column_kind(name, s, labels.get(name)) for name, s in predictors.items()}
     periods = _periods(rules.cyclic, kinds, linear_only)
     used = [series for name, series in predictors.items() if kinds[name] != "identifier"]
     rows = choose_rows(roles, used, missing)
@@ -107,8 +98,8 @@ def read_training(
     counts.check([series.title for series in used], missing)
     n_rows = rows.counts.n_kept
     kept = {role: series.take(rows.kept) for role, series in roles.items()}
-    if n_rows < _MIN_ROWS and not (rows.sizes and n_rows):
-        raise ValueError(f"X has {n_rows} complete rows; a fit needs at least {_MIN_ROWS}")
+    if n_rows < MIN_ROWS and not (rows.sizes and n_rows):
+        raise ValueError(f"X has {n_rows} complete rows; a fit needs at least {MIN_ROWS}")
 
     response, classes, weighing = read_response(
         kept["y"], rows.sizes, weighting, family, totals.weights if totals else None
@@ -142,7 +133,7 @@ def read_training(
         classes=classes,
         groupings=groupings,
         offset_from_values=shift is not None and "offset" not in taken and bool(shift.any()),
-        date_orders=tuple((name, order) for name, (_, order) in read.items() if order),
+        date_orders=tuple(date_orders.items()),
         clocks=tuple((name, clock_of(s)) for name, s in predictors.items() if s.kind == "date"),
     )
     data = Dataset(
@@ -157,15 +148,13 @@ def read_training(
         precisions=weighing.precisions,
         timelines=timelines,
     )
-    check_size(totals.size if totals else data.size, _MIN_ROWS, weighting)
-    doubts = [
+    check_size(totals.size if totals else data.size, MIN_ROWS, weighting)
+    warned = [
         *misaligned(X, **given),
-        *(series.note for series in (kept["y"], *predictors.values())),
-        *_codes(data, kept["y"], predictors, kinds, rows.kept),
-        *(twin_levels(f"column {column.name!r}", column.levels or ()) for column in columns),
+        *_faults(data, kept["y"], predictors, rows.kept),
         *(twin_levels(_title(each, groupings), each.labels) for each in groupings),
     ]
-    return Training(data, schema, [*_notes(data, schema), *filter(None, doubts)])
+    return Training(data, schema, [*_notes(data, schema), *filter(None, warned)])
 
 
 def linear_names(linear: Any, names: list[str]) -> set[str]:
@@ -210,24 +199,12 @@ def predictor_name(argument: str, item: object, names: list[str]) -> str:
     return names[int(item)]
 
 
-def column_kind(name: str, series: Series, in_all: tuple[int, int] | None = None) -> ColumnKind:
-    # Row numbers leak the response whenever the rows were sorted by it.
-    numbered = name in _ROW_LABEL_NAMES and series.kind == "number"
-    if numbered and series.values.dtype.kind in "iu" and len(series.coded()[1]) == len(series):
-        return "identifier"
-    if series.kind == "text" or series.kind == "category":
-        return "identifier" if is_identifier(series, in_all) else "category"
-    return series.kind
-
-
 def _read_column(name: str, series: Series, linear_only: bool, period: float | None) -> Column:
     if not series.is_coded:
         values = series.with_gaps() if period is None else places_in_cycle(series, period)
         has_gaps = series.missing is not None
         return Column(name, values, linear_only=linear_only, has_gaps=has_gaps, period=period)
-    codes, labels = series.coded()
-    levels = tuple(map(label_text, labels))
-    check_unique(levels, f"levels of different types in {series.title}", "convert it to one type")
+    codes, levels = read_levels(series)
     if series.missing is not None:
         codes[series.missing] = len(levels)
         levels += (gap_level(levels),)
@@ -246,21 +223,18 @@ def _read_offset(series: Series, family: Family) -> Floats:
     return offset
 
 
-def _codes(
-    data: Dataset,
-    y: Series,
-    predictors: dict[str, Series],
-    kinds: dict[str, ColumnKind],
-    kept: Values | None,
+def _faults(
+    data: Dataset, y: Series, predictors: dict[str, Series], kept: Values | None
 ) -> Iterator[str | None]:
+    yield y.note
     if y.kind == "number":
         yield describe_codes(f"the response {y.title}", y.values)
     for column, ends in zip(data.columns, data.ends, strict=True):
         series = predictors[column.name]
-        if kinds[column.name] == "number" and column.period is None:
-            yield describe_codes(series.title, column.values, ends)
-        elif kinds[column.name] == "number":  # its cycle would hide them
-            yield describe_codes(series.title, series.take(kept).with_gaps())
+        if column.period is None:
+            yield from describe_faults(series, column.values, column.levels, ends)
+        else:  # its cycle would hide them
+            yield from describe_faults(series, series.take(kept).with_gaps(), None)
 
 
 def _title(grouping: Grouping, groupings: tuple[Grouping, ...]) -> str:

@@ -1,7 +1,7 @@
 """Read the rows of a new table as a fit's terms take them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from gamselbayes._data.groupings import new_codes
 from gamselbayes._data.schema import Schema
 from gamselbayes._data.weights import read_sizes
+from gamselbayes._tables.predictors import check_complete, match_levels, with_names
 from gamselbayes._tables.readings import Reading
-from gamselbayes._tables.series import Series, count_rows, label_text
+from gamselbayes._tables.series import Series, count_rows
 from gamselbayes._tables.table import Table, listing, open_table
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.gaps import NumericWithGaps
@@ -54,17 +55,15 @@ def read_rows(
 
     `precisions` is "weights" or "trials", and that argument.
     """
-    table = _with_names(open_table(data), design)
+    names = tuple(predictor.name for predictor in design.predictors)
+    table = with_names(open_table(data), names, [p.name for p in design.predictors if p.blocks])
     incomplete, notes = None, []
 
     def note_missing(series: Series) -> Series:
         nonlocal incomplete
-        if series.missing is not None:
-            if missing != "nan":
-                raise ValueError(
-                    f"{series.title} has a missing value (NaN) in {count_rows(series.missing)}; "
-                    'fill it in, or pass missing="nan" to predict NaN there'
-                )
+        if missing != "nan":
+            check_complete(series, 'fill it in, or pass missing="nan" to predict NaN there')
+        elif series.missing is not None:
             incomplete = series.missing if incomplete is None else incomplete | series.missing
         return series
 
@@ -126,19 +125,16 @@ def predictor_values(
     """
     if predictor.levels is None:
         return reading.numbers(series, notes)
-    codes, labels = series.coded()
-    known = {level: code for code, level in enumerate(predictor.levels)}
-    if new := [label for label in labels if label_text(label) not in known]:
-        problem = f"{series.title} has levels unseen in the fit: {listing(new)}"
-        if unseen == "raise":
-            raise ValueError(
-                f"{problem}; recode them as one of {listing(predictor.levels)}, remove those rows, "
-                'refit with them, or predict with unseen="average"'
-            )
-        if unseen == "warn" and notes is not None:
-            notes.append(f"{problem}; they get the training rows' average effect")
-    gap = len(known) - 1 if knows_gaps(predictor) else -1
-    return np.array([*(known.get(label_text(label), -1) for label in labels), gap], np.int32)[codes]
+    gap = len(predictor.levels) - 1 if knows_gaps(predictor) else -1
+    codes, problem = match_levels(series, predictor.levels, gap)
+    if problem and unseen == "raise":
+        raise ValueError(
+            f"{problem}; recode them as one of {listing(predictor.levels)}, remove those rows, "
+            'refit with them, or predict with unseen="average"'
+        )
+    if problem and unseen == "warn" and notes is not None:
+        notes.append(f"{problem}; they get the training rows' average effect")
+    return codes
 
 
 def _precisions(
@@ -158,22 +154,3 @@ def _precisions(
             "pass positive weights"
         )
     return sizes
-
-
-def _with_names(table: Table, design: Design) -> Table:
-    names = tuple(predictor.name for predictor in design.predictors)
-    if not table.named:
-        if len(table.names) != len(names):
-            raise ValueError(
-                f"X has {len(table.names)} columns but the fit has {len(names)} predictors; "
-                f"give them in the order {listing(names)}"
-            )
-        return replace(table, names=names)
-    present = set(table.names)
-    absent = [p.name for p in design.predictors if p.blocks and p.name not in present]
-    if absent:
-        raise ValueError(
-            f"X is missing columns that the fit needs: {listing(absent)}; add them under these "
-            "names, or pass an array with the predictors in order"
-        )
-    return table

@@ -17,6 +17,7 @@ from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._bound import Bound, Evaluation
 from gamselbayes.iprior._latent import Latent
 from gamselbayes.iprior._maps import row_chunks
+from gamselbayes.iprior._model import Model
 from gamselbayes.iprior._search import Point
 
 # In a direction with psi |u| below this, the rows change the prior's variance by under 1%.
@@ -38,15 +39,24 @@ class ClassPosterior:
     eigenvalues: Floats  # u
     joint_root: Floats  # R with RR' the covariance of alpha and those rows of w, flattened
 
-    def probabilities(self, h: Floats) -> Floats:
+    def probabilities(self, model: Model, x: Floats) -> Floats:
+        width = len(self.classes)
+        return model.by_chunks(lambda rows: self._probabilities(rows @ model.loadings), x, width)
+
+    def limits(self, model: Model, x: Floats, level: float) -> tuple[Floats, Floats]:
+        width = len(self.classes)
+        both = model.by_chunks(lambda r: self._limits(r @ model.loadings, level), x, 2 * width)
+        return both[:, :width], both[:, width:]
+
+    def _probabilities(self, h: Floats) -> Floats:
         """Average over q: the latent row's covariance is Psi^-1 plus that of w'h."""
         covariances = self.latent.covariance + self._variational_covariances(h, 0)
         return self.latent.probabilities(self.intercept + h @ self.weights, covariances)
 
-    def limits(self, h: Floats, level: float) -> Floats:
+    def _limits(self, h: Floats, level: float) -> Floats:
         """Return each row's lower limits followed by its upper ones."""
         latent, tails = self.latent, np.array([0.5 - level / 2, 0.5 + level / 2])
-        means, covariances = self.intercept + h @ self.weights, self.covariances(h)
+        means, covariances = self.intercept + h @ self.weights, self._covariances(h)
         if latent.width == 1:
             low, high = (means + ndtri(tails) * np.sqrt(covariances[:, 0])).T
             return ndtr(np.column_stack([-high, low, -low, high]))
@@ -60,7 +70,7 @@ class ClassPosterior:
             out[:] = np.quantile(chances, tails, axis=0, method="hazen")
         return limits.reshape(len(h), -1)
 
-    def covariances(self, h: Floats) -> Floats:
+    def _covariances(self, h: Floats) -> Floats:
         """Return Laplace's covariance of alpha + w'h for each row."""
         width = self.latent.width
         n_joint = len(self.joint_root) // width - 1

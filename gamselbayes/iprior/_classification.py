@@ -15,19 +15,17 @@ from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes._utils.typing import Floats, Seed, Values
 from gamselbayes.iprior._bound import Bound
 from gamselbayes.iprior._class_posterior import ClassPosterior, class_posterior
-from gamselbayes.iprior._fit import KernelFit, Model, issue_warnings
+from gamselbayes.iprior._fit import KernelFit, issue_warnings
 from gamselbayes.iprior._kernels import KernelChoice
 from gamselbayes.iprior._latent import Latent
+from gamselbayes.iprior._model import Model
 from gamselbayes.iprior._plan import Blocks, make_plan
 from gamselbayes.iprior._search import solve
 from gamselbayes.iprior._space import space_with_basis
 
 
-class ClassificationFit(KernelFit):
+class ClassificationFit(KernelFit[ClassPosterior]):
     """An I-probit classifier, as returned by `classify`. Print it for a summary."""
-
-    def __init__(self, model: Model, posterior: ClassPosterior) -> None:
-        self._model, self._posterior = model, posterior
 
     @property
     def bound(self) -> float:
@@ -46,14 +44,14 @@ class ClassificationFit(KernelFit):
 
     def predict_proba(self, X: Any) -> Floats:
         """Return the posterior probabilities, with a column for each of `classes`."""
-        return self._probabilities(self._read(X))
+        return self._posterior.probabilities(self._model, self._read(X))
 
     def predict(self, X: Any) -> Values:
         """Return each row's most probable class."""
         labels = np.fromiter(self.classes, dtype=object)
         if set(map(type, labels)) in ({bool}, {int}, {float}):
             labels = np.array(self.classes)
-        return labels[self._probabilities(self._read(X)).argmax(axis=1)]
+        return labels[self._posterior.probabilities(self._model, self._read(X)).argmax(axis=1)]
 
     def predict_interval(self, X: Any, *, level: float = 0.95) -> tuple[Floats, Floats]:
         """Return equal-tailed intervals for the probabilities, taking the scales as known.
@@ -63,7 +61,7 @@ class ClassificationFit(KernelFit):
         lower, upper : ndarray
             Each shaped as the result of `predict_proba`.
         """
-        return self._limits(self._read(X), check_probability("level", level))
+        return self._posterior.limits(self._model, self._read(X), check_probability("level", level))
 
     def __repr__(self) -> str:
         named = self.classes[-len(self.intercept) :]
@@ -77,22 +75,6 @@ class ClassificationFit(KernelFit):
             ["parameter", "kernel", "estimate"],
             intercepts + self._scale_rows(),
         )
-
-    def _probabilities(self, x: Floats) -> Floats:
-        model, posterior = self._model, self._posterior
-        return model.by_chunks(
-            lambda rows: posterior.probabilities(rows @ model.loadings), x, len(self.classes)
-        )
-
-    def _limits(self, x: Floats, level: float) -> tuple[Floats, Floats]:
-        model, posterior, width = self._model, self._posterior, len(self.classes)
-        both = model.by_chunks(
-            lambda rows: posterior.limits(rows @ model.loadings, level), x, 2 * width
-        )
-        return both[:, :width], both[:, width:]
-
-    def _bands(self, x: Floats, level: float) -> tuple[Floats, Floats, Floats]:
-        return self._probabilities(x), *self._limits(x, level)
 
 
 def classify(

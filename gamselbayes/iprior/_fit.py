@@ -1,48 +1,26 @@
 """What the fits of `regress` and `classify` share."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from gamselbayes._utils.arguments import check_probability
 from gamselbayes._utils.layout import printable, text_table
-from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes._utils.typing import Floats
 from gamselbayes._utils.warnings import ConvergenceWarning, DataWarning, ExtrapolationWarning
-from gamselbayes.iprior._columns import Schema, Training, describe_far_rows, read_rows
+from gamselbayes.iprior._class_posterior import ClassPosterior
+from gamselbayes.iprior._columns import Training, describe_far_rows, read_rows
 from gamselbayes.iprior._kernels import Kernel
-from gamselbayes.iprior._maps import LandmarkMap, row_chunks
-from gamselbayes.iprior._space import Expansion
+from gamselbayes.iprior._maps import LandmarkMap
+from gamselbayes.iprior._model import Model
+from gamselbayes.iprior._regression_posterior import RegressionPosterior
+from gamselbayes.iprior._storage import write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_CHUNK_ROWS = 256  # a full kernel's other factors are computed anew for each chunk
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """The fitted function h(x)'w, with w in the eigenvectors of the training rows' kernel."""
-
-    schema: Schema
-    expansion: Expansion
-    scales: Floats
-    loadings: Floats  # from the expansion's rows to h(x)
-    converged: bool
-    notes: tuple[str, ...]
-
-    def by_chunks(self, function: Callable[[Floats], Floats], x: Floats, width: int) -> Floats:
-        """Apply a function of the expansion's rows, which gives `width` numbers for each."""
-        out = np.empty((len(x), width))
-        numbers_a_row = len(self.loadings) + width**2  # classes have a covariance matrix
-        with single_blas_thread():
-            for rows in row_chunks(len(x), numbers_a_row, _FEWEST_CHUNK_ROWS):
-                out[rows] = function(self.expansion.rows(x[rows], self.scales))
-        return out
+Posterior = TypeVar("Posterior", RegressionPosterior, ClassPosterior)
 
 
 def issue_warnings(
@@ -63,10 +41,12 @@ def issue_warnings(
     return tuple(map(str, found))
 
 
-class KernelFit:
+class KernelFit(Generic[Posterior]):
     """The members that do not depend on the response."""
 
-    _model: Model
+    def __init__(self, model: Model, posterior: Posterior) -> None:
+        self._model = model
+        self._posterior: Posterior = posterior
 
     @property
     def scales(self) -> dict[str, float]:
@@ -126,19 +106,13 @@ class KernelFit:
         -------
         matplotlib.figure.Figure
         """
-        from gamselbayes.iprior._plot import plot_columns
+        from gamselbayes.iprior._plot import plot_columns  # needs Matplotlib
 
-        return plot_columns(self, names, check_probability("level", level))
+        return plot_columns(self._model, self._posterior, names, check_probability("level", level))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit to a file for `gamselbayes.load`. It includes the `stored_rows`."""
-        from gamselbayes.iprior._storage import write
-
-        write(path, self)
-
-    def _bands(self, x: Floats, level: float) -> tuple[Floats, Floats, Floats]:
-        """Return what `plot` draws: the estimates and their limits, with a column a line."""
-        raise NotImplementedError
+        write(path, self._model, self._posterior)
 
     def _read(self, X: Any) -> Floats:
         x = read_rows(X, self._model.schema)
@@ -147,7 +121,7 @@ class KernelFit:
         return x
 
     def _summary(self, headline: str, header: list[str], rows: list[list[str]]) -> str:
-        lines = []
+        lines: list[str] = []
         if self.interactions:
             lines.append("Interactions: " + ", ".join(map(" * ".join, self.interactions)))
         if self.stored_rows:

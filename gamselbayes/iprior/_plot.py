@@ -10,9 +10,10 @@ from gamselbayes._tables.series import label_text
 from gamselbayes._tables.table import suggest
 from gamselbayes._utils.optional import require
 from gamselbayes._utils.typing import Floats
-from gamselbayes.iprior._classification import ClassificationFit
+from gamselbayes.iprior._class_posterior import ClassPosterior
 from gamselbayes.iprior._columns import Column
-from gamselbayes.iprior._fit import KernelFit
+from gamselbayes.iprior._model import Model
+from gamselbayes.iprior._regression_posterior import RegressionPosterior
 
 require("matplotlib", "plot")
 
@@ -38,13 +39,18 @@ class _Lines(NamedTuple):
     upper: Floats
 
 
-def plot_columns(fit: KernelFit, names: str | Iterable[str] | None, level: float) -> Figure:
-    schema = fit._model.schema
+def plot_columns(
+    model: Model,
+    posterior: RegressionPosterior | ClassPosterior,
+    names: str | Iterable[str] | None,
+    level: float,
+) -> Figure:
+    schema = model.schema
     positions = _positions([column.name for column in schema.columns], names)
     n_columns = len(positions) if len(positions) <= 3 else math.ceil(math.sqrt(len(positions)))
     n_rows = math.ceil(len(positions) / n_columns)
     figure = style.new_figure(max(n_columns, 1.4) * _PANEL_WIDTH, n_rows * _PANEL_HEIGHT)
-    is_classifier = isinstance(fit, ClassificationFit)
+    is_classifier = isinstance(posterior, ClassPosterior)
     quantity = "probability" if is_classifier else f"mean of {schema.response_name or 'response'}"
     legends: set[str] = set()
     for panel, j in enumerate(positions):
@@ -52,7 +58,7 @@ def plot_columns(fit: KernelFit, names: str | Iterable[str] | None, level: float
         axes = style.tidy(figure.add_subplot(n_rows, n_columns, panel + 1))
         n_points = len(column.levels) or (_N_POINTS_OF_CLASSES if is_classifier else _N_POINTS)
         grid = np.linspace(column.low, column.high, n_points)
-        lines = _lines(fit, j, grid, level)
+        lines = _lines(model, posterior, j, grid, level)
         (_draw_levels if column.levels else _draw_curves)(axes, column, grid, lines)
         if 0 < len(lines.labels) <= _MOST_NAMED and lines.title not in legends:
             _add_legend(axes, lines)
@@ -78,25 +84,32 @@ def _positions(known: list[str], names: str | Iterable[str] | None) -> list[int]
     return [known.index(name) for name in chosen]
 
 
-def _lines(fit: KernelFit, j: int, grid: Floats, level: float) -> _Lines:
-    columns = fit._model.schema.columns
+def _lines(
+    model: Model,
+    posterior: RegressionPosterior | ClassPosterior,
+    j: int,
+    grid: Floats,
+    level: float,
+) -> _Lines:
+    columns = model.schema.columns
     x = np.tile([column.typical for column in columns], (len(grid), 1))
     x[:, j] = grid
-    if isinstance(fit, ClassificationFit):
-        shown = slice(1 if len(fit.classes) == 2 else 0, None)
-        bands = (band.T[shown] for band in fit._bands(x, level))
-        return _Lines([label_text(label) for label in fit.classes[shown]], "class", *bands)
-    if (partner := _interacting_factor(fit, j)) is None:
-        return _Lines([], "", *(band.T for band in fit._bands(x, level)))
+    if isinstance(posterior, ClassPosterior):
+        shown = slice(1 if len(posterior.classes) == 2 else 0, None)
+        found = posterior.probabilities(model, x), *posterior.limits(model, x, level)
+        bands = (band.T[shown] for band in found)
+        return _Lines([label_text(label) for label in posterior.classes[shown]], "class", *bands)
+    if (partner := _interacting_factor(model, j)) is None:
+        return _Lines([], "", *(band.T for band in posterior.bands(model, x, level)))
     levels = columns[partner].levels
     x = np.tile(x, (len(levels), 1))
     x[:, partner] = np.repeat(np.arange(len(levels)), len(grid))
-    bands = (band.reshape(len(levels), -1) for band in fit._bands(x, level))
+    bands = (band.reshape(len(levels), -1) for band in posterior.bands(model, x, level))
     return _Lines(list(levels), columns[partner].name, *bands)
 
 
-def _interacting_factor(fit: KernelFit, j: int) -> int | None:
-    expansion, columns = fit._model.expansion, fit._model.schema.columns
+def _interacting_factor(model: Model, j: int) -> int | None:
+    expansion, columns = model.expansion, model.schema.columns
     for term in expansion.terms:
         members = [position for k in term for position in expansion.columns[k]]
         factors = [position for position in members if position != j and columns[position].levels]

@@ -1,12 +1,11 @@
 """`regress` and its fit."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
+from gamselbayes._tables.codes import describe_codes
 from gamselbayes._tables.series import Series
 from gamselbayes._utils.arguments import check_choice, check_probability
 from gamselbayes._utils.threads import single_blas_thread
@@ -14,36 +13,23 @@ from gamselbayes._utils.typing import Floats, Seed
 from gamselbayes._utils.warnings import ModelWarning
 from gamselbayes.iprior._columns import check_range
 from gamselbayes.iprior._em import LikelihoodByEM
-from gamselbayes.iprior._fit import KernelFit, Model, issue_warnings
-from gamselbayes.iprior._information import fisher_information, standard_errors
-from gamselbayes.iprior._kernels import DistanceKernel, KernelChoice
+from gamselbayes.iprior._fit import KernelFit, issue_warnings
+from gamselbayes.iprior._kernels import KernelChoice
 from gamselbayes.iprior._likelihood import Likelihood
+from gamselbayes.iprior._model import Model
 from gamselbayes.iprior._plan import Blocks, Plan, make_plan
+from gamselbayes.iprior._regression_posterior import RegressionPosterior, regression_posterior
 from gamselbayes.iprior._search import Solution, solve
 from gamselbayes.iprior._space import space_with_targets
 
 _METHODS = {"direct": Likelihood, "em": LikelihoodByEM}
 
 
-@dataclass(frozen=True, eq=False)
-class RegressionPosterior:
-    intercept: float
-    precision: float
-    weights: Floats  # the means and variances of w, which is independent in these coordinates
-    variances: Floats
-    log_likelihood: float
-    degrees_of_freedom: float
-    standard_errors: dict[str, float]
-
-
-class RegressionFit(KernelFit):
+class RegressionFit(KernelFit[RegressionPosterior]):
     """An I-prior regression, as returned by `regress`. Print it for a summary.
 
     Intervals take the scales, the precision and the kernels' parameters as known.
     """
-
-    def __init__(self, model: Model, posterior: RegressionPosterior) -> None:
-        self._model, self._posterior = model, posterior
 
     @property
     def log_likelihood(self) -> float:
@@ -101,7 +87,9 @@ class RegressionFit(KernelFit):
         """
         level = check_probability("level", level)
         is_noisy = check_choice("kind", kind, ("mean", "observation")) == "observation"
-        _, lower, upper = self._bands(self._read(X), level, is_noisy, known_intercept)
+        _, lower, upper = self._posterior.bands(
+            self._model, self._read(X), level, is_noisy, known_intercept
+        )
         return lower[:, 0], upper[:, 0]
 
     def __repr__(self) -> str:
@@ -116,21 +104,6 @@ class RegressionFit(KernelFit):
             ["parameter", "kernel", "estimate", "standard error"],
             [[*row, f"{errors[row[0]]:.3g}"] for row in rows if row[0] in errors],
         )
-
-    def _bands(
-        self, x: Floats, level: float, is_noisy: bool = False, known_intercept: bool = False
-    ) -> tuple[Floats, Floats, Floats]:
-        posterior = self._posterior
-
-        def moments(rows: Floats) -> Floats:
-            h = rows @ self._model.loadings
-            return np.column_stack([h @ posterior.weights, h**2 @ posterior.variances])
-
-        effect, variance = np.hsplit(self._model.by_chunks(moments, x, 2), 2)
-        variance += is_noisy / self.precision
-        variance += 0.0 if known_intercept else posterior.standard_errors["intercept"] ** 2
-        mean, margin = self.intercept + effect, ndtri(0.5 + level / 2) * np.sqrt(variance)
-        return mean, mean - margin, mean + margin
 
 
 def regress(
@@ -182,6 +155,8 @@ def regress(
     objective = _METHODS[check_choice("method", method, _METHODS)]
     plan, training = make_plan(X, y, kernel, block, interactions, landmarks, seed)
     response = _read_response(training.response)
+    title = f"the response {training.response.title}"
+    training.notes.extend(filter(None, [describe_codes(title, response)]))
     plan.check_memory(keeps_basis=False)
     intercept = float(response.mean())
     targets = np.column_stack([response - intercept, np.ones(len(response))])
@@ -192,7 +167,7 @@ def regress(
 
     with single_blas_thread():
         likelihood, best, _ = solution = solve(plan, build)
-        loadings, posterior = _posterior(plan, solution, intercept)
+        loadings, posterior = regression_posterior(plan, likelihood, best, intercept)
     # The likelihood of a fit that interpolates need have no maximum to converge to.
     converged = best.converged or likelihood.interpolates(best)
     notes = issue_warnings(training, converged, _interpolation_warnings(solution))
@@ -211,32 +186,6 @@ def _read_response(series: Series) -> Floats:
         raise ValueError(f"the response {series.title} is constant, so there is nothing to fit")
     check_range(f"the response {series.title}", np.ptp(response))
     return response
-
-
-def _posterior(
-    plan: Plan, solution: Solution[Likelihood], intercept: float
-) -> tuple[Floats, RegressionPosterior]:
-    likelihood, best, _ = solution
-    at = likelihood.evaluate(best.scales, best.rest.precision)
-    expansion = likelihood.space.expansion
-    names = [f"scale[{name}]" for name in expansion.names]
-    for predictor in plan.predictors:
-        if predictor.is_estimated and isinstance(predictor.kernel, DistanceKernel):
-            names.append(f"{predictor.kernel._parameter}[{predictor.name}]")
-    errors = standard_errors(fisher_information(likelihood, best.scales, at, plan.estimated))
-    # The intercept is orthogonal to the rest, with the information 1' V^-1 1.
-    of_intercept = float((likelihood.ones @ at.spectrum.vectors) ** 2 @ (1 / at.d)) ** -0.5
-    return likelihood.space.loadings(at.spectrum.vectors), RegressionPosterior(
-        intercept=intercept,
-        precision=at.precision,
-        weights=at.weights,
-        variances=1 / at.d,
-        log_likelihood=best.value,
-        degrees_of_freedom=best.rest.degrees_of_freedom,
-        standard_errors=dict(
-            zip(["intercept", *names, "precision"], [of_intercept, *errors.tolist()], strict=True)
-        ),
-    )
 
 
 def _interpolation_warnings(solution: Solution[Likelihood]) -> list[Warning]:

@@ -1,10 +1,12 @@
 """Write and read these fits. docs/file-format.md is the definition.
 
-Every key is spelt out here, so the package's own names are free to change.
+The readers spell out every key. The fields of `Schema`, `Column` and the posteriors are written
+under their own names.
 """
 
 import math
 import os
+from dataclasses import asdict
 
 import numpy as np
 
@@ -13,24 +15,24 @@ from gamselbayes._storage.archive import Content, write_archive
 from gamselbayes._storage.integrity import array, expect, number, typed
 from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._class_posterior import ClassPosterior
-from gamselbayes.iprior._classification import ClassificationFit
 from gamselbayes.iprior._columns import Column, Schema
-from gamselbayes.iprior._fit import KernelFit, Model
 from gamselbayes.iprior._kernels import KERNELS, DistanceKernel, Linear
 from gamselbayes.iprior._latent import Latent
 from gamselbayes.iprior._maps import FullMap, LandmarkMap, LinearMap, Map, PearsonMap
-from gamselbayes.iprior._regression import RegressionFit, RegressionPosterior
+from gamselbayes.iprior._model import Model
+from gamselbayes.iprior._regression_posterior import RegressionPosterior
 from gamselbayes.iprior._space import Expansion
 
 FORMAT, VERSION = "gamselbayes.iprior", 1
 
 
-def write(path: str | os.PathLike[str], fit: KernelFit) -> None:
-    assert isinstance(fit, RegressionFit | ClassificationFit)
-    model, expansion = fit._model, fit._model.expansion
+def write(
+    path: str | os.PathLike[str], model: Model, posterior: RegressionPosterior | ClassPosterior
+) -> None:
+    expansion = model.expansion
     predictors = zip(expansion.names, expansion.columns, expansion.maps, strict=True)
     content = {
-        "table": _write_schema(model.schema),
+        "table": asdict(model.schema),
         "predictors": [{"name": n, "columns": c, **_write_map(of)} for n, c, of in predictors],
         "interactions": expansion.terms[len(expansion.names) :],
         "training": expansion.training,
@@ -38,14 +40,12 @@ def write(path: str | os.PathLike[str], fit: KernelFit) -> None:
         "loadings": model.loadings,
         "converged": model.converged,
         "notes": model.notes,
-        "posterior": _write_regression(fit._posterior)
-        if isinstance(fit, RegressionFit)
-        else _write_classes(fit._posterior),
+        "posterior": _write_posterior(posterior),
     }
     write_archive(path, FORMAT, VERSION, content)
 
 
-def read(content: Content) -> RegressionFit | ClassificationFit:
+def read(content: Content) -> tuple[Model, RegressionPosterior | ClassPosterior]:
     schema = _read_schema(content["table"])
     expansion, width = _read_expansion(content, schema)
     model = Model(
@@ -58,29 +58,9 @@ def read(content: Content) -> RegressionFit | ClassificationFit:
     )
     posterior, n_directions = content["posterior"], model.loadings.shape[1]
     if posterior["type"] == "regression":
-        return RegressionFit(model, _read_regression(posterior, n_directions))
+        return model, _read_regression(posterior, n_directions)
     expect(posterior["type"] == "classification", "the posterior's type")
-    return ClassificationFit(model, _read_classes(posterior, n_directions))
-
-
-def _write_schema(schema: Schema) -> Content:
-    return {
-        "names": schema.names,
-        "response_name": schema.response_name,
-        "n_rows": schema.n_rows,
-        "columns": [
-            {
-                "name": column.name,
-                "kind": column.kind,
-                "low": column.low,
-                "typical": column.typical,
-                "high": column.high,
-                "levels": column.levels,
-                "date_order": column.date_order,
-            }
-            for column in schema.columns
-        ],
-    }
+    return model, _read_classes(posterior, n_directions)
 
 
 def _read_schema(content: Content) -> Schema:
@@ -144,20 +124,16 @@ def _read_map(content: Content, columns: list[Column], training: Floats | None) 
     return LandmarkMap(kernel, means, landmarks, array(content, "transform", len(landmarks), None))
 
 
-def _write_regression(posterior: RegressionPosterior) -> Content:
-    return {
-        "type": "regression",
-        "intercept": posterior.intercept,
-        "precision": posterior.precision,
-        "weights": posterior.weights,
-        "variances": posterior.variances,
-        "log_likelihood": posterior.log_likelihood,
-        "degrees_of_freedom": posterior.degrees_of_freedom,
-        "standard_errors": [
-            {"name": name, "value": error if np.isfinite(error) else None}  # JSON has no infinity
-            for name, error in posterior.standard_errors.items()
-        ],
-    }
+def _write_posterior(posterior: RegressionPosterior | ClassPosterior) -> Content:
+    saved = dict(vars(posterior))
+    if isinstance(posterior, ClassPosterior):
+        precision = saved.pop("latent").precision
+        return saved | {"type": "classification", "precision": precision}
+    errors = [
+        {"name": name, "value": error if np.isfinite(error) else None}  # JSON has no infinity
+        for name, error in posterior.standard_errors.items()
+    ]
+    return saved | {"type": "regression", "standard_errors": errors}
 
 
 def _read_regression(content: Content, n_directions: int) -> RegressionPosterior:
@@ -176,19 +152,6 @@ def _read_regression(content: Content, n_directions: int) -> RegressionPosterior
         degrees_of_freedom=number(content, "degrees_of_freedom"),
         standard_errors=errors,
     )
-
-
-def _write_classes(posterior: ClassPosterior) -> Content:
-    return {
-        "type": "classification",
-        "classes": posterior.classes,
-        "precision": posterior.latent.precision,
-        "bound": posterior.bound,
-        "intercept": posterior.intercept,
-        "weights": posterior.weights,
-        "eigenvalues": posterior.eigenvalues,
-        "joint_root": posterior.joint_root,
-    }
 
 
 def _read_classes(content: Content, n_directions: int) -> ClassPosterior:

@@ -114,6 +114,27 @@ def test_what_is_left_out_or_converted_is_reported():
     assert_allclose(found.predict(rows), regress(X, Y).predict(X), atol=1e-5)
 
 
+def test_codes_for_missing_values_are_pointed_out():
+    b, y = X["b"].copy(), Y.copy()
+    b[:2], y[5:7] = -999, 9999
+    with pytest.warns(gb.DataWarning) as caught:
+        regress({"b": b}, y)
+    assert [str(warning.message).partition(",")[0] for warning in caught] == [
+        "column 'b' repeats -999",
+        "the response y repeats 9999",
+    ]
+
+
+def test_a_factor_whose_labels_are_dates_predicts_its_own_rows():
+    days = {
+        "day": np.array(["18/04/2020", "19/04/2020", "20/04/2020"])[
+            np.searchsorted(list("pqr"), X["g"])
+        ]
+    }
+    found = regress(days, Y, kernel={"day": "pearson"})
+    assert_allclose(found.predict(days), regress({"g": X["g"]}, Y).predict(X))
+
+
 def test_blocks_and_factors_by_name():
     numbered = X | {"g": np.searchsorted(list("pqr"), X["g"])}
     found = regress(numbered, Y, block={"both": ["a", "b"]}, kernel={"g": "pearson"})
@@ -127,19 +148,19 @@ def test_new_rows_are_matched_by_name_or_position(fit):
     assert_array_equal(fit.predict(FRAME.to_numpy()), expected)
     assert_allclose(fit.predict(FRAME[FRAME["g"] == "r"]), expected[X["g"] == "r"])
     assert fit.predict(FRAME[:0]).shape == (0,)
-    with pytest.warns(gb.ExtrapolationWarning, match="'a' in 60 rows"):
+    with pytest.warns(gb.ExtrapolationWarning, match="'a' is far outside its range in 60 rows"):
         fit.predict(FRAME.assign(a=100))
 
 
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (FRAME.assign(g="s"), "column 'g' has levels that the fit never saw: 's'"),
-        (FRAME.drop(columns="b"), "no column 'b'"),
+        (FRAME.assign(g="s"), "column 'g' has levels unseen in the fit: 's'"),
+        (FRAME.drop(columns="b"), "missing columns that the fit needs: 'b'"),
         (FRAME.assign(b=np.nan), "column 'b' has a missing value"),
         (FRAME.assign(b="text"), "column 'b' must hold numbers"),
         (FRAME.assign(b=pd.Timestamp(0)), "column 'b' must hold numbers"),
-        (np.zeros((2, 2)), "2 columns but the fit had 3"),
+        (np.zeros((2, 2)), "2 columns but the fit has 3"),
     ],
 )
 def test_bad_new_rows_are_named(fit, rows, message):

@@ -3,35 +3,30 @@
 import numpy as np
 
 from gamselbayes._results.model import Model
+from gamselbayes._tables.predictors import MOST_NAMED, describe_far, is_far
 from gamselbayes._tables.series import count_rows
 from gamselbayes._tables.table import listing
 from gamselbayes._terms.new_rows import NewRows
 from gamselbayes._utils.threads import single_blas_thread
-from gamselbayes._utils.typing import Floats, Values
+from gamselbayes._utils.typing import Values
 
-_FAR = 0.5  # as a share of the training range
 _ROUNDING = 1e-3  # in sds: what a copy of a predictor may be off by
-_MOST_NAMED = 5
 _CHUNK_ROWS = 16_384
 
 
 def describe_far_rows(model: Model, rows: NewRows) -> str | None:
     complete = np.ones(rows.n_rows, bool) if rows.incomplete is None else ~rows.incomplete
-    found, inside = [], complete.copy()
+    far, inside = {}, complete.copy()
     for j, predictor in model.design.numeric.items():
-        if (
-            predictor.has_line
-            and (far := _is_far(rows.columns[j], *predictor.ends) & complete).any()
-        ):
-            found.append(f"{predictor.name!r} is far outside its range in {count_rows(far)}")
-            inside &= ~far
-    if len(found) > _MOST_NAMED:
-        found[_MOST_NAMED:] = [f"so are {len(found) - _MOST_NAMED} more predictors"]
+        if predictor.has_line and (own := is_far(rows.columns[j], *predictor.ends)).any():
+            far[predictor.name] = own & complete
+            inside &= ~own
+    found = describe_far(far)
     with single_blas_thread(), np.errstate(all="ignore"):
         (apart, names), high = _off_the_cloud(model, rows, inside), _overshooting(model, rows)
     if names:
         found.append(
-            f"no training row combines {listing(names, _MOST_NAMED)} with the other predictors as "
+            f"no training row combines {listing(names, MOST_NAMED)} with the other predictors as "
             f"in {count_rows(apart)}"
         )
     if (high := high & complete).any():
@@ -44,11 +39,6 @@ def describe_far_rows(model: Model, rows: NewRows) -> str | None:
     )
 
 
-def _is_far(values: Values, low: Floats | float, high: Floats | float) -> Values:
-    margin = _FAR * np.subtract(high, low)
-    return (values < low - margin) | (values > high + margin)
-
-
 def _off_the_cloud(model: Model, rows: NewRows, among: Values) -> tuple[Values, list[str]]:
     """Mark the rows that break the ties among collinear predictors, and name those."""
     region, marked = model.region, np.zeros(rows.n_rows, dtype=bool)
@@ -56,7 +46,7 @@ def _off_the_cloud(model: Model, rows: NewRows, among: Values) -> tuple[Values, 
     low, high = (region.ends + np.array([-_ROUNDING, _ROUNDING]) / 2).T[..., np.newaxis]
     for start in range(0, rows.n_rows if region.collinear else 0, _CHUNK_ROWS):
         some = slice(start, start + _CHUNK_ROWS)
-        far = _is_far(region.residuals(model.design, rows.take(some).columns), low, high)
+        far = is_far(region.residuals(model.design, rows.take(some).columns), low, high)
         far &= among[some]
         marked[some] = far.any(axis=0)
         at_fault |= far.any(axis=1)
