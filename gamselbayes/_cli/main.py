@@ -1,6 +1,7 @@
 """Parse the command line, run a subcommand, and turn whatever goes wrong into a short message."""
 
 import argparse
+import importlib
 import io
 import os
 import sys
@@ -10,7 +11,6 @@ from copy import copy
 from functools import partial
 from typing import Any, NoReturn
 
-from gamselbayes._cli import predict, select, study
 from gamselbayes._cli.wording import as_options
 from gamselbayes._utils.layout import printable
 from gamselbayes._version import __version__
@@ -18,6 +18,7 @@ from gamselbayes._version import __version__
 # The statuses that a shell gives a command ended by SIGINT and by SIGPIPE.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
 _LONGEST_MESSAGE = 600
+_COMMANDS = ("select", "predict", "study")  # each a module of this package
 
 
 class _Parser(argparse.ArgumentParser):
@@ -47,7 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     options: frozenset[str] = frozenset()
     try:
-        args = _parser().parse_args(argv)
+        words = sys.argv[1:] if argv is None else argv
+        # Importing only the command that is asked for shortens the start.
+        args = _parser([word for word in words[:1] if word in _COMMANDS]).parse_args(words)
         options = args.options
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -76,15 +79,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(commands: Sequence[str] = ()) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="gamselbayes",
         description="Decide for each predictor whether its effect is zero, linear or nonlinear.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for command in (select, predict, study):
-        command.add_parser(subparsers)
+    for command in commands or _COMMANDS:
+        importlib.import_module(f"{__package__}.{command}").add_parser(subparsers)
     for each in subparsers.choices.values():
         each.set_defaults(options=frozenset(each._option_string_actions))
     return parser
