@@ -187,7 +187,7 @@ def _form(parameter: inspect.Parameter) -> dict[str, Any]:
     if bool in types:
         is_off = parameter.default is False
         return {"action": "store_true" if is_off else argparse.BooleanOptionalAction}
-    if str in types:
+    if str in types or not {int, float} & set(types):
         return {"choices": _CHOICES.get(parameter.name)}
     return {"type": float, "metavar": "X"} if float in types else {"type": int, "metavar": "N"}
 

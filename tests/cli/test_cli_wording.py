@@ -40,8 +40,7 @@ def test_no_message_of_the_library_keeps_an_argument_that_has_an_option():
     argument = re.compile(rf"(?<![\w'-])({names})=")
     messages = [
         node.value
-        for folder in ("_data", "_engines", "_families", "_results", "_search", "_tables", "_terms")
-        for path in (Path(gb.__file__).parent / folder).rglob("*.py")
+        for path in Path(gb.__file__).parent.glob("_[!c]*/**/*.py")  # all but _cli and _core
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and argument.search(str(node.value))
         if "\n" not in node.value  # as docstrings have

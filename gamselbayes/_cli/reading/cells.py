@@ -86,6 +86,7 @@ class Cells:
     @property
     def is_numeric(self) -> bool:
         """Tell whether numbers are meant, even if some cells hold none."""
+        # By distinct values too, since one word such as "trace" may fill most rows.
         return any(_mostly(cells, numbers.NUMBER_LIKE) for cells in (self._sample, {*self._sample}))
 
     def as_numbers(self, decimal: str, *, optional: bool) -> pa.Array:
