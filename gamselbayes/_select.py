@@ -7,7 +7,7 @@ from typing import Any
 
 from gamselbayes._data.training import Training, read_training
 from gamselbayes._fit import Fit
-from gamselbayes._results.checks import concerns
+from gamselbayes._results.checks import run_checks
 from gamselbayes._results.model import Model
 from gamselbayes._search.fitting import fit_model
 from gamselbayes._search.wanted_pairs import wanted_pairs
@@ -164,16 +164,8 @@ def select(
             replace(spec, options=replace(spec.options, progress=report)), data, pairs
         )
     with single_blas_thread():
-        model = Model.of(spec, schema, fitted)
-        found = [*concerns.of_design(model), *concerns.of_run(model)]
-        found += concerns.of_approximation(fitted)
-        faults, findings = concerns.of_model(model, fitted, spec.bases, spec.checks)
-    for note, category in found + faults:
-        warnings.warn(note, category, stacklevel=2)
-        notes.append(note)
-    verdicts = {name: finding.check for name, finding in findings.items()}
-    pictures = {name: finding.picture for name, finding in findings.items()}
-    return Fit(replace(model, checks=verdicts, notes=tuple(notes)), pictures)
+        model = replace(Model.of(spec, schema, fitted), notes=tuple(notes))
+        return Fit(*run_checks(model, fitted))
 
 
 def _reader(*arguments: Any) -> Callable[..., Training]:

@@ -25,9 +25,9 @@ def moved_border(border: float, weights: Floats, parts: Sequence[range], sample:
     if not parts or len(sample) < _MIN_DRAWS:
         return border
     blocks = [sample[:, part.start : part.stop] for part in parts]
-    standing = np.array([_score(block, block) > _SURE_SCORE for block in blocks])
-    standing[_survivors(blocks, weights > border)] = True
-    least = weights[standing].min(initial=np.inf)
+    stands_out = np.array([_score(block, block) > _SURE_SCORE for block in blocks])
+    stands_out[_survivors(blocks, weights > border)] = True
+    least = weights[stands_out].min(initial=np.inf)
     if np.array_equal(weights >= least, weights > border):
         return border
     return float(min(least, 1.0) + weights[weights < least].max(initial=0.0)) / 2

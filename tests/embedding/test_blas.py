@@ -49,7 +49,7 @@ def test_the_limit_holds_in_any_thread_and_is_the_hosts_again_afterwards():
         from threadpoolctl import threadpool_limits
         import gamselbayes as gb
         from gamselbayes._search import fitting
-        from gamselbayes._results.checks import concerns
+        from gamselbayes._results.checks import recorded
         from gamselbayes._utils.threads import single_blas_thread
 
         if (host := limits()) != {2}:
@@ -72,7 +72,7 @@ def test_the_limit_holds_in_any_thread_and_is_the_hosts_again_afterwards():
                 return limits()
 
         spy_on(fitting, "build_design")
-        spy_on(concerns, "chain_problems")
+        spy_on(recorded, "chain_problems")
         settable = limits_set_by_host()
         fit()
         first.submit(fit).result()

@@ -98,6 +98,14 @@ def test_groups_that_the_sample_lacks_make_no_outliers():
     assert not failed(run(X, y, "poisson", groups=groups))
 
 
+@pytest.mark.parametrize("method", ["mfvb", "mcmc"])
+def test_pairs_of_counts_pass_though_their_means_fit_them_too_well(method):
+    for seed in range(4):
+        s = simulate(seed, n=600, d=3, family="negative_binomial", n_groups=300)
+        options = {"groups": s.groups, "method": method, "n_warmup": 100, "n_draws": 100}
+        assert not failed(run(s.X, s.y, "negative_binomial", **options))
+
+
 @pytest.mark.parametrize("size", [2, 4])
 def test_subjects_fitted_as_a_factor_pass(size):
     rng, X, eta = table(240)
@@ -195,6 +203,19 @@ def test_faults_that_only_many_rows_can_detect_pass():
     noise = lfilter([1], [1, -0.05], rng.standard_t(20, 200_000)) * np.exp(0.05 * X["b"])
     fit = run(X, eta + 0.05 * X["b"] * X["c"] + 0.05 * np.sin(9 * X["c"]) + noise, n_basis=4)
     assert list(fit.checks) == ALL and not failed(fit)
+
+
+def test_warnings_come_in_order_and_point_at_the_call():
+    rng, X, eta = table()
+    y = rng.normal(eta + X["b"] * X["c"], np.exp(X["a"] / 2))
+    with pytest.warns(Warning) as caught:
+        fit = gb.select(X | {"same": np.ones(800)}, y, method="mfvb", max_iter=1)
+    assert tuple(str(each.message) for each in caught) == fit.notes
+    assert {each.filename for each in caught} == {__file__}
+    assert [each.category for each in caught[:2]] == [gb.DataWarning, gb.ConvergenceWarning]
+    assert fit.notes[2:] == tuple(fit.checks[name].message for name in failed(fit))
+    assert ["may be the cause" in note for note in fit.notes[-2:]] == [True, False]
+    assert not any("may be the cause" in note for note in fit.notes[:2])
 
 
 def test_checks_that_cannot_apply_are_absent():

@@ -1,7 +1,7 @@
 """Find the blocks that a variational fit left out, though they resemble one that it took in.
 
 Each block is reduced to one column, its *effect*: the fitted one if it is in, and otherwise its
-best imitation of such an effect. `_results/collinearity.py` judges what is found.
+best imitation of such an effect. `_results/checks/collinearity.py` judges them.
 """
 
 from collections.abc import Iterator

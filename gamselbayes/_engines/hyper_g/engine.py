@@ -44,7 +44,12 @@ def fit(design: Design, data: Dataset, prior: HyperG, options: Options) -> Sampl
     problem = build_hyper_g_problem(design, data, prior, options.n_threads)
     searching, drawing, checking = (replace(options, seed=seed) for seed in options.seed.spawn(3))
 
-    start = core.climb(problem) if fixed is None else _check_admissible(problem, fixed)
+    if fixed is not None and not np.isfinite(core.evaluate(problem, fixed[np.newaxis])[0][0]):
+        raise ValueError(
+            "degrees includes predictors that are collinear, or too many for the rows; "
+            "give some of them the degree 0"
+        )
+    start = core.climb(problem) if fixed is None else fixed
     problem = tune(problem, design, data, start)
     frequencies = None
     if fixed is not None:
@@ -77,15 +82,6 @@ def _default_steps(data: Dataset) -> int:
     return min(max(affordable, _FEWEST_STEPS), _MOST_STEPS)
 
 
-def _check_admissible(problem: HyperGProblem, degrees: Floats) -> Floats:
-    if not np.isfinite(core.evaluate(problem, degrees[np.newaxis])[0][0]):
-        raise ValueError(
-            "degrees includes predictors that are collinear, or too many for the rows; "
-            "give some of them the degree 0"
-        )
-    return degrees
-
-
 def _enumerate(highest: list[int], problem: HyperGProblem, options: Options) -> _Evaluated:
     count = space.count_models(highest)
     degrees = np.empty((count, len(highest)), dtype=np.float64 if problem.n_between else np.uint8)
@@ -98,9 +94,8 @@ def _enumerate(highest: list[int], problem: HyperGProblem, options: Options) -> 
         for done in range(0, len(numbers), _MODELS_AT_ONCE):
             some = numbers[done : done + _MODELS_AT_ONCE]
             part = slice(some.start, some.stop, some.step)
-            degrees[part] = space.degrees_at(
-                space.numbered_models(highest, some), problem.n_between
-            )
+            levels = space.numbered_models(highest, some)
+            degrees[part] = space.degrees_at(levels, problem.n_between)
             evaluated.log_evidence[part], evaluated.log_prior[part] = core.evaluate(
                 problem, degrees[part].astype(np.float64), _after(done, on_poll)
             )

@@ -34,22 +34,20 @@ class DenseRows:
     ceiling: float
     null_intercept: float
 
-    def scores(self, eta: Floats) -> tuple[Floats, Floats]:
-        """Return the slopes and the curvatures of the log likelihood."""
+    def working_products(self, fitted: Floats) -> tuple[Floats, Floats]:
+        """Return C'WC and C'Wz for the weights and working response z = fitted + score / weight."""
+        n = len(fitted)
+        eta = fitted + self.offset[:n]
         if self.family.has_log_link:
             eta = np.minimum(eta, self.ceiling)
-        masses = None if self.masses is None else self.masses[: len(eta)]
-        return self.family.scores(
-            self.response[: len(eta)], eta, self.family.at_precision({}, masses)
-        )
-
-    def gram(self, weights: Floats) -> Floats:
+        scalars = self.family.at_precision({}, None if self.masses is None else self.masses[:n])
+        scores, weights = self.family.scores(self.response[:n], eta, scalars)
         gram = np.zeros((len(self.columns),) * 2)
-        for start in range(0, len(weights), _CHUNK_ROWS):
-            chunk = slice(start, min(start + _CHUNK_ROWS, len(weights)))
+        for start in range(0, n, _CHUNK_ROWS):
+            chunk = slice(start, min(start + _CHUNK_ROWS, n))
             scaled = self.columns[:, chunk] * np.sqrt(weights[chunk])
             gram += scaled @ scaled.T
-        return gram
+        return gram, self.columns[:, :n] @ (scores + weights * fitted)
 
 
 @dataclass(frozen=True)
@@ -103,15 +101,14 @@ def build_hyper_g_problem(
         return HyperGProblem(*shared, constant, gram, cross, found.squares, to_design=to_design)
 
     rows, to_design = _dense_rows(design, data), None
-    scores, variance = rows.scores(rows.null_intercept + rows.offset[: data.n_rows])
-    gram = rows.gram(variance)
+    null = np.full(data.n_rows, rows.null_intercept)
+    gram, cross = rows.working_products(null)
     if data.offset is not None or data.masses is not None:
         to_design = _orthogonalising(design, gram)
         for start in range(0, data.n_rows, _CHUNK_ROWS):
             chunk = rows.columns[:, start : start + _CHUNK_ROWS]
             chunk[:] = to_design @ chunk
-        gram = rows.gram(variance)
-    cross = rows.columns[:, : data.n_rows] @ (scores + variance * rows.null_intercept)
+        gram, cross = rows.working_products(null)
     constant = 0.5 * math.log(2 * math.pi) + data.family.log_constant(data)
     return HyperGProblem(
         *shared, constant, gram, cross, rows=rows, guide_gram=gram, to_design=to_design
@@ -122,11 +119,9 @@ def tune(problem: HyperGProblem, design: Design, data: Dataset, degrees: Floats)
     """Return the same problem, made quicker or more precise for models like this good one."""
     if (rows := problem.rows) is None:
         return _remove_close_fit(problem, design, data, degrees)
-    n = problem.n_rows
-    fitted = (core.mode(problem, degrees) @ rows.columns)[:n]
-    scores, variance = rows.scores(fitted + rows.offset[:n])
-    cross = rows.columns[:, :n] @ (scores + variance * fitted)
-    return replace(problem, guide_gram=rows.gram(variance), cross=cross)
+    fitted = core.mode(problem, degrees) @ rows.columns
+    gram, cross = rows.working_products(fitted[: problem.n_rows])
+    return replace(problem, guide_gram=gram, cross=cross)
 
 
 def _remove_close_fit(

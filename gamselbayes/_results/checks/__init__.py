@@ -1,35 +1,78 @@
-"""Checks of a fitted model against its rows. docs/checks.md says what each one measures.
+"""All that a finished fit must tell its user. docs/checks.md says what each check measures.
 
-A check fails when a fault is both beyond chance and large enough to change conclusions.
+A check takes the `FinishedFit` and returns a `Finding`, or None if it has nothing to say. Those of
+residuals fail when a fault is both beyond chance and large enough to change conclusions.
 """
 
-import numpy as np
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-from gamselbayes._results.checks import interactions, outliers, serial, shape, variance
+from gamselbayes._results.checks import (
+    collinearity,
+    exposure,
+    interactions,
+    outliers,
+    recorded,
+    separation,
+    serial,
+    shape,
+    variance,
+)
 from gamselbayes._results.checks.finding import Finding
-from gamselbayes._results.checks.subsample import Subsample
-from gamselbayes._results.model import Check
+from gamselbayes._results.checks.pictures import Picture
+from gamselbayes._results.checks.subsample import FinishedFit, Subsample
+from gamselbayes._results.model import Check, Model
+from gamselbayes._search.view import InSample
 
-_CHECKS = {
-    "outliers": outliers.check,
-    "variance": variance.check,
-    "serial": serial.check,
-    "shape": shape.check,
-    "interactions": interactions.check,
+_Test = Callable[[FinishedFit], Finding | None]
+
+
+def _of_residuals(check: Callable[[Subsample], Finding | None]) -> _Test:
+    return lambda fit: check(fit.sample) if fit.checks_residuals else None
+
+
+# In the order of their warnings.
+_CHECKS: dict[str, _Test] = {
+    "constants": recorded.constant_columns,
+    "pairs": recorded.empty_pairs,
+    "n_knots": partial(recorded.unmet_size, "n_knots"),
+    "n_basis": partial(recorded.unmet_size, "n_basis"),
+    "bound": recorded.unsettled_bound,
+    "chains": recorded.unsettled_chains,
+    "collinearity": collinearity.check,
+    "series": recorded.chosen_series,
+    "separation": separation.check,
+    "family": recorded.degenerate_family,
+    "exposure": exposure.check,
+    "overdispersion": variance.check_overdispersion,
+    "outliers": _of_residuals(outliers.check),
+    "variance": _of_residuals(variance.check),
+    "serial": _of_residuals(serial.check),
+    "shape": _of_residuals(shape.check),
+    "interactions": _of_residuals(interactions.check),
 }
-_FEWEST_ROWS = 10
-_EXACT = 1e-3  # noise below this share of the response's sd is the basis's own error
 
 
-def run_checks(sample: Subsample) -> dict[str, Finding]:
-    """Return the findings of the checks that apply."""
-    is_exact = np.std(sample.as_fitted.scores / sample.as_fitted.weights) < _EXACT
-    if sample.n_rows < _FEWEST_ROWS or (sample.model.family.is_additive and is_exact):
-        return {}
-    findings = {name: found for name, check in _CHECKS.items() if (found := check(sample))}
+def run_checks(model: Model, fitted: InSample) -> tuple[Model, dict[str, Callable[[], Picture]]]:
+    """Warn the caller of `select`. Return the model with its verdicts and notes, and pictures."""
+    fit, findings = FinishedFit(model, fitted), {}
+    for name, test in _CHECKS.items():
+        if finding := test(fit):
+            findings[name] = finding
+            if finding.is_final:
+                break
+
     cause = next((name for name, finding in findings.items() if finding.is_cause), None)
+    notes, verdicts, pictures = list(model.notes), {}, {}
     for name, finding in findings.items():
-        if cause and not (finding.check.passed or finding.is_cause):
-            message = f"{finding.check.message}. But the failed {cause} check may be the cause"
-            findings[name] = finding._replace(check=Check(False, message))
-    return findings
+        passed, message = finding.check
+        if finding.picture:
+            if cause and not (passed or finding.is_cause):
+                message += f". But the failed {cause} check may be the cause"
+            verdicts[name], pictures[name] = Check(passed, message), finding.picture
+        if not passed:
+            warnings.warn(message, finding.category, stacklevel=3)
+            notes.append(message)
+    return replace(model, checks=verdicts, notes=tuple(notes)), pictures

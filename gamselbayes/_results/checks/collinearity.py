@@ -10,14 +10,18 @@ import numpy as np
 
 from gamselbayes._data.dataset import Dataset
 from gamselbayes._engines.blocks.rivalry import LEAST_SHARED, MOST_RIVALS, Rivalry
+from gamselbayes._engines.posterior import VariationalPosterior
+from gamselbayes._results.checks.finding import Finding, failure
+from gamselbayes._results.checks.subsample import FinishedFit
 from gamselbayes._tables.table import listing
 from gamselbayes._terms.base import as_slice
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
+from gamselbayes._utils.warnings import ConvergenceWarning
 
-# In units of deviance: the loss beyond which the data have decided against a replacement, and the
-# price of each further block in it. Less is decisive within the model, as intervals allow for that.
-_DECISIVE_LOSS, _DECISIVE_LOSS_WITHIN, _BLOCK_COST = 20.0, 6.0, 3.0
+# The loss of deviance beyond which the data have decided against a replacement. Less is decisive
+# within the model, as intervals allow for that.
+_DECISIVE_LOSS, _DECISIVE_LOSS_WITHIN = 20.0, 6.0
 # Rivals may share an effect if each gains this deviance beside it, and they move it by this share.
 _LEAST_GAIN, _LEAST_SHIFT = 2.0, 0.2
 _JITTER = 1e-9  # of an effect's information, so that exact copies leave it invertible
@@ -38,7 +42,10 @@ class _Regression(NamedTuple):
     rival_residuals: Floats  # (rival, row): their products are the information that is left
 
 
-def describe_collinearity(design: Design, data: Dataset, rivalry: Rivalry) -> str | None:
+def check(fit: FinishedFit) -> Finding | None:
+    design, posterior, data = fit.model.design, fit.model.posterior, fit.fitted.data
+    if not isinstance(posterior, VariationalPosterior) or not (rivalry := posterior.rivalry):
+        return None
     terms = np.array([-1, *(block.term for block in design.blocks)])[rivalry.blocks]
     sets: list[set[int]] = []
     for members in _undecided(rivalry, _regress(design, data, rivalry), terms):
@@ -49,10 +56,11 @@ def describe_collinearity(design: Design, data: Dataset, rivalry: Rivalry) -> st
     named = [listing([design.terms[j].name for j in each]) for each in sorted(map(sorted, sets))]
     if len(named) > _MOST_NAMED_SETS:
         named[_MOST_NAMED_SETS:] = [f"and {len(named) - _MOST_NAMED_SETS} more sets"]
-    return (
+    return failure(
         "the data cannot tell which of these collinear predictors hold an effect: "
         f"{'; '.join(named)}. The variational fit settles on one answer, so their probabilities, "
-        'coefficients and curves are overconfident; use method="mcmc", or keep one of each set'
+        'coefficients and curves are overconfident; use method="mcmc", or keep one of each set',
+        ConvergenceWarning,
     )
 
 
@@ -104,17 +112,17 @@ def _undecided(rivalry: Rivalry, fit: _Regression, terms: Values) -> list[set[in
     products, rivals = _without_each(fit, suspects, terms)
     reported = products[:, 0, 0].copy()  # the information that the fit's interval rests on
     needed = products[:, 0, 1] ** 2 / reported  # the deviance that is lost without the suspect
-    own, fitted = _own_information(rivalry, terms), fit.estimates[suspects]
+    fitted = fit.estimates[suspects]
     undecided, taken = np.zeros(len(suspects), dtype=bool), np.zeros(rivals.shape, dtype=bool)
     for size in range(rivals.shape[1] + 1):
         information = np.maximum(products[:, 0, 0], _JITTER)
         estimates = products[:, 0, 1] / information
         decisive = np.where(information < reported / 2, _DECISIVE_LOSS, _DECISIVE_LOSS_WITHIN)
         decisive += 10 * _JITTER * fitted**2  # which the jitter alone costs an all but exact fit
-        replaced = needed + _BLOCK_COST * max(size - 1, 0) < decisive
+        replaced = needed < decisive
         helped = information * estimates**2 - needed > _LEAST_GAIN * size
         moved = np.abs(estimates - fitted) > _LEAST_SHIFT * np.abs(fitted)
-        undecided |= (information < (1 - LEAST_SHARED) * own) & (replaced | (helped & moved))
+        undecided |= (information < 1 - LEAST_SHARED) & (replaced | (helped & moved))
         if size == rivals.shape[1]:
             break
         left = np.diagonal(products, axis1=1, axis2=2)[:, 2:].clip(0) + _JITTER
@@ -161,17 +169,6 @@ def _without_each(fit: _Regression, suspects: Values, terms: Values) -> tuple[Fl
     products[:, 1, 2:] += fit.rival_scores[rivals]
     products[:, 2:, 1] += fit.rival_scores[rivals]
     return products, rivals
-
-
-def _own_information(rivalry: Rivalry, terms: Values) -> Floats:
-    """Return the share of each suspect's information that its own term and the intercept leave."""
-    count = len(rivalry.probabilities)
-    squares = np.diagonal(rivalry.information)
-    squares = np.where(squares > 0, squares, np.inf)
-    shares = rivalry.information[rivalry.suspects, :count] ** 2 / squares
-    shares /= squares[rivalry.suspects, np.newaxis]
-    kin = (terms[rivalry.suspects, np.newaxis] == terms[:count]) | (terms[:count] < 0)
-    return np.maximum(2 - (shares * kin).sum(axis=1), _JITTER)
 
 
 def _imitation(fit: _Regression, suspect: int, rivals: Values) -> Floats:

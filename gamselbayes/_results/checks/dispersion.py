@@ -3,7 +3,6 @@
 import numpy as np
 
 from gamselbayes._data.dataset import Dataset
-from gamselbayes._families import Family
 from gamselbayes._search.residuals import Residuals
 
 _TRIMMED_SHARE = 0.005
@@ -27,10 +26,3 @@ def overdispersion(data: Dataset, residuals: Residuals) -> float | None:
     variance = np.clip(kept.var(), 2.0, 2.0 + np.mean(1 / residuals.weights))
     ratio, error = kept.mean(), np.sqrt(variance / len(kept))
     return float(ratio) if ratio > max(_MIN_RATIO, 1 + _MIN_STANDARD_ERRORS * error) else None
-
-
-def describe_overdispersion(family: Family, ratio: float) -> str:
-    return (
-        f"the counts are overdispersed: their variance is about {ratio:.3g} times what "
-        f"{family.for_overdispersion}"
-    )

@@ -3,22 +3,24 @@
 import numpy as np
 from scipy.special import betaln, logsumexp
 
-from gamselbayes._data.dataset import Dataset
-from gamselbayes._search.residuals import Residuals
+from gamselbayes._results.checks.finding import Finding, failure
+from gamselbayes._results.checks.subsample import FinishedFit
 from gamselbayes._utils.typing import Floats
+from gamselbayes._utils.warnings import DataWarning
 
 _MIN_LOG_LIKELIHOOD_GAIN = 6.0
 _SHAPES = np.geomspace(0.01, 1e5, 15)[:, np.newaxis]
 
 
-def offset_lacks_logarithm(data: Dataset, residuals: Residuals) -> bool:
-    """Say whether the counts clearly follow the offset itself rather than its exponential."""
-    if data.offset is None or data.offset.min() < 0:
-        return False
-    exposed = data.offset > 0
-    counts, exposure, fitted = (part[exposed] for part in (residuals.y, data.offset, residuals.eta))
-    if not counts.any() or exposure.min() == exposure.max():
-        return False
+def check(fit: FinishedFit) -> Finding | None:
+    """Fail if the counts clearly follow the offset itself rather than its exponential."""
+    if not fit.model.family.has_log_link or fit.fitted.data.offset is None:
+        return None
+    offset, residuals = fit.sample.data.offset, fit.sample.as_fitted
+    assert offset is not None
+    counts, exposure, fitted = (part[offset > 0] for part in (residuals.y, offset, residuals.eta))
+    if offset.min() < 0 or not counts.any() or exposure.min() == exposure.max():
+        return None
 
     def best_with_total_matched(*log_means: Floats) -> float:
         total = np.log(counts.sum())
@@ -27,7 +29,14 @@ def offset_lacks_logarithm(data: Dataset, residuals: Residuals) -> bool:
     as_given = max(_log_likelihood(counts, fitted), best_with_total_matched(fitted))
     # Large exposures ruin the fitted effects, so the logarithm is tried without them too.
     logged = best_with_total_matched(fitted - exposure + np.log(exposure), np.log(exposure))
-    return logged > as_given + _MIN_LOG_LIKELIHOOD_GAIN
+    if not logged > as_given + _MIN_LOG_LIKELIHOOD_GAIN:
+        return None
+    return failure(
+        "the offset looks like an exposure without its logarithm: the response grows in "
+        "proportion to it, not to its exponential; pass the logarithm of the exposure",
+        DataWarning,
+        is_final=True,
+    )
 
 
 def _log_likelihood(counts: Floats, log_mean: Floats) -> float:

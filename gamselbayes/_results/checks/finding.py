@@ -1,4 +1,4 @@
-"""What a check returns: its verdict, and the numbers for its figure."""
+"""What every check returns."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +14,14 @@ LEAST_SHARE = 0.015
 
 
 class Finding(NamedTuple):
+    """A failure gives a warning. One with a picture is listed in `Fit.checks`, passed or not."""
+
     check: Check
-    picture: Callable[[], Picture]  # it holds a few columns of the sample, and not the table
+    picture: Callable[[], Picture] | None = None  # it holds a few sampled columns, not the table
     category: type[Warning] = ModelWarning
     is_cause: bool = False  # a fault that can set off the other checks, and is not their effect
+    is_final: bool = False  # a fault after which they would all fail, for the wrong reason
+
+
+def failure(message: str, category: type[Warning], *, is_final: bool = False) -> Finding:
+    return Finding(Check(False, message), category=category, is_final=is_final)

@@ -47,7 +47,10 @@ def check(sample: Subsample) -> Finding | None:
     ]
     pairs.sort(reverse=True)
     shown = pairs[0][1:] if pairs else (positions[best[0]], positions[best[1]])
-    picture, names = partial(_picture, sample.tamed, *map(sample.axis, shown)), sample.model.names
+    picture, names = (
+        partial(_picture, sample.winsorised, *map(sample.axis, shown)),
+        sample.model.names,
+    )
     failed = dict.fromkeys(
         f"{names[a]!r} with {names[b]!r}" for s, a, b in pairs if s > LEAST_SHARE
     )

@@ -14,8 +14,8 @@ from gamselbayes._results.model import Check
 from gamselbayes._tables.table import listing
 from gamselbayes._utils.typing import Floats, Values
 
-_FAR, _WILD = 3.0, 8.0  # robust standard deviations: of the residuals, and of the responses
-_FAINT_CURVE = 50.0  # as a chi-square
+_FAR, _FAR_RESPONSE = 3.0, 8.0  # robust standard deviations: of the residuals, and of the responses
+_FAINT_CURVE = 50.0  # the chi-square below which the other rows do not ask for a curve
 # The far rows' share of the squared residuals. Normal noise has 0.03, and counts should have none.
 _LARGEST_SHARE, _LARGEST_SHARE_OF_COUNTS = 0.18, 0.03
 _MOST_POINTS = 300
@@ -26,8 +26,7 @@ def check(sample: Subsample) -> Finding | None:
     if family.for_outliers is None:
         return None
     rows, normal, pearson, multiples = _with_extremes(sample)
-    n_rows = sample.n_table_rows
-    wild = wild_rows(sample.everything.response[rows], family, len(rows) // 40)
+    isolated = wild_rows(sample.everything.response[rows], family, len(rows) // 40)
     if family.is_additive:
         center = _median(sample.normal)
         deviations = np.abs(sample.normal - center)
@@ -35,27 +34,25 @@ def check(sample: Subsample) -> Finding | None:
         scale = max(_median(deviations) / ndtri(0.75), deviations.mean(), 1e-12)
         normal = pearson = (normal + _absorbed(sample, rows) - center) / scale
         far, largest_share = np.abs(normal) > _FAR, _LARGEST_SHARE
-        beyond_chance = _one_stands_out(normal, multiples) or _tails_are_heavy(deviations)
     else:
-        far, largest_share = normal > -ndtri(FALSE_ALARMS / n_rows), _LARGEST_SHARE_OF_COUNTS
-        # A wild count drags the fit, or lowers the negative binomial's shape, until it fits. Then
-        # it is the other rows that look wrong.
-        if not family.is_discrete:  # amounts differ by large ratios by chance
-            wild = wild[normal[wild] > _FAR]
-        elif not (far.any() or sample.overdispersion):
-            wild = wild[pearson[wild] > _FAR]
-        far[wild] = True
-        beyond_chance = bool(far.any())
-    squares = multiples * pearson**2
+        far = normal > -ndtri(FALSE_ALARMS / sample.n_table_rows)  # so each is beyond chance
+        largest_share = _LARGEST_SHARE_OF_COUNTS
+        # An isolated count drags the fit, or lowers the negative binomial's shape, until it fits.
+        # Then it is the other rows that look wrong.
+        if not (far.any() or sample.overdispersion):
+            isolated = isolated[pearson[isolated] > _FAR]
+        far[isolated] = True
+    squares, isolated = multiples * pearson**2, isolated[far[isolated]]
     share = squares[far].sum() / max(squares.sum(), 1e-300)
     picture = partial(_quantile_picture, normal, multiples)
-    wild = wild[far[wild]]
-    if not beyond_chance or (share < largest_share and not wild.size):
+    if (share < largest_share and not isolated.size) or (
+        family.is_additive and not (_one_stands_out(normal, multiples) or _heavy_tails(deviations))
+    ):
         return Finding(Check(True, "no outliers or heavy tails that would matter"), picture)
 
     worst = rows[far][np.argsort(-np.abs(pearson[far]), kind="stable")]
     worst = worst[: np.count_nonzero(np.abs(pearson[far]) > np.abs(pearson).max() / 4)]
-    positions = sample.everything.positions_in_table(rows[wild] if wild.size else worst)
+    positions = sample.everything.positions_in_table(rows[isolated] if isolated.size else worst)
     named = list(dict.fromkeys(positions.tolist()))[:5]  # a tallied row is named once
     message = (
         f"outliers or heavy tails make up {share:.0%} of the noise, which can hide real effects "
@@ -63,7 +60,7 @@ def check(sample: Subsample) -> Finding | None:
         f"{listing(named)}, counting from 0. Correct or remove those that are errors, "
         f"{family.for_outliers}"
     )
-    return Finding(Check(False, message), picture, is_cause=bool(wild.size))
+    return Finding(Check(False, message), picture, is_cause=bool(isolated.size))
 
 
 def _median(values: Floats) -> float:
@@ -77,7 +74,7 @@ def _with_extremes(sample: Subsample) -> tuple[Values, Floats, Floats, Floats]:
         return sample.rows, normal, pearson, np.ones(sample.n_rows)
     extremes = extreme_rows(everything.response)
     data, usual = everything.take(extremes), ~np.isin(sample.rows, extremes)
-    residuals = replace(sample.fitted, data=data, group_effects=None).residuals
+    residuals = replace(sample.fitted, posterior=sample.model.posterior, data=data).residuals
     multiple = (sample.n_table_rows - len(extremes)) / np.count_nonzero(usual)
     return (
         np.append(sample.rows[usual], extremes),
@@ -97,26 +94,26 @@ def extreme_rows(response: Floats) -> Values:
 def _absorbed(sample: Subsample, rows: Values) -> Floats:
     """Return what a curve took from the most extreme response, if no other row asks for a curve.
 
-    A wild response at the end of a predictor's range leaves no residual otherwise.
+    An isolated response at the end of a predictor's range leaves no residual otherwise.
     """
     design, posterior = sample.model.design, sample.model.posterior
     absorbed, distances = np.zeros(len(rows)), sample.everything.response[rows]
     distances = np.abs(distances - _median(distances))
-    if distances[wildest := distances.argmax()] < _WILD * _median(distances) / ndtri(0.75):
+    if distances[farthest := distances.argmax()] < _FAR_RESPONSE * _median(distances) / ndtri(0.75):
         return absorbed
     for j in np.flatnonzero(sample.model.inclusion[:, 1] > 0.5):
         predictor, x = design.predictors[j], sample.everything.columns[j].values[rows]
         effect = predictor.effect(posterior.mean, x) / posterior.medians["sigma"]
         line = np.column_stack([np.ones(len(x)), predictor.matrix(x)[:, 0]])
-        others = np.arange(len(x)) != wildest
+        others = np.arange(len(x)) != farthest
         bend = effect - line @ np.linalg.lstsq(line[others], effect[others], rcond=None)[0]
         if bend[others] @ bend[others] < _FAINT_CURVE:
-            absorbed[wildest] += bend[wildest]
+            absorbed[farthest] += bend[farthest]
     return absorbed
 
 
 def _one_stands_out(residuals: Floats, multiples: Floats) -> bool:
-    """Test the largest against the spread of the others, allowing for there being n of them."""
+    """Grubbs's (1950) test of the largest against the variance of the other n - 1."""
     squares, n = residuals**2, multiples.sum()
     others = np.delete(multiples * squares, squares.argmax()).sum() / (n - 2)
     return bool(
@@ -124,8 +121,8 @@ def _one_stands_out(residuals: Floats, multiples: Floats) -> bool:
     )
 
 
-def _tails_are_heavy(deviations: Floats) -> bool:
-    """Geary's (1935) test, which several outliers cannot mask."""
+def _heavy_tails(deviations: Floats) -> bool:
+    """Geary's (1935) test of mean |e| / sqrt(mean e^2), which several outliers cannot mask."""
     ratio = deviations.mean() / max(np.sqrt(np.mean(deviations**2)), 1e-150)
     error = np.sqrt((1 - 3 / np.pi) / len(deviations))
     return bool(ndtr((ratio - np.sqrt(2 / np.pi)) / error) < FALSE_ALARMS / 4)

@@ -56,6 +56,6 @@ def bin_means(codes: Values, places: Values, values: Floats) -> Points:
     shown = np.flatnonzero(counts)
     sums, squares = (np.bincount(codes, part)[shown] for part in (values, values * values))
     means = sums / counts[shown]
-    # One more row of the usual spread keeps a small bin from looking exact.
+    # One more row of the usual variance keeps a small bin from looking exact.
     deviations = np.maximum(squares - sums * means, 0)
     return Points(places[shown], means, np.sqrt(deviations + values.var()) / counts[shown])

@@ -12,11 +12,15 @@ from scipy.special import expit
 
 from gamselbayes._data.dataset import Column
 from gamselbayes._data.resampling import random_places
+from gamselbayes._results.checks.finding import Finding, failure
+from gamselbayes._results.checks.subsample import FinishedFit
 from gamselbayes._search.view import InSample
 from gamselbayes._tables.table import listing
-from gamselbayes._terms.base import Kind, Term
+from gamselbayes._terms.base import Term
+from gamselbayes._terms.design import Design
 from gamselbayes._terms.predictors import Factor, Predictor
 from gamselbayes._utils.typing import Floats, Values
+from gamselbayes._utils.warnings import ModelWarning
 
 # A level of a few rows often has one outcome by luck, and the prior then gives a sound answer.
 _CHANCE = 0.01  # that luck alone has some level or predictor reported
@@ -31,11 +35,11 @@ class _Found(NamedTuple):
     is_selected: bool
 
 
-def describe_separation(fitted: InSample) -> str | None:
-    data = fitted.data
+def check(fit: FinishedFit) -> Finding | None:
+    data = fit.fitted.data
     if not (data.family.is_binary or data.family.has_log_link) or data.response.min() > 0:
         return None
-    search = _Search(fitted)
+    search = _Search(fit.fitted)
     found = [each for each in search.run() if search.matters(each)]
     if not found:
         return None
@@ -45,12 +49,13 @@ def describe_separation(fitted: InSample) -> str | None:
     more = f", and from {len(titles) - 5} more" if len(titles) > 5 else ""
     what = "the response" if data.family.is_binary else "a response of zero"
     which = f"all {count:,}" if count == data.n_rows else f"{count:,} of {data.n_rows:,}"
-    return (
+    return failure(
         f"separation: in {which} rows {what} follows without exception from "
         f"{', and from '.join(titles[:5])}{more}. The data then set no limit to such an effect, so "
         "its size and interval come from the prior or the method, and other effects rest on the "
         "remaining rows, if any. Drop a predictor that is a consequence of the response, or merge "
-        "the level with another; otherwise rely on the effect's sign alone"
+        "the level with another; otherwise rely on the effect's sign alone",
+        ModelWarning,
     )
 
 
@@ -67,9 +72,13 @@ class _Search:
         self._share = np.average(events, weights=self._counts)
         terms, blocks = fitted.design.terms, fitted.design.blocks
         likely = [blocks[b] for b in np.flatnonzero(fitted.posterior.inclusion > 0.5)]
-        self._selected = dict.fromkeys(terms[block.term] for block in likely)
-        self._curved = {terms[b.term] for b in likely if b.kind in (Kind.SPLINE, Kind.PAIR)}
-        self._sample = self._draw(np.ones(data.n_rows, dtype=bool))
+        curved = {block.term for block in likely if block.kind.is_smooth}
+        # For each selected term, the runs of its columns that may move, each by one multiple.
+        self._selected = {
+            terms[t]: _movable(fitted.design, terms[t], t in curved)
+            for t in dict.fromkeys(block.term for block in likely)
+        }
+        self._few_rows = self._draw(self._events), self._draw(self._failures)
 
     def run(self) -> Iterator[_Found]:
         design, data, selected = self._fitted.design, self._fitted.data, self._selected
@@ -85,7 +94,7 @@ class _Search:
                 yield _Found(repr(column.name), rows, log_tries, predictor in selected)
             else:
                 yield self._in_levels(column, rows, log_tries)
-        if (together := self._together(list(selected), left, removers)) is not None:
+        if (together := self._together(left, removers)) is not None:
             yield together
 
     def matters(self, found: _Found) -> bool:
@@ -115,8 +124,9 @@ class _Search:
         marked = np.zeros(len(x), dtype=bool)
         if column.has_gaps:
             marked = np.isnan(x) & self._in_pure_levels(np.isnan(x).astype(np.intp), 2)
-        for rows in (self._sample, slice(None)):  # nearly always, a few rows show an overlap
-            events, failures = (_ends(x[rows][own[rows]]) for own in (self._events, self._failures))
+        # Nearly always, a few rows show an overlap.
+        for sides in (self._few_rows, (self._events, self._failures)):
+            events, failures = (_ends(x[rows]) for rows in sides)
             if failures[1] > events[0] and events[1] > failures[0]:
                 return marked
         if column.period is not None:
@@ -128,17 +138,15 @@ class _Search:
         events, failures = (np.bincount(codes, m, n_levels) for m in (self._events, self._failures))
         return ((events == 0) | (failures == 0))[codes]
 
-    def _draw(self, among: Values) -> Values:
-        """Return some rows of each outcome, however rare it is."""
-        sides = (np.flatnonzero(among & side) for side in (self._events, ~self._events))
-        return np.concatenate([rows[random_places(len(rows), _ROWS_A_SIDE)] for rows in sides])
+    def _draw(self, marked: Values) -> Values:
+        rows = np.flatnonzero(marked)
+        return rows if len(rows) <= _ROWS_A_SIDE else rows[random_places(len(rows), _ROWS_A_SIDE)]
 
-    def _together(
-        self, terms: list[Term], left: Values, removers: list[Predictor]
-    ) -> _Found | None:
+    def _together(self, left: Values, removers: list[Predictor]) -> _Found | None:
         """Look at the selected terms, in the rows `left` once `removers` each gave some away."""
-        terms = sorted(terms, key=self._width)
-        terms = terms[: np.searchsorted(np.cumsum([*map(self._width, terms)]), _MOST_COLUMNS)]
+        widths = {term: len(runs) for term, runs in self._selected.items()}
+        terms = sorted(widths, key=widths.__getitem__)
+        terms = terms[: np.searchsorted(np.cumsum(sorted(widths.values())), _MOST_COLUMNS)]
         if not terms or (rows := self._separate(terms, left)) is None:
             return None
         for term in terms[::-1]:  # name only those that it takes
@@ -150,45 +158,40 @@ class _Search:
         names = [term.name for term in self._selected if term in terms or term in removers]
         title = listing(names, len(names)) + " together" * (len(names) > 1)
         # A plane can split n points in at most about n^p ways (Cover, 1965).
-        log_tries = sum(map(self._width, terms)) * np.log(len(rows))
+        log_tries = sum(widths[term] for term in terms) * np.log(len(rows))
         return _Found(title, rows, log_tries, True)
-
-    def _columns(self, term: Term) -> tuple[list[int], list[int]]:
-        """Return the free ones, and those that keep their fitted shape lest they fit anything."""
-        predictors = self._fitted.design.predictors
-        if all(isinstance(predictors[j], Factor) for j in term.inputs):
-            return term.columns, []
-        free = [*term.linear, *term.gap]
-        return free, [c for c in term.columns if c not in free and term in self._curved]
-
-    def _width(self, term: Term) -> int:
-        free, shaped = self._columns(term)
-        return len(free) + bool(shaped)
 
     def _separate(self, terms: list[Term], left: Values) -> Values | None:
         """Find a direction for a few rows, and add those that contradict it until none does."""
         design, mean = self._fitted.design, self._fitted.posterior.mean
-        directions = [np.eye(1, design.n_columns)[0]]
-        for term in terms:
-            free, shaped = self._columns(term)
-            own = np.zeros((self._width(term), design.n_columns))
-            own[np.arange(len(free)), free] = 1.0
-            own[len(free) :, shaped] = mean[shaped]
-            directions.extend(own)
-        basis, rows = np.array(directions).T, self._draw(left)
+        moves = [(term, run) for term in terms for run in self._selected[term]]
+        basis = np.zeros((1 + len(moves), design.n_columns))
+        basis[0, 0] = 1.0
+        for coefficients, (_, run) in zip(basis[1:], moves, strict=True):
+            coefficients[run] = mean[run] if len(run) > 1 else 1.0
+        rows = np.append(self._draw(left & self._events), self._draw(left & ~self._events))
         for _ in range(_MOST_ROUNDS if rows.size else 0):
             values = [x[rows] for x in self._values]
-            parts = (term.matrix(*term.pick(values)) @ basis[term.columns] for term in terms)
-            matrix = sum(parts, np.tile(basis[0], (len(rows), 1)))
+            matrix = np.ones((len(rows), len(basis)))
+            for k, (term, _) in enumerate(moves, start=1):
+                matrix[:, k] = term.effect(basis[k], *term.pick(values))
             signed = np.vstack([matrix[self._events[rows]], -matrix[self._failures[rows]]])
             if (direction := _endless_direction(signed)) is None:
                 return None
-            eta = design.linear_predictor(basis @ direction, self._values)
+            eta = design.linear_predictor(direction @ basis, self._values)
             errors = left * np.maximum(-eta * self._events, eta * self._failures)
             if not (wrong := np.flatnonzero(errors > _ROUNDING)).size:
                 return left & (np.abs(eta) > np.sqrt(_ROUNDING))
             rows = np.append(rows, wrong[np.argsort(-errors[wrong])[:_ROWS_A_SIDE]])
         return None
+
+
+def _movable(design: Design, term: Term, is_curved: bool) -> list[list[int]]:
+    """Levels and lines move freely. A curve keeps its fitted shape, lest it fit anything."""
+    are_levels = all(isinstance(design.predictors[j], Factor) for j in term.inputs)
+    free = term.columns if are_levels else [*term.linear, *term.gap]
+    shaped = sorted(set(term.columns) - set(free)) if is_curved else []
+    return [[column] for column in free] + [shaped] * bool(shaped)
 
 
 def _endless_direction(signed: Floats) -> Floats | None:

@@ -9,11 +9,9 @@ from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding
 from gamselbayes._results.checks.pictures import Picture, Points
 from gamselbayes._results.checks.subsample import Subsample
 from gamselbayes._results.model import Check
-from gamselbayes._terms.base import Kind
 
 _LAGS = np.arange(1, 26)  # far enough for a week of days, and a day of hours
 _N_SUMMED = 10
-_USUAL_DEGREES = 5  # of freedom of a curve
 # The largest correlation at any lag, and sum over the first. These make the variance of a slowly
 # moving predictor's effect 1.5 and 2 times what the fit believes.
 _MOST_AT_ONE, _MOST_IN_ALL = 0.2, 0.5
@@ -27,7 +25,7 @@ def check(sample: Subsample) -> Finding | None:
         return None
     # Spacing the runs apart lets each lag be one product, in which rows of two runs never meet.
     places = np.minimum(np.diff(sample.rows, prepend=sample.rows[0]), len(_LAGS) + 1).cumsum()
-    values = sample.tamed / max(sample.tamed.std(), 1e-150)
+    values = sample.winsorised / max(sample.winsorised.std(), 1e-150)
     spaced = np.zeros((3, places[-1] + 1 + len(_LAGS)))
     spaced[:, places] = np.ones(len(values)), values, values**2
     counts, sums, squares = (np.correlate(row, row[: -len(_LAGS)])[_LAGS] for row in spaced)
@@ -38,13 +36,9 @@ def check(sample: Subsample) -> Finding | None:
         Picture, "rows apart", "correlation of residuals", [points], Points(_LAGS, 0.0 * _LAGS)
     )
 
-    # Fitting leaves residuals that lean against each other, by about the share of the rows it uses.
-    n_used = sample.model.posterior.inclusion @ [
-        len(columns) if kind == Kind.LINEAR else min(len(columns), _USUAL_DEGREES)
-        for kind, _, columns, _ in sample.model.design.blocks
-    ]
-    leaning = min(n_used / sample.n_table_rows, 1.0)
-    sizes = np.maximum(correlations, -correlations - leaning)
+    # Fitting leaves residuals negatively correlated, by up to the share of the rows that it uses.
+    n_used = sample.model.posterior.inclusion @ [len(b.columns) for b in sample.model.design.blocks]
+    sizes = np.maximum(correlations, -correlations - n_used / sample.n_table_rows)
     chances = FALSE_ALARMS / 3 / np.where(_LAGS == 1, 2, 2 * len(_LAGS))
     too_large = sizes > np.maximum(_MOST_AT_ONE, -ndtri(chances) * errors)
     total, error = correlations[:_N_SUMMED].sum(), np.linalg.norm(errors[:_N_SUMMED])

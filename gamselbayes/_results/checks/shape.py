@@ -50,7 +50,7 @@ def check(sample: Subsample) -> Finding | None:
         axis, remedy = _fold(sample, worst, cycles[order[0]])
     elif failed:
         n_bins = max(N_BINS[scores[:, order[0]].argmax()], n_bins)
-    picture = partial(binned_picture, axis, n_bins, "mean residual", sample.tamed, 0.0)
+    picture = partial(binned_picture, axis, n_bins, "mean residual", sample.winsorised, 0.0)
     if not failed:
         return Finding(Check(True, "the effects leave no shape in the residuals"), picture)
     message = (
@@ -70,7 +70,7 @@ def _fold(sample: Subsample, j: int, cycle: Cycle) -> tuple[Axis, str]:
         f"It has a cycle of length about {period:.3g}; add a copy of it as a predictor, and give "
         "the copy's exact period in cyclic"
     )
-    if not sample.rule.grows:
+    if not sample.model.spec.bases.grows:
         remedy = f"{_remedy(sample, j)}. {remedy}"
     return Axis(f"{predictor.name}, in a cycle of {period:.3g}", places), remedy
 
@@ -80,7 +80,7 @@ def _remedy(sample: Subsample, j: int) -> str:
         return 'This prior has no curves; use prior="adaptive"'
     if sample.data.columns[j].linear_only:
         return "Take it out of linear"
-    if not sample.rule.grows:
+    if not sample.model.spec.bases.grows:
         return (
             'Use prior="adaptive" and basis="auto" without n_knots or n_basis, so that curves grow'
         )

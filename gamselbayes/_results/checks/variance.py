@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc
 
-from gamselbayes._results.checks.dispersion import describe_overdispersion
-from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding
+from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding, failure
 from gamselbayes._results.checks.pictures import Axis, binned_picture
-from gamselbayes._results.checks.subsample import Subsample
+from gamselbayes._results.checks.subsample import FinishedFit, Subsample
 from gamselbayes._results.model import Check
 from gamselbayes._tables.table import listing
 from gamselbayes._utils.typing import Floats, Values
@@ -25,7 +24,7 @@ def check(sample: Subsample) -> Finding | None:
     model = sample.model
     if sample.data.is_binary:
         return None
-    sizes = np.abs(sample.tamed)
+    sizes = np.abs(sample.winsorised)
     sizes /= max(sizes.mean(), 1e-300)
     deviations, eta = sizes - sizes.mean(), sample.residuals.eta
     by_eta = np.searchsorted(np.sort(eta)[np.arange(1, _N_BINS) * len(eta) // _N_BINS], eta)
@@ -47,8 +46,7 @@ def check(sample: Subsample) -> Finding | None:
     axis = sample.axis(order[0]) if order[0] in sample.varying else _fitted_axis(sample)
     picture = partial(binned_picture, axis, _N_BINS, "relative size of the noise", sizes, 1.0)
     if sample.overdispersion:
-        message = describe_overdispersion(model.family, sample.overdispersion)
-        return Finding(Check(False, message), picture, OverdispersionWarning)
+        return _overdispersed(sample)._replace(picture=picture)
     if not failed.any():
         return Finding(Check(True, "the noise is even enough"), picture)
     culprits = [listing([names[j] for j in order if failed[j] and j < len(model.names)])]
@@ -59,6 +57,21 @@ def check(sample: Subsample) -> Finding | None:
         f"{model.family.for_variance}"
     )
     return Finding(Check(False, message), picture)
+
+
+def check_overdispersion(fit: FinishedFit) -> Finding | None:
+    """This much of the check is made even where the others are not."""
+    if fit.checks_residuals or not fit.fitted.data.can_overdisperse:
+        return None
+    return _overdispersed(fit.sample) if fit.sample.overdispersion else None
+
+
+def _overdispersed(sample: Subsample) -> Finding:
+    return failure(
+        f"the counts are overdispersed: their variance is about {sample.overdispersion:.3g} times "
+        f"what {sample.model.family.for_overdispersion}",
+        OverdispersionWarning,
+    )
 
 
 def _between(sums: Values, counts: Values) -> tuple[Floats, Floats]:

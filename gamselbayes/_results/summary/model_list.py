@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Self, SupportsIndex, TypeVar, overload
+from typing import Any, ClassVar, Self, SupportsIndex, TypeVar, overload
 
 import numpy as np
 
@@ -85,14 +85,19 @@ class SampledEvidence:
     standard_error: float
 
 
-class _Ranking(Sequence[Item], Generic[Item]):
+class _Ranking(Sequence[Item]):
     """A sequence, best first, that makes its items on demand since there can be millions."""
 
-    def __init__(self, names: tuple[str, ...], probability: Floats) -> None:
-        self._names = names
-        self._probability = probability
+    _HEADER: ClassVar[tuple[str, ...]]
+
+    def __init__(self, names: Sequence[str], probability: Floats, degrees: Values) -> None:
+        self._names, self._probability = tuple(names), probability
+        self._degrees = degrees  # of each item's model, or of one that it pools
 
     def _item(self, index: int) -> Item:
+        raise NotImplementedError
+
+    def _cells(self, item: Item) -> tuple[str, ...]:
         raise NotImplementedError
 
     def __len__(self) -> int:
@@ -112,49 +117,37 @@ class _Ranking(Sequence[Item], Generic[Item]):
             raise IndexError(f"there is no model {index}, as there are {len(self):,}")
         return self._item(index)
 
-    def _table(self, header: Sequence[str], rows: list[tuple[str, ...]]) -> str:
-        n_hidden = len(self) - len(rows)
-        return text_table(header, rows) + (f"\nand {n_hidden:,} more" if n_hidden else "")
+    def __repr__(self) -> str:
+        shown = zip(self[:_N_SHOWN], self._probability, strict=False)
+        rows = [(*self._cells(item), f"{probability:.4f}") for item, probability in shown]
+        more = f"\nand {len(self) - len(rows):,} more" if len(self) > len(rows) else ""
+        return text_table((*self._HEADER, "probability"), rows) + more
 
 
 class MetaModels(_Ranking[MetaModel]):
     """The meta-models, most probable first. Print it for the leading ones."""
 
-    def __init__(self, names: tuple[str, ...], probability: Floats, included: Values) -> None:
-        super().__init__(names, probability)
-        self._included = included
+    _HEADER = ("predictors",)
 
     def _item(self, index: int) -> MetaModel:
-        return _meta_model(self._names, self._included[index], self._probability[index])
+        return _meta_model(self._names, self._degrees[index], self._probability[index])
 
-    def __repr__(self) -> str:
-        rows: list[tuple[str, ...]] = [
-            (", ".join(meta.predictors) or "(none)", f"{meta.probability:.4f}")
-            for meta in self[:_N_SHOWN]
-        ]
-        return self._table(("predictors", "probability"), rows)
+    def _cells(self, item: MetaModel) -> tuple[str, ...]:
+        return (", ".join(item.predictors) or "(none)",)
 
 
 class Patterns(_Ranking[Pattern]):
     """The patterns of effect types, most probable first. Print it for the leading ones."""
 
-    def __init__(self, names: tuple[str, ...], probability: Floats, degrees: Values) -> None:
-        super().__init__(names, probability)
-        self._degrees = degrees  # of one model with each pattern
+    _HEADER = ("linear", "nonlinear")
 
     def _item(self, index: int) -> Pattern:
         types = (EFFECT_TYPES[(d > 0) + (d > 1)] for d in self._degrees[index].tolist())
         return Pattern(dict(zip(self._names, types, strict=True)), float(self._probability[index]))
 
-    def __repr__(self) -> str:
-        def having(pattern: Pattern, kind: str) -> str:
-            return ", ".join(n for n, own in pattern.effect_types.items() if own == kind) or "-"
-
-        rows: list[tuple[str, ...]] = [
-            (having(pattern, "linear"), having(pattern, "nonlinear"), f"{pattern.probability:.4f}")
-            for pattern in self[:_N_SHOWN]
-        ]
-        return self._table(("linear", "nonlinear", "probability"), rows)
+    def _cells(self, item: Pattern) -> tuple[str, ...]:
+        types = item.effect_types
+        return tuple(", ".join(n for n in types if types[n] == t) or "-" for t in self._HEADER)
 
 
 class Models(_Ranking[WholeModel]):
@@ -164,17 +157,22 @@ class Models(_Ranking[WholeModel]):
     again with ``prior=gamselbayes.priors.HyperG(degrees=model.degrees)``.
     """
 
+    _HEADER = ("degrees", "log marginal likelihood")
+
     def __init__(self, names: Sequence[str], visited: VisitedModels, inclusion: Floats) -> None:
-        super().__init__(tuple(names), visited.probability)
-        self._visited = visited
-        self._inclusion = inclusion
+        super().__init__(names, visited.probability, visited.degrees)
+        self._visited, self._inclusion = visited, inclusion
 
     def _item(self, index: int) -> WholeModel:
         return WholeModel(
-            Degrees(self._visited.degrees[index].tolist(), self._names),
+            Degrees(self._degrees[index].tolist(), self._names),
             float(self._visited.log_marginal_likelihood[index]),
             float(self._probability[index]),
         )
+
+    def _cells(self, item: WholeModel) -> tuple[str, ...]:
+        degrees = ", ".join(f"{name} {d:g}" for name, d in item.degrees.items() if d)
+        return degrees or "(none)", f"{item.log_marginal_likelihood:.2f}"
 
     @property
     def best(self) -> WholeModel:
@@ -199,16 +197,13 @@ class Models(_Ranking[WholeModel]):
     @cached_property
     def meta_models(self) -> MetaModels:
         """The models pooled by the predictors they include, most probable first."""
-        included = self._visited.degrees > 0
-        probability, examples = self._pool(included)
-        return MetaModels(self._names, probability, included[examples])
+        return MetaModels(self._names, *self._pool(self._degrees > 0))
 
     @cached_property
     def patterns(self) -> Patterns:
         """The models pooled by which effects are zero, linear and nonlinear, likeliest first."""
-        degrees = self._visited.degrees
-        probability, examples = self._pool(np.hstack([degrees > 0, degrees > 1]))
-        return Patterns(self._names, probability, degrees[examples])
+        marks = np.hstack([self._degrees > 0, self._degrees > 1])
+        return Patterns(self._names, *self._pool(marks))
 
     def _pool(self, marks: Values) -> tuple[Floats, Values]:
         """Pool the models whose marks agree. Return the pools' probabilities, and a member each."""
@@ -217,25 +212,14 @@ class Models(_Ranking[WholeModel]):
         _, examples, pools = np.unique(keys, return_index=True, return_inverse=True)
         probability = np.bincount(pools, self._probability).clip(max=1.0)
         order = np.argsort(-probability, kind="stable")
-        return probability[order], examples[order]
+        return probability[order], self._degrees[examples[order]]
 
     @cached_property
     def median_meta_model(self) -> MetaModel:
         """The meta-model of the predictors whose inclusion probability exceeds one half."""
         included = self._inclusion[:, 0] > 0.5
-        members = ((self._visited.degrees > 0) == included).all(axis=1)
+        members = ((self._degrees > 0) == included).all(axis=1)
         return _meta_model(self._names, included, min(self._probability[members].sum(), 1.0))
-
-    def __repr__(self) -> str:
-        rows = [
-            (
-                ", ".join(f"{name} {d:g}" for name, d in model.degrees.items() if d) or "(none)",
-                f"{model.log_marginal_likelihood:.2f}",
-                f"{model.probability:.4f}",
-            )
-            for model in self[:_N_SHOWN]
-        ]
-        return self._table(("degrees", "log marginal likelihood", "probability"), [*rows])
 
 
 def _meta_model(names: tuple[str, ...], included: Values, probability: float) -> MetaModel:
