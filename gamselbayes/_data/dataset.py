@@ -47,7 +47,6 @@ class RemoteTable(Protocol):
     columns: list[Distribution]
     response: Distribution  # less the offset
     log_precisions: float  # their sum
-    group_counts: Floats
     excerpt: "Dataset"  # rows in order, with the most extreme responses and one of every group
     runs: Values  # those of its rows that are random runs of neighbours
 

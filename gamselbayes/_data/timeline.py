@@ -29,15 +29,10 @@ class Timeline:
 
     def innovations(self, errors: Floats, rho: float) -> Floats:
         """Return what is new in each error, rescaled to the errors' own variance."""
-        own, earlier = self.whitening(rho)
-        return own * errors + earlier * errors[self.previous]
-
-    def whitening(self, rho: float) -> tuple[Floats, Floats]:
-        """Return the factors of each error and of its predecessor in that innovation."""
         correlations = rho ** np.arange(self.steps.max() + 1)
         correlations[0] = 0.0
         own = np.maximum(1 - correlations**2, 1e-300) ** -0.5
-        return own[self.steps], (-correlations * own)[self.steps]
+        return own[self.steps] * errors - (correlations * own)[self.steps] * errors[self.previous]
 
     def take(self, index: Values) -> "Timeline":
         """A row whose predecessor is not taken starts a series."""

@@ -70,11 +70,6 @@ class PartitionedTable:
         self.log_precisions = 0.0
         if layout.weighting == "precision":
             self.log_precisions = summary.log_weights - self.n_rows * np.log(schema.mean_precision)
-        groupings = zip(layout.groups, schema.groupings, strict=True)
-        counts = np.array(
-            [summary.labels[j].counts.get(x, 1) for j, g in groupings for x in g.labels]
-        )
-        self.group_counts = counts * (self.size * len(layout.groups) / (counts.sum() or 1))
         self.excerpt, self.runs = (
             replace(excerpt, frequencies=None),
             summary.excerpt.priorities.runs,

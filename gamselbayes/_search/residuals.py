@@ -68,15 +68,11 @@ def likely_mean(design: Design, posterior: Posterior) -> Floats:
     return mean
 
 
-def find_residuals(
-    design: Design, posterior: Posterior, data: Dataset, group_effects: Floats | None = None
-) -> Residuals:
-    """Use the posterior means, unless other effects of the groups are given."""
+def find_residuals(design: Design, posterior: Posterior, data: Dataset) -> Residuals:
     mean = likely_mean(design, posterior)
     eta = design.linear_predictor(mean, [column.values for column in data.columns])
     if data.groups is not None and posterior.group_mean is not None:
-        effects = posterior.group_mean if group_effects is None else group_effects
-        eta += effects[data.groups].sum(axis=0)
+        eta += posterior.group_mean[data.groups].sum(axis=0)
     if data.offset is not None:
         eta += data.offset / design.response_scale
     family = data.family

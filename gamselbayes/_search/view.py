@@ -17,11 +17,10 @@ class InSample:
     design: Design
     posterior: Posterior
     data: Dataset
-    group_effects: Floats | None = None  # in place of their posterior means
 
     @cached_property
     def residuals(self) -> Residuals:
-        return find_residuals(self.design, self.posterior, self.data, self.group_effects)
+        return find_residuals(self.design, self.posterior, self.data)
 
     def eta_within_range(self, others: Dataset) -> Floats:
         """Return it at other rows, without the groups, and no further out than at these."""
