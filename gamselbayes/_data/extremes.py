@@ -8,7 +8,7 @@ from gamselbayes._utils.typing import Floats, Values
 _GAP = 6.0  # times as far from the median as the next response
 
 
-def wild_rows(response: Floats, family: Family, most: int) -> Values:
+def isolated_rows(response: Floats, family: Family, most: int) -> Values:
     """Return the positions of at most `most` rows."""
     most = min(most, len(response) // 10)
     if family.for_outliers is None or most == 0:

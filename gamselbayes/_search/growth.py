@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from gamselbayes._data.dataset import Dataset
-from gamselbayes._data.extremes import wild_rows
+from gamselbayes._data.extremes import isolated_rows
 from gamselbayes._data.ordering import order_column
 from gamselbayes._data.resampling import n_repeats, stretches, thinned
 from gamselbayes._engines.dispatch import Engine
@@ -108,7 +108,7 @@ def _pilot_rows(data: Dataset) -> Dataset:
         pilot = stretches(data, _MOST_PILOT_DAYS)
     else:
         pilot = thinned(data, 2 * count if small else count)
-    wild = wild_rows(pilot.response, pilot.family, _MOST_WILD_ROWS)
+    wild = isolated_rows(pilot.response, pilot.family, _MOST_WILD_ROWS)
     pilot = pilot.take(np.delete(np.arange(pilot.n_rows), wild)) if wild.size else pilot
     return data if pilot is data else pilot.without_empty_groups()
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 from small_problems import (
     GROUP_SCALE,
     INTERCEPT_SD,
@@ -30,49 +30,31 @@ def half_cauchy(values, scale=NOISE_SCALE):
     return stats.halfcauchy.logpdf(values, scale=scale) + np.log(values)
 
 
-def tweedie_density(y, mean, dispersion, power):
-    rate = mean ** (2 - power) / (dispersion * (2 - power))
-    shape = (2 - power) / (power - 1)
-    if y == 0:
-        return -rate
-    # The mean only tilts the density, so the sum over counts is taken at the mean y.
-    own = y ** (2 - power) / (dispersion * (2 - power))
-    counts = np.arange(1, 1200).reshape(-1, *[1] * own.ndim)
-    scale, own_scale = mean / (rate * shape), y / (own * shape)
-    terms = stats.poisson.logpmf(counts, own)
-    terms += stats.gamma.logpdf(y, counts * shape, scale=own_scale)
-    return logsumexp(terms, axis=0) + own - rate + y / own_scale - y / scale
-
-
 SCALES = np.geomspace(0.03, 5, 26)[:, None]
 NUS = 1 + np.geomspace(0.02, 150, 22)
 KAPPAS = np.geomspace(0.03, 1e4, 40)[:, None]
 POWERS = 1.01 + 0.98 * (np.arange(14) + 0.5) / 14
-# The response, its parameters on a grid, their log prior there, and a row's log density.
+# The response, its parameters on a grid, and their log prior there.
 CASES = {
     "student_t": (
         ETA + 0.7 * RNG.standard_t(2, N_ROWS),
         {"sigma": SCALES, "nu": NUS},
         half_cauchy(SCALES) + stats.gamma.logpdf(NUS, 2, scale=10) + np.log(NUS - 1),
-        lambda y, eta, w: stats.t.logpdf(y, NUS, eta, SCALES / np.sqrt(w)),
     ),
     "gamma": (
         RNG.gamma(2, np.exp(ETA) / 2),
         {"dispersion": SCALES},
         half_cauchy(np.sqrt(SCALES)),
-        lambda y, eta, w: stats.gamma.logpdf(y, w / SCALES, scale=np.exp(eta) * SCALES / w),
     ),
     "tweedie": (
         RNG.gamma(RNG.poisson(1.5 * np.exp(ETA / 2)), np.exp(ETA / 2)),
         {"dispersion": SCALES[9:], "power": POWERS},
         half_cauchy(np.sqrt(SCALES[9:])),
-        lambda y, eta, w: tweedie_density(y, np.exp(eta), SCALES[9:] / w, POWERS),
     ),
     "negative_binomial": (
         RNG.poisson(RNG.gamma(0.5, 6 * PRECISIONS * np.exp(ETA))) / PRECISIONS,
         {"kappa": KAPPAS},
         stats.expon.logpdf(KAPPAS, scale=1000) + np.log(KAPPAS),
-        lambda y, eta, w: stats.nbinom.logpmf(w * y, w * KAPPAS, KAPPAS / (KAPPAS + np.exp(eta))),
     ),
 }
 
@@ -89,7 +71,7 @@ def squash(values):
 
 @pytest.mark.parametrize("family", CASES)
 def test_weighted_chains_match_quadrature(family):
-    y, grids, log_prior, density = CASES[family]
+    y, grids, log_prior = CASES[family]
     if family in ("gamma", "tweedie"):  # which are fitted in units of their mean
         y = y / np.average(y, weights=PRECISIONS * FREQUENCIES)
     rows = {"offset": OFFSET, "precisions": PRECISIONS, "frequencies": FREQUENCIES}
@@ -103,7 +85,8 @@ def test_weighted_chains_match_quadrature(family):
     total = total + log_prior
     for i in range(N_ROWS):
         eta = intercepts + slopes * x[i] + OFFSET[i]
-        total = total + FREQUENCIES[i] * density(y[i], eta, PRECISIONS[i])
+        scalars = data.family.at_precision(grids, PRECISIONS[i])
+        total = total + FREQUENCIES[i] * data.family.log_density(y[i], eta, scalars)
     weights = softmax(total)
     features = [slopes != 0, intercepts, slopes, slopes**2, *map(squash, grids.values())]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, log_expit, log_ndtr, ndtr, softmax
+from scipy.special import expit, ndtr, softmax
 
 from gamselbayes._data.dataset import Column, Dataset
 from gamselbayes._engines.blocks import adaptive_tables
@@ -201,18 +201,8 @@ class Problem:
         return rng.poisson(mean) * 1.0
 
     def log_likelihood(self, y, parameters):
-        eta = self.eta(parameters)
-        if self.likelihood == "gaussian":
-            sigma = parameters.sigma[:, None]
-            return (-(((y - eta) / sigma) ** 2) / 2 - np.log(sigma)).sum(axis=1)
-        if self.likelihood in ("probit", "logit"):
-            log_cdf = log_ndtr if self.likelihood == "probit" else log_expit
-            return log_cdf((2 * y - 1) * eta).sum(axis=1)
-        eta = np.clip(eta, -30, 30)
-        if self.likelihood == "poisson":
-            return (y * eta - np.exp(eta)).sum(axis=1)
-        kappa = parameters.kappa[:, None]
-        return stats.nbinom.logpmf(y, kappa, kappa / (kappa + np.exp(eta))).sum(axis=1)
+        scalars = {"sigma": parameters.sigma[:, None], "kappa": parameters.kappa[:, None]}
+        return self.data.family.log_density(y, self.eta(parameters), scalars).sum(axis=1)
 
     def features(self, parameters):
         """Bounded functions of the parameters, by column, whose expectations the tests compare."""

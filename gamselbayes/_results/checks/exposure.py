@@ -1,8 +1,9 @@
 """Detect an exposure that was passed as the offset of a log link without its logarithm."""
 
 import numpy as np
-from scipy.special import betaln, logsumexp
+from scipy.special import logsumexp
 
+from gamselbayes._families import FAMILIES
 from gamselbayes._results.checks.finding import Finding, failure
 from gamselbayes._results.checks.subsample import FinishedFit
 from gamselbayes._utils.typing import Floats
@@ -41,7 +42,5 @@ def check(fit: FinishedFit) -> Finding | None:
 
 def _log_likelihood(counts: Floats, log_mean: Floats) -> float:
     """Take the best negative binomial, so that overdispersion favours neither offset."""
-    log_odds = log_mean - np.log(_SHAPES)
-    terms = counts * log_odds - (counts + _SHAPES) * np.logaddexp(0, log_odds)
-    terms -= betaln(_SHAPES, counts + 1) + np.log(counts + _SHAPES)
+    terms = FAMILIES["negative_binomial"].log_density(counts, log_mean, {"kappa": _SHAPES})
     return float(terms.sum(axis=1).max())

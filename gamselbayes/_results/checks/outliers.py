@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
-from gamselbayes._data.extremes import wild_rows
+from gamselbayes._data.extremes import isolated_rows
 from gamselbayes._results.checks.finding import FALSE_ALARMS, Finding
 from gamselbayes._results.checks.pictures import Picture, Points
 from gamselbayes._results.checks.subsample import N_EXTREMES, Subsample
@@ -26,7 +26,7 @@ def check(sample: Subsample) -> Finding | None:
     if family.for_outliers is None:
         return None
     rows, normal, pearson, multiples = _with_extremes(sample)
-    isolated = wild_rows(sample.everything.response[rows], family, len(rows) // 40)
+    isolated = isolated_rows(sample.everything.response[rows], family, len(rows) // 40)
     if family.is_additive:
         center = _median(sample.normal)
         deviations = np.abs(sample.normal - center)
