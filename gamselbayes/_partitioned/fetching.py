@@ -1,7 +1,6 @@
 """The pass for larger bases: fetch the very rows that a search in memory would look at."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
 
 import dask.dataframe as dd
 import numpy as np
@@ -15,12 +14,6 @@ from gamselbayes._utils.typing import Values
 CHANGED = "X gave other rows when it was computed again; persist it, or seed its random steps"
 
 
-class _Plan(NamedTuple):
-    layout: Layout
-    places: dict[int, Values]  # by partition
-    repeated: bool
-
-
 def fetch_rows(
     frame: dd.DataFrame, layout: Layout, lengths: dict[int, int], places: Values, repeated: bool
 ) -> pd.DataFrame:
@@ -31,20 +24,20 @@ def fetch_rows(
     starts = np.cumsum([0, *lengths.values()])
     pieces = np.split(places, np.searchsorted(places, starts[1:-1]))
     own = {k: piece - start for k, piece, start in zip(lengths, pieces, starts, strict=False)}
-    return reduce_partitions(frame, _fetch, _merge, _Plan(layout, own, repeated))
+    rows = reduce_partitions(frame, partial(_fetch, layout, own, repeated), join)
+    if rows is None or len(rows) != len(places):
+        raise ValueError(CHANGED)
+    return rows
 
 
-def _fetch(plan: _Plan, part: pd.DataFrame, number: int) -> pd.DataFrame:
-    layout, places = plan.layout, plan.places.get(number, np.empty(0, np.intp))
-    if len(places):
-        rows = layout.choose_rows(layout.read(part, identifiers=False))
-        if plan.repeated:
-            places = np.searchsorted(np.rint(rows.sizes["weights"]).cumsum(), places, side="right")
-        if places[-1] >= rows.counts.n_kept:
-            raise ValueError(CHANGED)
-        places = places if rows.kept is None else np.flatnonzero(rows.kept)[places]
-    return layout.take(part, places)
-
-
-def _merge(_: _Plan, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return join(parts)
+def _fetch(
+    layout: Layout, wanted: dict[int, Values], repeated: bool, part: pd.DataFrame, number: int
+) -> pd.DataFrame | None:
+    if not len(places := wanted.get(number, np.empty(0, np.intp))):
+        return None
+    rows = layout.choose_rows(layout.read(part, identifiers=False))
+    if repeated:
+        places = np.searchsorted(np.rint(rows.sizes["weights"]).cumsum(), places, side="right")
+    if places[-1] >= rows.counts.n_kept:
+        raise ValueError(CHANGED)
+    return layout.take(part, places if rows.kept is None else np.flatnonzero(rows.kept)[places])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, fields
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ class Reader:
 
     def read(self, part: pd.DataFrame, design: Design) -> Dataset | None:
         layout, schema = self.layout, self.schema
-        if len(part) and not self.keeps_all:
+        if not self.keeps_all:
             kept = layout.choose_rows(layout.read(part, identifiers=False)).kept
             part = part if kept is None else part[kept]
         if not len(part):
@@ -74,12 +74,6 @@ class Reader:
         )
 
 
-class _Plan(NamedTuple):
-    reader: Reader
-    design: Design
-    removed: Floats | None
-
-
 class _Sums(NamedTuple):
     n_rows: int
     statistics: Statistics  # without the crossings, which no partition can number
@@ -89,7 +83,7 @@ class _Sums(NamedTuple):
 def cross_products(
     frame: dd.DataFrame, reader: Reader, design: Design, removed: Floats | None
 ) -> tuple[Statistics, Crossings | None]:
-    sums = reduce_partitions(frame, _sum, _merge, _Plan(reader, design, removed))
+    sums = reduce_partitions(frame, partial(_sum, reader, design, removed), _merge)
     if sums is None or sums.n_rows != reader.schema.n_rows:
         raise ValueError(CHANGED)
     # The engines write to these, which may have arrived read-only or still be the scheduler's.
@@ -103,12 +97,14 @@ def cross_products(
     return statistics, groupings
 
 
-def _sum(plan: _Plan, part: pd.DataFrame, _: int) -> _Sums | None:
-    if (data := plan.reader.read(part, plan.design)) is None:
+def _sum(
+    reader: Reader, design: Design, removed: Floats | None, part: pd.DataFrame, _: int
+) -> _Sums | None:
+    if (data := reader.read(part, design)) is None:
         return None
-    if plan.removed is not None:
-        data = without_effects(plan.design, data, plan.removed)
-    return _Sums(data.n_rows, gaussian_statistics(plan.design, data), _meetings(data))
+    if removed is not None:
+        data = without_effects(design, data, removed)
+    return _Sums(data.n_rows, gaussian_statistics(design, data), _meetings(data))
 
 
 def _meetings(data: Dataset) -> list[csr_array]:
@@ -121,9 +117,7 @@ def _meetings(data: Dataset) -> list[csr_array]:
     ]
 
 
-def _merge(_: _Plan, sums: Sequence[_Sums | None]) -> _Sums | None:
-    if not (parts := [part for part in sums if part is not None]):
-        return None
+def _merge(parts: Sequence[_Sums]) -> _Sums:
     totals = {
         each.name: reduce(add, (getattr(part.statistics, each.name) for part in parts))
         for each in fields(Statistics)

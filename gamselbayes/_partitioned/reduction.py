@@ -1,7 +1,7 @@
 """One pass over the partitions, on whichever scheduler the user has chosen."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -11,27 +11,33 @@ from dask.delayed import Delayed
 
 from gamselbayes._utils.threads import single_blas_thread
 
-Plan = TypeVar("Plan")
 Result = TypeVar("Result")
 
 _FAN_IN = 4
 
 
+@dataclass(frozen=True)
+class _Pass:
+    summarise: Callable[..., Any]
+    merge: Callable[..., Any]
+
+
 def reduce_partitions(
     frame: Any,
-    summarise: Callable[[Plan, pd.DataFrame, int], Result],
-    merge: Callable[[Plan, Sequence[Result]], Result],
-    plan: Plan,
-) -> Result:
+    summarise: Callable[[pd.DataFrame, int], Result | None],
+    merge: Callable[[Sequence[Result]], Result],
+) -> Result | None:
     """Summarise each partition, given its number, and merge neighbours until one is left.
 
+    Partitions without rows, or without a result, are passed over; None is left if all are.
     The tree depends on the number of partitions alone, so no scheduler can change the rounding.
     A task may be run again after a worker is lost, so neither function may modify its arguments.
     """
-    shared = dask.delayed(plan, traverse=False)  # a worker then gets it once, not with every task
+    # A worker then gets them and what they hold once, not with every task.
+    shared = dask.delayed(_Pass(summarise, merge), traverse=False)
     # Dask fuses this with the making of the partition, which is then never stored or moved.
     leaves = frame.map_partitions(
-        partial(_summarise, summarise), shared, meta=(None, object), enforce_metadata=False
+        _summarise, shared, meta=(None, object), enforce_metadata=False
     ).to_delayed()
     # One plain graph, since Dask's time to join many delayed calls grows with their square.
     graph = {**leaves[0].__dask_graph__(), **shared.__dask_graph__()}
@@ -39,16 +45,19 @@ def reduce_partitions(
     while len(level) > 1:
         branches = [level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN)]
         level = [(f"merge-{token}", len(graph) + k) for k in range(len(branches))]
-        graph |= {key: (merge, shared.key, own) for key, own in zip(level, branches, strict=True)}
+        graph |= {key: (_merge, shared.key, own) for key, own in zip(level, branches, strict=True)}
     return Delayed(level[0], graph).compute()
 
 
-def _summarise(
-    summarise: Callable[..., Result], part: Any, plan: Any, partition_info: dict[str, Any]
-) -> Result:
+def _summarise(part: pd.DataFrame, steps: _Pass, partition_info: dict[str, Any]) -> Any:
     number = partition_info["number"]
     try:
         with single_blas_thread():
-            return summarise(plan, part, number)
+            return steps.summarise(part, number) if len(part) else None
     except ValueError as error:  # whose positions are within the partition
         raise ValueError(f"in partition {number}, {error}") from error
+
+
+def _merge(steps: _Pass, results: Sequence[Any]) -> Any:
+    found = [each for each in results if each is not None]
+    return steps.merge(found) if len(found) > 1 else next(iter(found), None)

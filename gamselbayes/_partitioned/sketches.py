@@ -1,7 +1,8 @@
 """Summaries of one column whose size is bounded, and which merge with those of other rows."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pandas as pd
 from gamselbayes._data.dataset import Distribution
 from gamselbayes._tables.series import Label, Series
 from gamselbayes._utils.typing import Floats, Values
+
+Labels: TypeAlias = Counter[Label | None]  # None counts the gaps
 
 MOST_LEVELS = 10_000
 _MOST_VALUES, _N_BINS, _VALUES_A_BIN = 8192, 4096, 16
@@ -55,28 +58,14 @@ class Numbers(NamedTuple):
         return Distribution(np.append(values, np.nan), np.append(counts, self.n_missing))
 
 
-class Labels(NamedTuple):
-    """The counts of a column's labels, with None for a gap."""
-
-    counts: dict[Label | None, float]
-
-    @classmethod
-    def of(cls, series: Series, counts: Floats | None) -> "Labels":
-        codes, labels = series.coded()
-        totals = np.bincount(codes + 1, counts, 1 + len(labels)).tolist()
-        return cls({x: total for x, total in zip((None, *labels), totals, strict=True) if total})
-
-    @classmethod
-    def merge(cls, parts: Sequence["Labels"]) -> "Labels":
-        counts: dict[Label | None, float] = {}
-        for part in parts:
-            for label, count in part.counts.items():
-                counts[label] = counts.get(label, 0) + count
-        return cls(counts)
+def count_labels(series: Series, counts: Floats | None) -> Labels:
+    codes, labels = series.coded()
+    totals = np.bincount(codes + 1, counts, 1 + len(labels)).tolist()
+    return +Counter(dict(zip((None, *labels), totals, strict=True)))  # which drops the zeros
 
 
 class Cardinality(NamedTuple):
-    """How many labels a column has, told from how densely their least hashes lie."""
+    """How many labels a column has, from how densely their least hashes lie (k minimum values)."""
 
     hashes: Values
     n_present: int

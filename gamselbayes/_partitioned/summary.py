@@ -1,8 +1,9 @@
 """The first pass: count the rows, sketch each column, and draw the excerpt."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate
 from typing import TypeVar
 
@@ -16,7 +17,13 @@ from gamselbayes._partitioned.collecting import count_bytes
 from gamselbayes._partitioned.excerpt import Excerpt, Priorities
 from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.reduction import reduce_partitions
-from gamselbayes._partitioned.sketches import MOST_LEVELS, Cardinality, Labels, Numbers
+from gamselbayes._partitioned.sketches import (
+    MOST_LEVELS,
+    Cardinality,
+    Labels,
+    Numbers,
+    count_labels,
+)
 from gamselbayes._tables.periods import places_in_cycle
 from gamselbayes._tables.series import Series
 from gamselbayes._utils.arguments import are_whole
@@ -50,12 +57,10 @@ class Summary:
 
 def summarise_table(frame: dd.DataFrame, layout: Layout) -> Summary | None:
     """Return None if there are no rows."""
-    return reduce_partitions(frame, _summarise, _merge, layout)
+    return reduce_partitions(frame, partial(_summarise, layout), partial(_merge, layout))
 
 
-def _summarise(layout: Layout, part: pd.DataFrame, number: int) -> Summary | None:
-    if not len(part):
-        return None
+def _summarise(layout: Layout, part: pd.DataFrame, number: int) -> Summary:
     columns = layout.read(part)
     rows = layout.choose_rows(columns)
     positions = np.arange(len(part)) if rows.kept is None else np.flatnonzero(rows.kept)
@@ -86,17 +91,13 @@ def _sketch(
             values = kept[j].with_gaps() if period is None else places_in_cycle(kept[j], period)
             summary.numbers[j] = Numbers.of(values, counts)
         elif not summary.is_too_varied(j):
-            summary.labels[j] = Labels.of(kept[j], counts)
-    summary.labels |= {j: Labels.of(kept[j], counts) for j in layout.groups}
+            summary.labels[j] = count_labels(kept[j], counts)
     if not kept[layout.roles["y"]].is_coded:  # or else the reader will refuse it
         offset = layout.numbers("offset", kept) if "offset" in layout.roles else 0.0
         summary.numbers[layout.roles["y"]] = Numbers.of(layout.numbers("y", kept) - offset, counts)
 
 
-def _merge(layout: Layout, summaries: Sequence[Summary | None]) -> Summary | None:
-    parts = [part for part in summaries if part is not None]
-    if len(parts) < 2:
-        return parts[0] if parts else None
+def _merge(layout: Layout, parts: Sequence[Summary]) -> Summary:
     starts = [0, *accumulate(part.rows.n_rows for part in parts[:-1])]
     weights = [part.weights for part in parts if part.weights is not None]
     merged = Summary(
@@ -105,7 +106,7 @@ def _merge(layout: Layout, summaries: Sequence[Summary | None]) -> Summary | Non
         Excerpt.merge(layout, [part.excerpt for part in parts], starts),
         _by_column(Cardinality.merge, (part.cardinalities for part in parts)),
         _by_column(Numbers.merge, (part.numbers for part in parts)),
-        _by_column(Labels.merge, (part.labels for part in parts)),
+        _by_column(lambda each: sum(each, Counter()), (part.labels for part in parts)),
         WeightSums.merge(weights) if weights else None,
         sum(part.log_weights for part in parts),
         {k: length for part in parts for k, length in part.lengths.items()},

@@ -1,21 +1,19 @@
 """A summarised table in the form that the design, the engines and the checks ask for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
 from gamselbayes._data.dataset import Column, Dataset, Distribution
 from gamselbayes._data.resampling import random_places, unweighted
-from gamselbayes._data.schema import Schema
 from gamselbayes._data.training import Training
 from gamselbayes._engines.products.crossings import Crossings
 from gamselbayes._engines.products.statistics import Statistics
-from gamselbayes._partitioned.arguments import Bundle
 from gamselbayes._partitioned.fetching import fetch_rows
 from gamselbayes._partitioned.joining import join
-from gamselbayes._partitioned.layout import Layout
 from gamselbayes._partitioned.products import Reader, cross_products
 from gamselbayes._partitioned.summary import Summary
 from gamselbayes._tables.periods import places_in_cycle
@@ -26,41 +24,19 @@ from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
 
 
-@dataclass(frozen=True)
-class Source:
-    """A table and what its summary found."""
-
-    table: Bundle
-    layout: Layout
-    summary: Summary
-    read: Callable[[pd.DataFrame], Training]  # rows that include the excerpt's
-    has_spare_pass: bool
-
-
-def as_sample(source: Source, excerpt: Dataset, schema: Schema) -> Dataset:
-    """Return the random sample within the summary's excerpt."""
-    priorities, remote = (
-        source.summary.excerpt.priorities,
-        PartitionedTable(source, excerpt, schema),
-    )
-    frequencies = None
-    if excerpt.frequencies is not None:  # which have mostly been spent on the rows' chances
-        repeats = np.maximum(
-            np.rint(priorities.counts[priorities.sample] / priorities.least_count), 1.0
-        )
-        frequencies = repeats * min(remote.size / repeats.sum(), 1.0)
-    return replace(excerpt.take(priorities.sample), frequencies=frequencies, remote=remote)
-
-
 class PartitionedTable:
-    """See `RemoteTable`."""
+    """See `RemoteTable`. `read` takes rows that include the excerpt's; None forbids a new pass."""
 
-    def __init__(self, source: Source, excerpt: Dataset, schema: Schema) -> None:
-        self._source, layout, summary = source, source.layout, source.summary
-        keeps_all = schema.n_rows == summary.rows.n_rows
-        self._reader = Reader(
-            source.table.arguments, layout, schema, excerpt.family, summary.weights, keeps_all
-        )
+    def __init__(
+        self,
+        frame: dd.DataFrame,
+        reader: Reader,
+        summary: Summary,
+        excerpt: Dataset,
+        read: Callable[[pd.DataFrame], Training] | None,
+    ) -> None:
+        self._frame, self._reader, self._summary, self._read = frame, reader, summary, read
+        layout, schema = reader.layout, reader.schema
         self.n_rows, self.size = schema.n_rows, summary.size(layout.weighting)
         self.response = self._scaled(*summary.numbers[layout.roles["y"]].distribution())
         self.columns = [
@@ -70,43 +46,48 @@ class PartitionedTable:
         self.log_precisions = 0.0
         if layout.weighting == "precision":
             self.log_precisions = summary.log_weights - self.n_rows * np.log(schema.mean_precision)
-        self.excerpt, self.runs = (
-            replace(excerpt, frequencies=None),
-            summary.excerpt.priorities.runs,
-        )
+        self.excerpt = replace(excerpt, frequencies=None)
+        self.runs = summary.excerpt.priorities.runs
         if excerpt.frequencies is not None:
             runs = unweighted(replace(excerpt, positions=None).take(self.runs), len(self.runs))
             self.runs = runs.positions_in_table(np.arange(runs.n_rows))
 
+    def sample(self, excerpt: Dataset) -> Dataset:
+        """Return the random sample within the excerpt."""
+        priorities, frequencies = self._summary.excerpt.priorities, None
+        rows = priorities.sample
+        if excerpt.frequencies is not None:  # which have mostly been spent on the rows' chances
+            repeats = np.maximum(np.rint(priorities.counts[rows] / priorities.least_count), 1.0)
+            frequencies = repeats * min(self.size / repeats.sum(), 1.0)
+        return replace(excerpt.take(rows), frequencies=frequencies, remote=self)
+
     def thinned(self, count: int) -> Dataset | None:
-        source, summary = self._source, self._source.summary
-        if not source.has_spare_pass:
+        if self._read is None:
             return None
+        summary = self._summary
         repeated = summary.repeats.keys() == summary.lengths.keys()
         lengths = summary.repeats if repeated else summary.lengths
         places = random_places(sum(lengths.values()), count)
-        rows = fetch_rows(source.table.frame, source.layout, lengths, places, repeated)
-        data = source.read(join([rows, summary.excerpt.rows])).data.take(np.arange(len(rows)))
+        rows = fetch_rows(self._frame, self._reader.layout, lengths, places, repeated)
+        data = self._read(join([rows, summary.excerpt.rows])).data.take(np.arange(len(rows)))
         return replace(data, frequencies=None) if repeated else data
 
     def cross_products(
         self, design: Design, removed: Floats | None = None
     ) -> tuple[Statistics, Crossings | None]:
-        return cross_products(self._source.table.frame, self._reader, design, removed)
+        return cross_products(self._frame, self._reader, design, removed)
 
     def _distribution(self, column: Column, kind: ColumnKind, j: int) -> Distribution:
-        summary, priorities = self._source.summary, self._source.summary.excerpt.priorities
+        summary, priorities = self._summary, self._summary.excerpt.priorities
         if kind == "identifier":
             return self._scaled(np.zeros(1), np.ones(1))
         if j not in summary.cardinalities:
             return self._scaled(*summary.numbers[j].distribution())
         if summary.is_too_varied(j):  # times as text, for which the excerpt must stand
-            weights = priorities.counts.copy()
-            weights[priorities.sample] = np.maximum(
-                weights[priorities.sample], priorities.least_count
-            )
+            weights, rows = priorities.counts.copy(), priorities.sample
+            weights[rows] = np.maximum(weights[rows], priorities.least_count)
             return self._scaled(column.values, weights)
-        counts = dict(summary.labels[j].counts)
+        counts = dict[Label | None, float](summary.labels[j])
         if j in summary.numbers:  # from partitions in which it is all missing
             counts[None] = counts.get(None, 0) + summary.numbers[j].n_missing
         values = self._as_in_column(list(counts), column, kind)

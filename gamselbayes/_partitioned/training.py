@@ -12,9 +12,10 @@ from gamselbayes._partitioned.arguments import Misaligned, bundle, distribute, s
 from gamselbayes._partitioned.collecting import collect
 from gamselbayes._partitioned.excerpt import N_SAMPLED
 from gamselbayes._partitioned.layout import Layout
+from gamselbayes._partitioned.products import Reader
 from gamselbayes._partitioned.sketches import MOST_LEVELS
 from gamselbayes._partitioned.summary import Summary, summarise_table
-from gamselbayes._partitioned.table import Source, as_sample
+from gamselbayes._partitioned.table import PartitionedTable
 from gamselbayes._tables.table import read_values
 from gamselbayes._tables.text import is_mostly_distinct, with_times
 
@@ -58,7 +59,7 @@ def _read_in_place(
     X: dd.DataFrame, given: dict[str, Any], family: Family, rules: TableRules
 ) -> Training | _Obstacle:
     table = bundle(X, given)
-    has_spare_pass = not table.arguments.loose
+    can_fetch = not table.arguments.loose  # within three passes, of which `distribute` takes one
     try:
         table, index_notes = distribute(table)
         if loose := table.arguments.loose:
@@ -73,7 +74,7 @@ def _read_in_place(
     layout = replace(layout, identifiers=_identifiers(layout, summary))
     have_gaps = any(summary.rows.gaps[layout.titles[j]].n_rows for j in layout.identifiers)
     if have_gaps and layout.missing != "indicate":  # so rows were lost for nothing
-        summary, has_spare_pass = summarise_table(table.frame, layout) or summary, False
+        summary, can_fetch = summarise_table(table.frame, layout) or summary, False
     # The excerpt has only complete rows, and may have none.
     summary.rows.check([layout.titles[j] for j in layout.predictors.values()], layout.missing)
 
@@ -89,8 +90,10 @@ def _read_in_place(
     for kind, j in zip(schema.kinds, layout.predictors.values(), strict=True):
         if obstacle := _uncounted(layout.titles[j], kind, summary, j):
             return obstacle
-    source = Source(table, layout, summary, read, has_spare_pass)
-    return Training(as_sample(source, excerpt, schema), schema, notes)
+    keeps_all = schema.n_rows == summary.rows.n_rows
+    reader = Reader(table.arguments, layout, schema, family, summary.weights, keeps_all)
+    remote = PartitionedTable(table.frame, reader, summary, excerpt, read if can_fetch else None)
+    return Training(remote.sample(excerpt), schema, notes)
 
 
 def _totals(layout: Layout, summary: Summary) -> Totals:
@@ -105,9 +108,8 @@ def _totals(layout: Layout, summary: Summary) -> Totals:
 def _identifiers(layout: Layout, summary: Summary) -> frozenset[int]:
     found = set()
     for j in layout.predictors.values():
-        if (own := summary.cardinalities.get(j)) and is_mostly_distinct(
-            own.n_labels, own.n_present
-        ):
+        own = summary.cardinalities.get(j)
+        if own and is_mostly_distinct(own.n_labels, own.n_present):
             series = read_values(layout.titles[j], summary.excerpt.rows[j])
             if with_times(series)[0].is_coded:
                 found.add(j)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -23,7 +22,6 @@ from gamselbayes._utils.typing import Floats, Values
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.2, 2.4  # inches
 _PAIR_WIDTH, _PAIR_HEIGHT, _PAIRS_A_ROW = 3.9, 2.9, 3
 _N_POINTS = 201
-_MOST_LEVEL_LABELS = 20
 
 
 def plot_effects(
@@ -149,7 +147,7 @@ def _without_outliers(values: Floats) -> Floats:
 
 def _draw_curve(axes: Axes, curve: Curve, color: str, is_date: bool) -> None:
     def position(values: Values) -> Values:
-        return np.round(values * 86_400_000).astype("datetime64[ms]") if is_date else values
+        return style.as_dates(values) if is_date else values
 
     def spell(value: float) -> str:
         return str(np.datetime64(int(value), "D")) if is_date else f"{value:.4g}"
@@ -163,9 +161,7 @@ def _draw_curve(axes: Axes, curve: Curve, color: str, is_date: bool) -> None:
     axes.margins(x=0.02, y=0.09)
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if is_date:
-        locator = AutoDateLocator(minticks=2, maxticks=6)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        style.as_calendar(axes.xaxis)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axes.ticklabel_format(axis="x", scilimits=(-3, 6))
@@ -187,8 +183,4 @@ def _draw_points(axes: Axes, curve: Curve, color: str) -> None:
     x = np.arange(len(curve.x))
     axes.vlines(x, curve.lower, curve.upper, color=color, linewidth=1.4)
     axes.plot(x, curve.mean, "o", color=color, markersize=4)
-    step = math.ceil(len(x) / _MOST_LEVEL_LABELS)
-    labels = [style.shorten(label_text(level), 16) for level in curve.x[::step].tolist()]
-    crowded = len(labels) * style.label_width(labels) > 0.7 * _PANEL_WIDTH
-    axes.set_xticks(x[::step], labels, rotation=90 * crowded, **style.VERBATIM)
-    axes.set_xlim(-0.6, len(x) - 0.4)
+    style.label_levels(axes, [*map(label_text, curve.x.tolist())], _PANEL_WIDTH)

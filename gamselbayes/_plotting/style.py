@@ -5,14 +5,17 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MultipleLocator
 
 from gamselbayes._results.model import Model
 from gamselbayes._utils.layout import printable
+from gamselbayes._utils.typing import Values
 
 T = TypeVar("T")
 
@@ -22,7 +25,7 @@ CHAIN_COLORS = (CURVED, LINEAR, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 # For any text that holds a user's name or level.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 ROW_HEIGHT = 0.22  # inches
-_LONGEST_NAME = 36
+_LONGEST_NAME, _MOST_LEVEL_LABELS = 36, 20
 
 
 class _ShownOnce(Figure):
@@ -42,6 +45,15 @@ def tidy(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize="small")
     return axes
+
+
+def as_dates(days: Values) -> Values:
+    return np.round(days * 86_400_000).astype("datetime64[ms]")
+
+
+def as_calendar(axis: Axis) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=6)
+    axis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
 def as_clock(axis: Axis) -> None:
@@ -71,6 +83,15 @@ def label_rows(axes: Axes, labels: Sequence[str], n_rows: int) -> None:
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="y", color="0.92", linewidth=0.8)
     axes.set_axisbelow(True)
+
+
+def label_levels(axes: Axes, levels: Sequence[str], width: float) -> None:
+    """Name the places 0, 1, ... along a panel of this many inches."""
+    step = math.ceil(len(levels) / _MOST_LEVEL_LABELS)
+    labels = [shorten(level, 16) for level in levels[::step]]
+    is_crowded = len(labels) * label_width(labels) > 0.7 * width
+    axes.set_xticks(range(0, len(levels), step), labels, rotation=90 * is_crowded, **VERBATIM)
+    axes.set_xlim(-0.6, len(levels) - 0.4)
 
 
 def label_width(labels: Iterable[str]) -> float:

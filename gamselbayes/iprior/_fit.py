@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from gamselbayes._utils.arguments import check_probability
 from gamselbayes._utils.layout import printable, text_table
+from gamselbayes._utils.optional import require
 from gamselbayes._utils.typing import Floats
 from gamselbayes._utils.warnings import ConvergenceWarning, DataWarning, ExtrapolationWarning
 from gamselbayes.iprior._class_posterior import ClassPosterior
@@ -106,7 +107,8 @@ class KernelFit(Generic[Posterior]):
         -------
         matplotlib.figure.Figure
         """
-        from gamselbayes.iprior._plot import plot_columns  # needs Matplotlib
+        require("matplotlib", "plot")
+        from gamselbayes.iprior._plot import plot_columns
 
         return plot_columns(self._model, self._posterior, names, check_probability("level", level))
 

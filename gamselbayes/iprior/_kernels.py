@@ -1,7 +1,7 @@
 """The kernels, before centring.
 
 A kernel of distances has one parameter. It is searched for at a `position` on an unbounded scale,
-and `spread`, the root of the predictor's total variance, sets that scale's origin.
+and `sd`, the root of the predictor's total variance, sets that scale's origin.
 """
 
 from collections.abc import Callable, Mapping
@@ -53,7 +53,7 @@ class FractionalBrownian:
     def __post_init__(self) -> None:
         _check_parameter(self, check_probability)
 
-    def _at(self, position: float, spread: float) -> Self:
+    def _at(self, position: float, sd: float) -> Self:
         return type(self)(float(expit(position)))
 
     def _derivative_in_position(self) -> float:
@@ -87,8 +87,8 @@ class SquaredExponential:
     def __post_init__(self) -> None:
         _check_parameter(self, check_positive)
 
-    def _at(self, position: float, spread: float) -> Self:
-        return type(self)(float(spread * np.exp(position)))
+    def _at(self, position: float, sd: float) -> Self:
+        return type(self)(float(sd * np.exp(position)))
 
     def _derivative_in_position(self) -> float:
         return float(self.length)

@@ -18,7 +18,7 @@ def choose_landmarks(x: Floats, count: int | None, rng: np.random.Generator) -> 
     if x.shape[1] == 1:
         return _along_a_line(distinct, count), False
     n_candidates = min(len(distinct), _CANDIDATES_A_LANDMARK * count)
-    return _spread_out(rng.choice(distinct, n_candidates, replace=False), count, rng), False
+    return _kmeans_seeds(rng.choice(distinct, n_candidates, replace=False), count, rng), False
 
 
 def spanning_rows(points: Floats, kernel: SquaredExponential) -> Floats:
@@ -56,7 +56,7 @@ def _along_a_line(ordered: Floats, count: int) -> Floats:
     return ordered[np.minimum(np.maximum.accumulate(chosen - steps), len(values) - count) + steps]
 
 
-def _spread_out(candidates: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _kmeans_seeds(candidates: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Draw each in proportion to its squared distance from those before, as k-means++ does."""
     chosen, nearest = [0], np.full(len(candidates), np.inf)
     while len(chosen) < count:

@@ -5,26 +5,20 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from gamselbayes._plotting import style
 from gamselbayes._tables.series import label_text
 from gamselbayes._tables.table import suggest
-from gamselbayes._utils.optional import require
 from gamselbayes._utils.typing import Floats
 from gamselbayes.iprior._class_posterior import ClassPosterior
 from gamselbayes.iprior._columns import Column
 from gamselbayes.iprior._model import Model
 from gamselbayes.iprior._regression_posterior import RegressionPosterior
 
-require("matplotlib", "plot")
-
-from matplotlib.axes import Axes  # noqa: E402
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
-
-from gamselbayes._plotting import style  # noqa: E402
-
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.7  # inches
-_MOST_PANELS, _MOST_LEVEL_LABELS = 12, 20
+_MOST_PANELS = 12
 _MOST_NAMED = 2 * len(style.CHAIN_COLORS)
 _N_POINTS, _N_POINTS_OF_CLASSES = 201, 61  # a class's interval takes many integrals
 
@@ -128,7 +122,7 @@ def _looks(lines: _Lines) -> list[tuple[str, bool]]:
 
 def _draw_curves(axes: Axes, column: Column, grid: Floats, lines: _Lines) -> None:
     is_date, is_crowded = column.kind == "date", len(lines.mean) > len(style.CHAIN_COLORS)
-    x = np.round(grid * 86_400_000).astype("datetime64[ms]") if is_date else grid
+    x = style.as_dates(grid) if is_date else grid
     for (color, dashed), mean, lower, upper in zip(_looks(lines), *lines[2:], strict=True):
         axes.plot(
             x, mean, "--" if dashed else "-", color=color, linewidth=0.8 if is_crowded else 1.6
@@ -137,8 +131,7 @@ def _draw_curves(axes: Axes, column: Column, grid: Floats, lines: _Lines) -> Non
             axes.fill_between(x, lower, upper, color=color, alpha=0.18, linewidth=0)
     axes.margins(x=0.02)
     if is_date:
-        locator = AutoDateLocator(minticks=2, maxticks=6)
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        style.as_calendar(axes.xaxis)
     elif column.kind == "time":
         style.as_clock(axes.xaxis)
 
@@ -149,11 +142,7 @@ def _draw_levels(axes: Axes, column: Column, grid: Floats, lines: _Lines) -> Non
         color, hollow = look
         axes.plot(grid + offset, mean, "o", color=color, markersize=4, mfc="w" if hollow else color)
         axes.vlines(grid + offset, lower, upper, color=color, linewidth=1.4)
-    step = math.ceil(len(grid) / _MOST_LEVEL_LABELS)
-    labels = [style.shorten(level, 16) for level in column.levels[::step]]
-    is_crowded = len(labels) * style.label_width(labels) > 0.7 * _PANEL_WIDTH
-    axes.set_xticks(grid[::step], labels, rotation=90 * is_crowded, **style.VERBATIM)
-    axes.set_xlim(-0.6, len(grid) - 0.4)
+    style.label_levels(axes, column.levels, _PANEL_WIDTH)
 
 
 def _add_legend(axes: Axes, lines: _Lines) -> None:

@@ -97,7 +97,7 @@ def _search(objective: AnObjective, known: Sequence[Point] = ()) -> Solution[AnO
         flipped = [_times(best, signs) for signs in _sign_changes(objective)]
         if len(flipped) > _MOST_FLIPS:
             flipped = sorted(flipped, key=objective.height)[-_MOST_FLIPS:]
-        maxima += map(objective.climb, [*flipped, *_revivals(objective, best)])
+        maxima += map(objective.climb, [*flipped, *_restarts(objective, best)])
         previous, best = best, objective.choose(maxima)
         if abs(best.value - previous.value) < _GAIN:
             break
@@ -113,7 +113,7 @@ def _sign_changes(objective: Objective) -> Floats:
     return singly[:1] if terms.n_scales == 2 else singly
 
 
-def _revivals(objective: Objective, best: Point) -> Iterator[Point]:
+def _restarts(objective: Objective, best: Point) -> Iterator[Point]:
     """An interaction can hold a member's scale near 0. Restart it as large as any main effect."""
     terms = objective.space.terms
     sizes = np.abs(best.scales) * terms.norms[: terms.n_scales]
@@ -211,8 +211,8 @@ class _Profile(Generic[AnObjective]):
 
     def _plan_at(self, positions: Floats) -> Plan:
         kernels = [predictor.kernel for predictor in self._plan.predictors]
-        for (k, (kernel, spread)), position in zip(self._free.items(), positions, strict=True):
-            kernels[k] = kernel._at(position, spread)
+        for (k, (kernel, sd)), position in zip(self._free.items(), positions, strict=True):
+            kernels[k] = kernel._at(position, sd)
         return self._plan.with_kernels(kernels)
 
     def _record(self, objective: Objective, found: Point, positions: Floats) -> None:

@@ -117,14 +117,14 @@ class ScaleAxes:
 
     def __init__(self, terms: Terms, unit: float, n_rows: int) -> None:
         size = unit * np.sqrt(n_rows)
-        whole = size / terms.norms[: terms.n_scales]
+        explaining = size / terms.norms[: terms.n_scales]
         # In an interaction, a far smaller scale may already matter.
-        excess = terms.coefficients(whole) * terms.norms / size
+        excess = terms.coefficients(explaining) * terms.norms / size
         worst = np.ones(terms.n_scales)
         for term, factor in zip(terms.members, excess, strict=True):
             worst[list(term)] = np.maximum(worst[list(term)], factor)
-        self._knees = _KNEE * whole / np.sqrt(n_rows) / worst
-        self.limits = np.arcsinh(_LARGEST * whole / self._knees)
+        self._knees = _KNEE * explaining / np.sqrt(n_rows) / worst
+        self.limits = np.arcsinh(_LARGEST * explaining / self._knees)
 
     def positions(self, scales: Floats) -> Floats:
         return np.clip(np.arcsinh(scales / self._knees), -self.limits, self.limits)

@@ -16,6 +16,7 @@ from gamselbayes._families import FAMILIES
 from gamselbayes._fit import Fit
 from gamselbayes._results.summary.model_list import EFFECT_TYPES
 from gamselbayes._select import select
+from gamselbayes._tables.table import open_table
 from gamselbayes._utils.arguments import check_choice
 from gamselbayes._utils.threads import single_blas_thread
 from gamselbayes.simulation._designs import simulate
@@ -158,7 +159,7 @@ def _score(outcome: Any, sample: Sample) -> dict[str, Any]:
 def _effect_types(answer: Any, sample: Sample) -> list[str]:
     """Return a method's effect types in the order of the columns."""
     if isinstance(answer, Mapping):
-        names = _column_names(sample)
+        names: list[Any] = list(open_table(sample.X).names)
         if set(answer) == set(range(len(names))):
             names = list(range(len(names)))
         if set(answer) != set(names):
@@ -175,14 +176,6 @@ def _effect_types(answer: Any, sample: Sample) -> list[str]:
     for kind in dict.fromkeys(found):
         check_choice("each effect type", kind, EFFECT_TYPES)
     return found
-
-
-def _column_names(sample: Sample) -> list[Any]:
-    X = sample.X
-    for names in (getattr(X, "column_names", None), getattr(X, "columns", None)):
-        if names is not None:
-            return list(map(str, names))
-    return list(map(str, X)) if isinstance(X, Mapping) else [f"x{j}" for j in range(len(X[0]))]
 
 
 def _predict(outcome: Any, sample: Sample) -> Any:
