@@ -12,6 +12,12 @@ static const double ADD_ABOVE = 5, DROP_BELOW = 9;
 /* The share of its information that a column must lose to others for sweeps to misjudge it. */
 static const double LEAST_OVERLAP = 0.3;
 
+/* Collinear lines can matter together though none does alone, as when the effect is their
+   difference. So the last attempt adds them all, if their joint chi-square is this far above the
+   sum of their own and one apiece. */
+enum { ALL_LINES = -1 };
+static const double HIDDEN_ABOVE = 20, WEAK = 1e-3; /* and this is their prior precision */
+
 /* Each block that might be added costs a wide design a pass over the rows for each column that is
    in. A hidden block has still some evidence of its own, so only the likeliest are weighed. */
 static int most_candidates(const gb_model *model)
@@ -26,6 +32,7 @@ gb_stepper gb_new_stepper(gb_context *context, const gb_model *model, double *me
     return (gb_stepper){.slab_precisions = memory,
                         .last_residuals = memory + model->n_blocks,
                         .columns = GB_NEW(context, int, capacity),
+                        .is_added = GB_NEW(context, bool, capacity),
                         .factor = GB_NEW(context, double, capacity *capacity),
                         .ridge = GB_NEW(context, double, capacity),
                         .solution = GB_NEW(context, double, capacity),
@@ -50,7 +57,16 @@ void gb_note_update(gb_stepper *stepper, gb_ascent *ascent, int block)
                (size_t)where->size * sizeof(double));
 }
 
-/* Factorise the curvature of the blocks that are in, with `switched` (unless 0) changing sides. */
+/* Whether a block changes sides in this attempt. */
+static bool is_switched(const gb_ascent *ascent, int block, int switched)
+{
+    const gb_block *where = &ascent->model->blocks[block];
+    if (switched != ALL_LINES)
+        return block > 0 && block == switched;
+    return where->size == 1 && where->kind == GB_LINEAR && !is_in(ascent, block);
+}
+
+/* Factorise the curvature of the blocks that are in once `switched` has changed sides. */
 static bool factorise(gb_stepper *stepper, gb_ascent *ascent, int switched)
 {
     const gb_model *model = ascent->model;
@@ -58,10 +74,14 @@ static bool factorise(gb_stepper *stepper, gb_ascent *ascent, int switched)
     int size = 0;
     for (int b = 0; b < model->n_blocks; b++) {
         const gb_block *block = &model->blocks[b];
-        if (is_in(ascent, b) == (b > 0 && b == switched) || size + block->size > MOST_COLUMNS)
+        const bool is_added = is_switched(ascent, b, switched);
+        if (is_in(ascent, b) == is_added || size + block->size > MOST_COLUMNS)
             continue;
+        /* Lines that cancel may be far larger than any that the slab has seen. */
+        const double prior = is_added && switched == ALL_LINES ? WEAK : stepper->slab_precisions[b];
         for (int column = block->start; column < block->start + block->size; column++) {
-            ridge[size] = stepper->slab_precisions[b] / ascent->precision;
+            ridge[size] = prior / ascent->precision;
+            stepper->is_added[size] = is_added;
             stepper->columns[size++] = column;
         }
     }
@@ -70,7 +90,7 @@ static bool factorise(gb_stepper *stepper, gb_ascent *ascent, int switched)
     for (int i = 0; i < size; i++)
         stepper->factor[i * size + i] = GB_JITTER * stepper->factor[i * size + i] + ridge[i];
     stepper->size = size;
-    return size > 1 && gb_cholesky(size, stepper->factor);
+    return gb_cholesky(size, stepper->factor);
 }
 
 /* x'A^-1 x for the factorised A. It overwrites x. */
@@ -148,31 +168,45 @@ static void rank_switches(gb_stepper *stepper, gb_ascent *ascent)
     }
 }
 
-bool gb_joint_step(gb_stepper *stepper, gb_ascent *ascent, int attempt)
+/* Return the block to add or drop in this attempt, or ALL_LINES after the last, and then 0. */
+static int switch_at(gb_stepper *stepper, gb_ascent *ascent, int attempt)
 {
-    gb_quadratic *quadratic = &ascent->quadratic;
-    double *step = stepper->solution;
     if (attempt == 1) { /* the first attempt's factor is still there */
         memset(stepper->switches, 0, sizeof stepper->switches);
         rank_switches(stepper, ascent);
+        int *end = stepper->switches;
+        while (*end)
+            end++;
+        *end = gb_is_wide(ascent->model) ? 0 : ALL_LINES;
     }
-    const int switched =
-        attempt > 0 && attempt <= GB_MOST_SWITCHES ? stepper->switches[attempt - 1] : 0;
+    return attempt > 0 && attempt <= GB_MOST_SWITCHES + 1 ? stepper->switches[attempt - 1] : 0;
+}
+
+bool gb_joint_step(gb_stepper *stepper, gb_ascent *ascent, int attempt)
+{
+    gb_quadratic *quadratic = &ascent->quadratic;
+    double *step = stepper->solution, usual_gain = HIDDEN_ABOVE;
+    const int switched = switch_at(stepper, ascent, attempt);
     if ((attempt > 0 && !switched) || !factorise(stepper, ascent, switched))
         return false;
 
-    const gb_block *block = &ascent->model->blocks[switched];
-    if (switched && is_in(ascent, switched))
-        gb_shift(quadratic, block->start, 1, &(double){-quadratic->coefficients[block->start]});
+    if (switched > 0 && is_in(ascent, switched)) {
+        const int column = ascent->model->blocks[switched].start;
+        gb_shift(quadratic, column, 1, &(double){-quadratic->coefficients[column]});
+    }
     /* The sweeps have converged when no update changes another block's residual. */
     for (int i = 0; i < stepper->size; i++) {
         const int column = stepper->columns[i];
-        const bool added =
-            switched && block->start <= column && column < block->start + block->size;
-        step[i] = *gb_residual_cross(quadratic, column, 1)
-                  - (added ? 0 : stepper->last_residuals[column]);
+        step[i] = *gb_residual_cross(quadratic, column, 1);
+        if (stepper->is_added[i])
+            usual_gain +=
+                1 + ascent->precision * step[i] * step[i] / gb_squared_norm(quadratic, column);
+        else
+            step[i] -= stepper->last_residuals[column];
     }
-    gb_solve_transposed(stepper->size, stepper->factor, step);
+    const double gain = ascent->precision * inverse_form(stepper, step);
+    if (switched == ALL_LINES && !(gain > usual_gain))
+        return false;
     gb_solve(stepper->size, stepper->factor, step);
     for (int i = 0; i < stepper->size; i++)
         gb_shift(quadratic, stepper->columns[i], 1, step + i);

@@ -13,10 +13,11 @@ typedef struct {
     double *last_residuals;  /* each column's residual cross-product just after its update */
 
     int size, *columns;
+    bool *is_added; /* by this attempt */
     double *factor, *ridge, *solution;
-    int *candidates, *leading;      /* the blocks that might be added, and their leading columns */
-    double *priorities, *overlaps;  /* of those blocks, and those columns' products with the rest */
-    int switches[GB_MOST_SWITCHES]; /* the most promising blocks to add or drop, ended by 0 */
+    int *candidates, *leading;     /* the blocks that might be added, and their leading columns */
+    double *priorities, *overlaps; /* of those blocks, and those columns' products with the rest */
+    int switches[GB_MOST_SWITCHES + 1]; /* the most promising to add or drop, ended by 0 */
 } gb_stepper;
 
 /* `memory` holds a number a block and a number a column. */

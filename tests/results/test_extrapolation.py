@@ -165,13 +165,14 @@ def test_copies_of_a_curved_predictor_change_no_prediction(truth, method):
     assert_allclose(widths, np.diff(alone.predict_interval(new), axis=0), rtol=0.3)
 
 
+@pytest.mark.parametrize("method", ["mcmc", "mfvb"])
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_collinear_lines_cancel_beyond_the_range(family):
+def test_collinear_lines_cancel_beyond_the_range(family, method):
     rng = np.random.default_rng(0)
     level, shape, tilt = rng.uniform(0, 1, (150, 1)), rng.normal(size=150), np.linspace(-1, 1, 8)
     X = level + 0.01 * np.outer(shape, tilt) + 1e-4 * rng.standard_normal((150, 8))
     y = rng.normal(20 + 10 * shape) if family == "gaussian" else rng.poisson(20 * 1.5**shape)
-    fit = select(X, y, family)
+    fit = select(X, y, family, method=method)
     assert_allclose(fit.predict(np.array([[0.5], [1.1], [1.4]]) + 0.01 * tilt), 30, rtol=0.1)
 
 
