@@ -201,6 +201,7 @@ def test_the_estimators_take_tables(fit):
     options = {"kernel": {"a": "fbm"}, "interactions": [("a", "g")], "landmarks": 6}
     regressor = IPriorRegressor(**options, random_state=np.random.RandomState(0)).fit(FRAME, Y)
     assert_array_equal(regressor.predict(FRAME), fit.predict(X))
+    assert_array_equal(regressor.predict(pl.LazyFrame(X)), fit.predict(X))
     labels = pd.Series(pd.Categorical(LABELS, ["low", "middle", "high"]))
     assert cross_val_score(IPriorClassifier(block=True), FRAME, labels, cv=2).mean() > 0.55
 
