@@ -111,7 +111,8 @@ cdef class _View:
         view.n_rows, view.n_columns = problem.n_rows, problem.n_columns
         view.n_groups, view.n_observations = problem.n_groups, problem.n_observations
         layout = problem.layout
-        view.n_blocks, view.blocks = len(layout.blocks), <const gb_block *>_ints(layout.blocks)
+        view.n_blocks = len(layout.blocks)
+        view.blocks = <const gb_block *>_ints(layout.blocks.view("int32"))
         view.n_terms, view.terms = len(layout.terms), <const gb_term *>_ints(layout.terms)
         view.first_smooth, view.intercept_sd = layout.first_smooth, problem.intercept_sd
         view.noise_scale, view.group_scale = problem.noise_scale, problem.group_scale

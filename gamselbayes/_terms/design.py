@@ -70,10 +70,6 @@ class Design:
         return {j: term for j, term in enumerate(self.terms) if isinstance(term, Indicators)}
 
     @cached_property
-    def indicator_columns(self) -> list[int]:
-        return [column for factor in self.indicators.values() for column in factor.linear]
-
-    @cached_property
     def numeric(self) -> dict[int, Numeric]:
         """The numeric predictors that are not constant, by position."""
         return {j: t for j, t in enumerate(self.terms) if isinstance(t, Numeric) and t.varies}

@@ -7,10 +7,9 @@ from scipy.linalg import lapack
 
 from gamselbayes._data.dataset import Dataset
 from gamselbayes._engines.blocks.adaptive_tables import adaptive_tables
-from gamselbayes._engines.blocks.problem import Problem, build_problem
+from gamselbayes._engines.blocks.problem import Problem, problem_for
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.variational import Approximation, approximate
-from gamselbayes._engines.limits import keeps_rows
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._engines.products.wide import read_gram
 from gamselbayes._spec.options import Options
@@ -38,10 +37,8 @@ class AdaptiveEngine:
         intact = data.family.is_quadratic and not data.n_groups and data.previous is None
         if self._problem is None or not intact or self._source != (design, data):
             self._problem = None  # so that two sets of cross-products are never held at once
-            self._source, self._problem = (
-                (design, data),
-                _problem(design, data, self._prior, options),
-            )
+            self._source = design, data
+            self._problem = problem_for(design, data, self._prior, options)
         if first_eta is not None:
             self._problem = self._problem.starting_from(first_eta)
         tables = adaptive_tables(self._prior, data, self._problem.layout, self._n_pairs_wanted)
@@ -55,18 +52,6 @@ class AdaptiveEngine:
         for factor in design.indicators.values():
             factor.centre(q.slab_mean, q.block_probability[q.column_blocks[factor.linear.start]])
         return q
-
-
-def _problem(design: Design, data: Dataset, prior: Adaptive, options: Options) -> Problem:
-    return build_problem(
-        design,
-        data,
-        noise_scale=prior.noise_scale,
-        group_scale=prior.group_scale,
-        latent=options.method == "mcmc",
-        wide=keeps_rows(data, design.n_columns, options.method, prior),
-        n_threads=options.n_threads,
-    )
 
 
 def _joint_slab(

@@ -44,9 +44,9 @@ def _rate_tables(layout: Layout, n_wanted: int) -> tuple[Discrete, ...]:
             tables.append(_uniform_rate(tuple(own)))
         else:
             kinds = [kind for kind, prior in KINDS.items() if prior.rate == rate]
-            always_in = layout.always_in[np.isin(layout.kinds, kinds)]
+            always_in = layout.blocks["always_in"][np.isin(layout.blocks["kind"], kinds)]
             n_absent = max(n_wanted - len(always_in), 0)
-            tables.append(_log_uniform_rate(tuple(own), int(np.sum(~always_in)), n_absent))
+            tables.append(_log_uniform_rate(tuple(own), int(np.sum(always_in == 0)), n_absent))
     return tuple(tables)
 
 

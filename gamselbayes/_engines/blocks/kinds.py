@@ -56,26 +56,21 @@ class Pattern(NamedTuple):
 # Every design has these, and first, so that most designs share their tables.
 USUAL_PATTERNS = Pattern(_EFFECTS, (False, False)), Pattern(_EFFECTS, (False,))
 USUAL_SLABS = Slab(Kind.LINEAR, False), Slab(Kind.SPLINE, False)
+# See gb_block in src_c/model/model.h.
+_FIELDS = "start", "size", "kind", "term", "slab", "always_in", "is_diagonal"
+_BLOCK = np.dtype([(name, np.int32) for name in _FIELDS])
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    blocks: Ints  # a gb_block a row, the intercept's first; see src_c/model/model.h
+    blocks: Values  # records, the intercept's first
     terms: Ints  # a gb_term a row
     patterns: tuple[Pattern, ...]  # in the order of their states, and so rate by rate
     slabs: tuple[Slab, ...]
 
     @property
-    def kinds(self) -> Ints:
-        return self.blocks[:, 2]
-
-    @property
-    def always_in(self) -> Values:
-        return self.blocks[:, 5] > 0
-
-    @property
     def first_smooth(self) -> int:
-        return int(np.count_nonzero(self.kinds == Kind.LINEAR))
+        return int(np.count_nonzero(self.blocks["kind"] == Kind.LINEAR))
 
     @property
     def n_states(self) -> int:
@@ -113,7 +108,7 @@ def layout_of(design: Design) -> Layout:
             (columns.start, len(columns), kind, places[number], slab, always_in, is_diagonal)
         )
     return Layout(
-        np.array(blocks, np.int32),
+        np.array(blocks, _BLOCK),
         np.array(terms, np.int32).reshape(-1, 4),
         tuple(patterns),
         tuple(slabs),

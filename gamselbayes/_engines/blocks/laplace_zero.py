@@ -3,11 +3,10 @@
 import numpy as np
 
 from gamselbayes._data.dataset import Dataset
-from gamselbayes._engines.blocks.problem import build_problem
+from gamselbayes._engines.blocks.problem import problem_for
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import ScaleMixture
 from gamselbayes._engines.blocks.variational import Approximation, approximate
-from gamselbayes._engines.limits import keeps_rows
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._spec.options import Options
 from gamselbayes._terms.design import Design
@@ -16,26 +15,15 @@ from gamselbayes.priors import LaplaceZero
 
 
 def fit(design: Design, data: Dataset, prior: LaplaceZero, options: Options) -> Posterior:
-    problem = build_problem(
-        design,
-        data,
-        noise_scale=prior.noise_scale,
-        group_scale=prior.group_scale,
-        intercept_sd=prior.intercept_sd,
-        wide=keeps_rows(data, design.n_columns, options.method, prior),
-        n_threads=options.n_threads,
-    )
-    if options.method == "mcmc":
-        return sample(problem, settings(prior), options)
-    return approximate(problem, settings(prior), options, _linear_slab)
-
-
-def settings(prior: LaplaceZero) -> ScaleMixture:
-    return ScaleMixture(
+    problem = problem_for(design, data, prior, options)
+    settings = ScaleMixture(
         "laplace_zero",
         (prior.linear_scale, prior.spline_scale),
         (prior.linear_probability, prior.spline_probability),
     )
+    if options.method == "mcmc":
+        return sample(problem, settings, options)
+    return approximate(problem, settings, options, _linear_slab)
 
 
 def _linear_slab(q: Approximation, column_blocks: Ints) -> tuple[Ints, Floats]:

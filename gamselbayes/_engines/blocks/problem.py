@@ -7,6 +7,7 @@ import numpy as np
 
 from gamselbayes._data.dataset import Dataset, take_rows
 from gamselbayes._engines.blocks.kinds import Layout, layout_of
+from gamselbayes._engines.limits import keeps_rows
 from gamselbayes._engines.products.crossings import Crossings, find_crossings
 from gamselbayes._engines.products.rows import Rows, encode
 from gamselbayes._engines.products.serial import Serial, serial_statistics
@@ -18,8 +19,10 @@ from gamselbayes._engines.products.statistics import (
 from gamselbayes._engines.products.wide import WideGram
 from gamselbayes._families import Family, Parameter
 from gamselbayes._families.observations import Tallies
+from gamselbayes._spec.options import Options
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
+from gamselbayes.priors import Adaptive, Horseshoe, LaplaceZero
 
 VAGUE_INTERCEPT_SD = 1e5
 _CORRELATION = Parameter("rho", -1.0, 1.0, 0.0)
@@ -62,6 +65,21 @@ class Problem:
 
     def starting_from(self, eta: Floats) -> "Problem":
         return replace(self, first_eta=eta if self.row_order is None else eta[self.row_order])
+
+
+def problem_for(
+    design: Design, data: Dataset, prior: Adaptive | Horseshoe | LaplaceZero, options: Options
+) -> Problem:
+    return build_problem(
+        design,
+        data,
+        noise_scale=prior.noise_scale,
+        group_scale=prior.group_scale,
+        intercept_sd=prior.intercept_sd if isinstance(prior, LaplaceZero) else VAGUE_INTERCEPT_SD,
+        latent=options.method == "mcmc" or isinstance(prior, LaplaceZero),
+        wide=keeps_rows(data, design.n_columns, options.method, prior),
+        n_threads=options.n_threads,
+    )
 
 
 def build_problem(
@@ -148,8 +166,7 @@ def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads:
         serial, groupings = serial_statistics(design, data, groupings, statistics)
     centres = None
     if _needs_centres(problem, data):
-        centres = np.append(0.0, statistics.gram[0, 1:] / statistics.gram[0, 0])
-        centres[design.indicator_columns] = 0.0
+        centres = _centres(problem.layout, statistics.gram[0])
         for part in (statistics,) if serial is None else serial.parts:
             part.centre(centres)
     if serial is not None:  # a variational fit overwrites its statistics
@@ -163,12 +180,16 @@ def _with_statistics(problem: Problem, design: Design, data: Dataset, n_threads:
 def _with_rows(problem: Problem, design: Design, data: Dataset) -> Problem:
     wide, centres = WideGram(encode(design, data), data.masses, np.zeros(design.n_columns)), None
     if _needs_centres(problem, data):
-        sums = wide.cross(np.ones(data.n_rows))
-        centres = np.append(0.0, sums[1:] / sums[0])
-        centres[design.indicator_columns] = 0.0
+        centres = _centres(problem.layout, wide.cross(np.ones(data.n_rows)))
         wide = replace(wide, centres=centres)
     statistics = wide.statistics(standardised_response(design, data, slice(None)))
     return replace(problem, statistics=statistics, centres=centres, wide=wide)
+
+
+def _centres(layout: Layout, sums: Floats) -> Floats:
+    """Return the columns' means, except in diagonal blocks, which centring would fill."""
+    means = np.append(0.0, sums[1:] / sums[0])
+    return np.where(layout.blocks["is_diagonal"].repeat(layout.blocks["size"]), 0.0, means)
 
 
 def _needs_centres(problem: Problem, data: Dataset) -> bool:

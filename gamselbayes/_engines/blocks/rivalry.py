@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamselbayes._engines.products.wide import WideGram, effect_crosses, read_gram
-from gamselbayes._utils.typing import Floats, Ints, Values
+from gamselbayes._utils.typing import Floats, Values
 
 MOST_RIVALS = 12
 LEAST_SHARED = 0.75  # of an effect's information; a correlation of 0.9 shares 0.81
@@ -43,8 +43,7 @@ class Rivalry:
 class MeanField(NamedTuple):
     """A fit's factors, and the Gaussian log likelihood that they were fitted to."""
 
-    blocks: Ints  # each one's first column and size, as in a `Layout`
-    always_in: Values
+    blocks: Values  # of a `Layout`
     probabilities: Floats
     slab_means: Floats
     residual_cross: Floats
@@ -56,8 +55,11 @@ class _CrossProducts:
     """The only reader of `gram`: of its diagonal blocks, and of the rows of likely blocks."""
 
     def __init__(self, q: MeanField) -> None:
-        self._gram, self.starts, self._sizes = q.gram, q.blocks[:, 0], q.blocks[:, 1]
-        self.runs = [slice(start, start + size) for start, size in q.blocks[:, :2].tolist()]
+        self._gram, self.starts, self._sizes = q.gram, q.blocks["start"], q.blocks["size"]
+        self.runs = [
+            slice(start, start + size)
+            for start, size in zip(self.starts.tolist(), self._sizes.tolist(), strict=True)
+        ]
         diagonal = q.gram.diagonal()
         self.squares = np.where(diagonal > 0, diagonal, np.inf)
 
@@ -82,11 +84,12 @@ def find_rivalry(q: MeanField, n_rows: int) -> Rivalry | None:
     """Return None if no effect that is in could be collinear with others."""
     products, is_in = _CrossProducts(q), q.probabilities > _LEAST_PROBABILITY
     chosen, coefficients = np.flatnonzero(is_in), q.slab_means.copy()
-    least = _LEAST_LIKENESS + _CHANCE_LIKENESS / n_rows * q.blocks[:, 1]
+    least = _LEAST_LIKENESS + _CHANCE_LIKENESS / n_rows * q.blocks["size"]
     if len(chosen) == 1:
         return None
     likeness = _likeness(products, chosen[1:], coefficients, least)
-    likeness[np.ix_(q.always_in[chosen[1:]], q.always_in)] = 0.0  # no choice was made among these
+    always_in = q.blocks["always_in"] > 0
+    likeness[np.ix_(always_in[chosen[1:]], always_in)] = 0.0  # no choice was made among these
     # An effect may be a sum of others, or one of several whose sum is another block.
     totals = np.maximum(likeness.sum(axis=1), ((likeness > 0) * likeness.sum(axis=0)).max(axis=1))
     if totals.max() < _LEAST_TOTAL_LIKENESS:

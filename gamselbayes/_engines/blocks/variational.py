@@ -64,7 +64,7 @@ def approximate(
     inference.approximate(problem, settings, options.tol, max_iter, options.n_threads, on_poll, q)
 
     blocks = problem.layout.blocks
-    column_blocks = np.repeat(np.arange(len(blocks), dtype=np.int32), blocks[:, 1])
+    column_blocks = np.repeat(np.arange(len(blocks), dtype=np.int32), blocks["size"])
     columns, factor = joint_slab(q, column_blocks)
     # The core's intercept goes with columns that are centred at their weighted means.
     shifts = q.centres * q.probabilities[column_blocks]
@@ -74,7 +74,6 @@ def approximate(
     slab_sd[columns] = np.sqrt(np.einsum("ij,ij->i", factor, factor))
     mean_field = MeanField(
         blocks,
-        problem.layout.always_in,
         q.probabilities,
         q.slab_means,
         q.residual_cross,
@@ -102,7 +101,9 @@ def approximate(
 def _allocate(problem: Problem, settings: Settings, max_iter: int) -> Approximation:
     layout, n_columns, n_groups = problem.layout, problem.n_columns, problem.n_groups
     n_blocks = len(layout.blocks)
-    n_joint = layout.blocks[1 : layout.first_smooth, 1].sum() * isinstance(settings, ScaleMixture)
+    n_joint = layout.blocks["size"][1 : layout.first_smooth].sum() * isinstance(
+        settings, ScaleMixture
+    )
     statistics = problem.statistics
     centres = np.zeros(n_columns) if problem.centres is None else problem.centres
     return Approximation(
