@@ -83,7 +83,7 @@ def test_rare_events_do_not_make_independent_predictors_collinear():
 
 def test_only_the_rows_of_likely_blocks_and_the_diagonal_blocks_are_read(monkeypatch):
     def without_the_rest(q, n_rows):
-        blocks = np.repeat(np.arange(len(q.blocks)), q.blocks[:, 1])
+        blocks = np.repeat(np.arange(len(q.blocks)), q.blocks["size"])
         kept = (q.probabilities[blocks, np.newaxis] > 0.5) | (blocks[:, np.newaxis] == blocks)
         return find_rivalry(q._replace(gram=np.where(kept, q.gram, np.nan)), n_rows)
 
