@@ -3,7 +3,7 @@
 from typing import Any
 
 from gamselbayes._storage.archive import Content
-from gamselbayes._storage.integrity import array, expect
+from gamselbayes._storage.forms import array, expect
 
 _PRIORS = {
     "Adaptive": "adaptive",
@@ -51,7 +51,7 @@ def _table(schema: Content) -> Content:
     }
     return {
         **schema,
-        "groupings": [grouping] if labels else [],
+        "groupings": (grouping,) if labels else (),
         "offset_from_values": False,
         "date_orders": (),
         "weights_name": None,
@@ -85,11 +85,11 @@ def _posterior(record: Content, predictors: list[Content]) -> Content:
         for j, predictor in enumerate(predictors)
         if range(*predictor[key]["range"])
     ]
-    draws = array(old, "inclusion_draws", None, None, len(predictors), 2)
+    draws = array(None, None, len(predictors), 2).read(old["inclusion_draws"], {})
     return {
         **old,
         "type": "sampled",
-        "inclusion": array(old, "inclusion", len(predictors), 2).ravel()[blocks],
+        "inclusion": array(len(predictors), 2).read(old["inclusion"], {}).ravel()[blocks],
         "inclusion_draws": draws.reshape(*draws.shape[:2], -1)[..., blocks],
         "scalars": [{"name": name, "draws": values} for name, values in scalars],
         "models": old["models"] and _fields(old["models"], "VisitedModels"),

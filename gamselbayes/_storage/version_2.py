@@ -4,6 +4,8 @@ import numpy as np
 
 from gamselbayes._storage.archive import Content
 
+_TERM_DEFAULTS = {"period": None, "has_gap_block": False, "has_grown": False}
+
 
 def upgrade(content: Content) -> Content:
     tails = content["tails"]
@@ -16,26 +18,21 @@ def upgrade(content: Content) -> Content:
             "ends": np.empty((0, 2)),
             "ceiling": tails and tails["ceiling"],
         },
-        "table": _table(content["table"]),
-        "terms": tuple(map(_term, content["terms"])),
+        "table": content["table"] | {"clocks": ()},
+        "terms": tuple(_TERM_DEFAULTS | term for term in content["terms"]),
         "posterior": _posterior(content["posterior"]),
     }
 
 
-def _table(table: Content) -> Content:
-    return table | {"clocks": ()}
-
-
-def _term(term: Content) -> Content:
-    if term["type"] in ("factor", "numeric_with_gaps"):
-        term = term | {"has_gap_block": False}
-    if term["type"] in ("numeric", "numeric_with_gaps"):
-        term = term | {"has_grown": False}
-    return term
-
-
 def _posterior(posterior: Content) -> Content:
     if posterior["type"] == "sampled":
-        return posterior | {"back_ends": ()}
+        models = posterior["models"] and {"chib_jeliazkov": None} | posterior["models"]
+        return posterior | {"back_ends": (), "models": models}
     noise = {key: posterior.get(f"group_{key}") for key in ("pairs", "covariances")}
-    return posterior | {"group_noise": noise | {"sds": posterior["group_sd"]}}
+    noise |= {"type": "marginal", "sds": posterior["group_sd"]}
+    return posterior | {
+        "ranges": [
+            {"name": s["name"], "ends": (s["low"], s["high"])} for s in posterior["scalars"]
+        ],
+        "group_noise": None if noise["sds"] is None else noise,
+    }

@@ -10,7 +10,7 @@ from scipy import stats
 
 import gamselbayes as gb
 from gamselbayes._search import fitting
-from gamselbayes._storage import terms as stored
+from gamselbayes._storage.version_3 import TERMS, term
 from gamselbayes._terms.base import Contrast, Kind, Term, as_slice
 from gamselbayes._terms.encoding import Encoding
 
@@ -45,8 +45,7 @@ def recipe(monkeypatch):
 
     usual = fitting.build_design
     monkeypatch.setattr(fitting, "build_design", build_design)
-    form = stored.Form(Agreement, lambda term: {}, lambda name, inputs, _: Agreement(name, inputs))
-    monkeypatch.setitem(stored.FORMS, "agreement", form)
+    monkeypatch.setitem(TERMS, "agreement", term(Agreement))
 
 
 def exact():
