@@ -6,20 +6,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 from scipy.special import expit, logit, softmax
-from small_problems import (
-    GROUP_SCALE,
-    INTERCEPT_SD,
-    NOISE_SCALE,
-    SETTINGS,
-    Problem,
-    batch_means,
-    describe,
-    grouped,
-)
+from small_problems import SETTINGS, Problem, batch_means, describe, grouped
 
 from gamselbayes import priors
 from gamselbayes._engines.blocks import adaptive_tables, kinds
-from gamselbayes._engines.blocks.problem import build_problem
 from gamselbayes._engines.blocks.sampling import sample
 from gamselbayes._engines.blocks.settings import AdaptiveTables
 from gamselbayes._engines.dispatch import engine_for
@@ -48,7 +38,7 @@ class ForcedProblem(Problem):
         self.design = forced(self.design, a=LINE, c=LINE, b=CURVE if curve_in else frozenset())
 
     def _adaptive_variances(self, rng, size):
-        """From the definition in docs/adaptive.md, apart from the grids."""
+        """From the prior's definition, apart from the grids."""
         tables, edges = SETTINGS["adaptive"], 0.6 * np.linspace(0, 1, 17) ** 2.5
         rho = rng.choice((edges[1:] + edges[:-1]) / 2, size, p=np.diff(edges) / 0.6)
         phi = rng.choice(np.arange(0.05, 0.6, 0.1), size)
@@ -74,15 +64,7 @@ class ForcedProblem(Problem):
         ]
 
     def sample(self, y, latent):
-        model = build_problem(
-            self.design,
-            replace(self.data, response=y),
-            noise_scale=NOISE_SCALE,
-            group_scale=GROUP_SCALE,
-            intercept_sd=INTERCEPT_SD,
-            latent=latent,
-            wide=self.wide,
-        )
+        model = self.model(y, latent, wide=self.wide)
         tables = AdaptiveTables(
             adaptive_tables._rate_tables(model.layout, 0),
             *adaptive_tables._slab_tables(model.layout.slabs, 0.3, 0.2, 20, 0.3),

@@ -67,7 +67,7 @@ class Problem:
             p.spline for p in design.predictors[:2]
         ]
 
-    def model(self, y, latent=True):
+    def model(self, y, latent=True, **options):
         return build_problem(
             self.design,
             replace(self.data, response=y),
@@ -75,6 +75,7 @@ class Problem:
             group_scale=GROUP_SCALE,
             intercept_sd=INTERCEPT_SD,
             latent=latent,
+            **options,
         )
 
     def run(self, y, seed, latent=True, **options):
