@@ -24,7 +24,7 @@ _TINY = np.finfo(float).tiny
 class _Amounts(Family):
     """The response is fitted in units of its mean. Without a "power" among the scalars it is 2."""
 
-    link = Log()
+    link, precision_argument = Log(), "weights"
 
     def check(self, y: Floats, precisions: Floats | None, title: str) -> None:
         if (y < 0).any():

@@ -51,7 +51,7 @@ class Family(ABC):
     is_binary = False  # any two labels, which are coded 0 and 1
     is_discrete = False
     # The argument that divides a row's variance. Unless it is "weights", those are frequencies.
-    precision_argument: str | None = "weights"
+    precision_argument: str | None = None
     precision_is_factor = True  # on the log likelihood of eta; if not, its kernel reads it
 
     # What to do when a check fails. None turns a check off.
@@ -160,7 +160,7 @@ class Family(ABC):
             eta = self.link.of(y).clip(-_SATURATED_ETA, _SATURATED_ETA)
         return float(frequencies @ self.log_density(y, eta, self.at_precision({}, precisions)))
 
-    def doubt(self, scalars: Scalars) -> str | None:
+    def degeneracy(self, scalars: Scalars) -> str | None:
         """Say why a fit with these standardised parameters cannot be trusted, if it cannot."""
         return None
 
@@ -200,13 +200,13 @@ class Family(ABC):
 
     def observer(self, scalars: Scalars, count: int) -> Observer:
         respond, normal = self.quantiles(scalars, count), ndtri(strata(count, 0))
-        return lambda eta, spread: respond(eta if spread is None else eta + normal * spread)
+        return lambda eta, group_sd: respond(eta if group_sd is None else eta + normal * group_sd)
 
 
 class LocationScale(Family):
     """The response is eta plus noise whose scale is the parameter "sigma"."""
 
-    link = Identity()
+    link, precision_argument, precision_is_factor = Identity(), "weights", False
 
     def units(self, data: Observations, ordered: Callable[[], Floats]) -> tuple[float, float]:
         return summarise(ordered())[:2]

@@ -20,7 +20,7 @@ _CEILING_MARGIN = 7.0  # a mean e^7 times the largest count has a likelihood tha
 class _Counts(Family):
     """Methods that take scalars are those of the negative binomial if "kappa" is among them."""
 
-    link = Log()
+    link, precision_argument = Log(), "weights"
     is_discrete = True
 
     def check(self, y: Floats, precisions: Floats | None, title: str) -> None:

@@ -42,8 +42,8 @@ class Gaussian(LocationScale):
     def observer(self, scalars: Scalars, count: int) -> Observer:
         normal, sigma = ndtri(strata(count, 0)), scalars["sigma"]
 
-        def observe(eta: Floats, spread: Floats | None) -> Floats:
-            eta += normal * (sigma if spread is None else np.hypot(sigma, spread))
+        def observe(eta: Floats, group_sd: Floats | None) -> Floats:
+            eta += normal * (sigma if group_sd is None else np.hypot(sigma, group_sd))
             return eta
 
         return observe

@@ -29,8 +29,8 @@ class Link(ABC):
         """Return the eta that has this mean."""
 
     @abstractmethod
-    def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
-        """Return the mean at `eta`, averaged over a normal effect whose sd is `spread`."""
+    def mean(self, eta: Floats, group_sd: float = 0.0) -> Floats:
+        """Return the mean at `eta`, averaged over a normal effect whose sd is `group_sd`."""
 
 
 class Identity(Link):
@@ -39,7 +39,7 @@ class Identity(Link):
     def of(self, mean: Any) -> Any:
         return mean
 
-    def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
+    def mean(self, eta: Floats, group_sd: float = 0.0) -> Floats:
         return eta
 
 
@@ -49,8 +49,8 @@ class Log(Link):
     def of(self, mean: Any) -> Any:
         return np.log(mean)
 
-    def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
-        return np.exp(np.minimum(eta + spread**2 / 2, _LARGEST_LOG))
+    def mean(self, eta: Floats, group_sd: float = 0.0) -> Floats:
+        return np.exp(np.minimum(eta + group_sd**2 / 2, _LARGEST_LOG))
 
 
 class ProbabilityLink(Link):
@@ -62,20 +62,20 @@ class ProbabilityLink(Link):
     def hazards(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return the slopes in eta of log p and of -log(1 - p)."""
 
-    def bulk_mean(self, eta: Floats, spread: float = 0.0) -> Floats:
+    def bulk_mean(self, eta: Floats, group_sd: float = 0.0) -> Floats:
         """Return `mean` for many draws, to within 1e-6."""
-        return self.average(np.reshape(eta, (-1, 1)), spread).reshape(eta.shape)
+        return self.average(np.reshape(eta, (-1, 1)), group_sd).reshape(eta.shape)
 
-    def average(self, draws: Floats, spread: float = 0.0) -> Floats:
+    def average(self, draws: Floats, group_sd: float = 0.0) -> Floats:
         """Return the average of `bulk_mean` over each row's draws of eta."""
         draws = np.ascontiguousarray(draws)
-        return self.average_about(np.zeros(len(draws)), draws, draws.shape[1], 0, spread)
+        return self.average_about(np.zeros(len(draws)), draws, draws.shape[1], 0, group_sd)
 
     def average_about(
-        self, centres: Floats, deviations: Values, count: int, n_mirrored: int, spread: float
+        self, centres: Floats, deviations: Values, count: int, n_mirrored: int, group_sd: float
     ) -> Floats:
         """The same for draws in the form of `samples.average`."""
-        table = _probability_table(self, spread)
+        table = _probability_table(self, group_sd)
         return samples.average(*table, deviations, centres, count, n_mirrored)
 
 
@@ -85,8 +85,8 @@ class Probit(ProbabilityLink):
     def of(self, mean: Any) -> Any:
         return ndtri(mean)
 
-    def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
-        return ndtr(eta / np.hypot(1.0, spread) if spread else eta)
+    def mean(self, eta: Floats, group_sd: float = 0.0) -> Floats:
+        return ndtr(eta / np.hypot(1.0, group_sd) if group_sd else eta)
 
     def log_mean(self, eta: Floats) -> Floats:
         return log_ndtr(eta)
@@ -102,12 +102,12 @@ class Logit(ProbabilityLink):
     def of(self, mean: Any) -> Any:
         return logit(mean)
 
-    def mean(self, eta: Floats, spread: float = 0.0) -> Floats:
-        if not spread:
+    def mean(self, eta: Floats, group_sd: float = 0.0) -> Floats:
+        if not group_sd:
             return expit(eta)
         mean = np.zeros_like(eta)
         for weight, scale in zip(_LOGISTIC_WEIGHTS, _LOGISTIC_SCALES, strict=True):
-            mean += weight * ndtr(eta / np.hypot(scale, spread))
+            mean += weight * ndtr(eta / np.hypot(scale, group_sd))
         return np.minimum(mean, 1.0)
 
     def log_mean(self, eta: Floats) -> Floats:
@@ -118,7 +118,7 @@ class Logit(ProbabilityLink):
 
 
 @lru_cache(maxsize=4)
-def _probability_table(link: Link, spread: float) -> tuple[Floats, float]:
-    reach = _TABLE_REACH * np.hypot(1.0, spread)
-    values = link.mean(np.linspace(-reach, reach, _TABLE_STEPS + 1), spread)
+def _probability_table(link: Link, group_sd: float) -> tuple[Floats, float]:
+    reach = _TABLE_REACH * np.hypot(1.0, group_sd)
+    values = link.mean(np.linspace(-reach, reach, _TABLE_STEPS + 1), group_sd)
     return np.append(values, values[-1]), reach

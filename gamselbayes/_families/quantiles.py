@@ -64,7 +64,7 @@ def log_gamma_quantiles(shapes: Floats, probabilities: Floats) -> Floats:
         for values, grid in ((log_shapes, _LOG_SHAPES), (ndtri(probabilities), _SCORES))
     ]
     scaled = map_coordinates(_gamma_table(), np.broadcast_arrays(*places), order=1, mode="nearest")
-    return scaled * _log_gamma_spread(shapes)
+    return scaled * _log_gamma_sd(shapes)
 
 
 def _log_gamma_quantiles(shapes: Floats, probabilities: Floats) -> Floats:
@@ -74,7 +74,7 @@ def _log_gamma_quantiles(shapes: Floats, probabilities: Floats) -> Floats:
     return np.log(quantiles, out=logs, where=quantiles > 1e-100) - np.log(shapes)
 
 
-def _log_gamma_spread(shapes: Floats) -> Floats:
+def _log_gamma_sd(shapes: Floats) -> Floats:
     """Return roughly the sd of the logarithm, beside which the quantiles change slowly."""
     return np.sqrt(1 + shapes) / shapes
 
@@ -82,4 +82,4 @@ def _log_gamma_spread(shapes: Floats) -> Floats:
 @cache
 def _gamma_table() -> Floats:
     shapes = np.exp(_LOG_SHAPES)[:, np.newaxis]
-    return _log_gamma_quantiles(shapes, ndtr(_SCORES)) / _log_gamma_spread(shapes)
+    return _log_gamma_quantiles(shapes, ndtr(_SCORES)) / _log_gamma_sd(shapes)

@@ -21,7 +21,6 @@ class StudentT(LocationScale):
         Parameter("sigma", low=1e-6, precision_power=0.5),
         Parameter("nu", low=1.0, start=4.0),  # from 1 on, the noise has a mean
     )
-    precision_is_factor = False
     for_outliers = None
     for_variance = "Pass weights if the variances are known, or transform the response"
 
@@ -37,7 +36,7 @@ class StudentT(LocationScale):
         scales = (y[-1 - cuts] - y[cuts]) / (-2 * ndtri(_SHARES))
         return float(median), float(scales[:2].max() or scales[2] or np.abs(y - median).mean())
 
-    def doubt(self, scalars: Scalars) -> str | None:
+    def degeneracy(self, scalars: Scalars) -> str | None:
         if scalars["sigma"] > _COLLAPSED_SIGMA or scalars["nu"] > _COLLAPSED_NU:
             return None
         return (

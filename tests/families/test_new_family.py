@@ -47,7 +47,6 @@ class LogF(LocationScale):
 
     name = "log_f"
     parameters = (Parameter("sigma", precision_power=0.5), Parameter("a"), Parameter("b"))
-    precision_is_factor = False
 
     def log_density(self, y, eta, scalars):
         z, (sigma, a, b) = self.logits(y, eta, scalars), self.values(scalars)
@@ -88,7 +87,7 @@ class Grades(Family):
     """Proportional odds. The first cutpoint is 0, and the parameters are the gaps between them."""
 
     name, link = "grades", Logit()
-    is_discrete, precision_argument, for_outliers = True, None, None
+    is_discrete, for_outliers = True, None
 
     def read(self, y, precisions, title):
         codes, classes = y.coded()

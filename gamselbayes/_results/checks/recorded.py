@@ -81,5 +81,5 @@ def chosen_series(fit: FinishedFit) -> Finding | None:
 
 
 def degenerate_family(fit: FinishedFit) -> Finding | None:
-    message = fit.model.family.doubt(fit.model.posterior.medians)
+    message = fit.model.family.degeneracy(fit.model.posterior.medians)
     return failure(message, ModelWarning, is_final=True) if message else None

@@ -87,7 +87,7 @@ def _ends_of_mean(
     """Skewed draws can put their mean outside the quantiles, which are then stretched to it."""
     link, predictor, average = model.family.link, cache(partial(_predictor, model, scale)), None
     if scale == "response" and isinstance(link, ProbabilityLink):
-        average = partial(link.average_about, spread=population_spread(model))
+        average = partial(link.average_about, group_sd=population_spread(model))
 
     def ends(rows: NewRows) -> Floats:
         found = draws.ends(rows, level, average)
