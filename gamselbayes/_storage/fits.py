@@ -74,7 +74,11 @@ def _check_parts_agree(model: Model) -> None:
     own = all(p is design.terms[j] and p.inputs == (j,) for j, p in enumerate(design.predictors))
     expect(own and all(j < count for term in design.terms for j in term.inputs), "the inputs")
     copies = (j for members in region.copies for j, _ in members)
-    expect({*region.positions, *region.collinear, *copies} <= set(design.numeric), "the region")
+    width = sum(
+        1 if j in design.numeric else len(design.terms[j].columns) for j in region.positions
+    )
+    is_numeric = {*region.collinear, *copies} <= set(design.numeric)
+    expect(is_numeric and region.weights.shape[1] == width, "the region")
     needed = {*(each.name for each in model.family.parameters), *(t.sd for t in design.random)}
     expect(needed <= set(model.posterior.scalars), "the parameters")
     expect((model.posterior.group_mean is None) != bool(design.random), "the group effects")

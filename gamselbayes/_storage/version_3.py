@@ -202,7 +202,7 @@ _VARIATIONAL = record(
 )
 _REGION = record(
     Region,
-    lambda region: region.weights.shape == (len(region.collinear), len(region.positions)),
+    lambda region: len(region.weights) == len(region.collinear),
     regressors=held_as("positions", many(COUNT)),
     collinear=many(COUNT),
     weights=array("collinear", None),

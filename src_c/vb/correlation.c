@@ -38,7 +38,13 @@ static double bound_in_correlation(const double *x, void *data)
 
 void gb_fit_correlation(gb_ascent *ascent)
 {
-    gb_climb(bound_in_correlation, ascent, 1, &ascent->result->correlation);
+    /* Across gaps the bound is flat about rho = 0, so a climb cannot change its sign. */
+    gb_estimate *estimate = &ascent->result->correlation;
+    const double opposite = -ascent->model->serial.start;
+    if (opposite < 0
+        && bound_in_correlation(&opposite, ascent) > bound_in_correlation(&estimate->mode, ascent))
+        estimate->mode = opposite;
+    gb_climb(bound_in_correlation, ascent, 1, estimate);
     const gb_model *model = ascent->model;
     const double x = ascent->result->correlation.mode, sd = ascent->result->correlation.sd;
     ascent->result->log_sd_ratio = (gb_estimate){

@@ -127,3 +127,9 @@ def test_one_huge_count_among_zeros_in_groups():
         x = np.random.default_rng(seed).choice([0, 0, 0, 0.25, 0.5, 0.75, 1], (32, 1))
         fit = select(x, y, "poisson", method="mfvb", groups=groups, max_iter=50)
         assert np.isfinite(fit.elbo).all() and np.isfinite(estimates(fit)).all()
+
+
+def test_values_that_rounding_merges_leave_a_line():
+    x = np.array([2.0**54] * 6 + [0, 1])
+    fit = gb.select({"x": x}, np.array([0, 1, 0, 0, 1, 1, 1, 0]), method="mfvb", checks=False)
+    assert fit.inclusion["x"].nonlinear == 0 and np.isfinite(fit.predict({"x": x})).all()

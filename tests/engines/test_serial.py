@@ -128,3 +128,13 @@ def test_the_checks_pass_with_strong_correlation_across_many_days():
     fit = select(rows, "y", groups=["site", "day"], autoregressive=True, n_warmup=200, n_draws=200)
     assert fit.parameters()["rho"].mean == pytest.approx(0.95, abs=0.02)
     assert [check.passed for check in fit.checks.values()] == [True] * 4
+
+
+@pytest.mark.filterwarnings("ignore::gamselbayes.DataWarning")
+@pytest.mark.parametrize("rho", [-0.8, 0.8])
+def test_a_variational_fit_finds_either_sign_though_no_rows_are_neighbours(rho):
+    rng = np.random.default_rng(0)
+    x, errors = rng.normal(size=900), lfilter([0.6], [1, -rho], rng.normal(size=900))
+    y = np.where(np.arange(900) % 3, np.nan, x + errors)
+    fit = gb.select({"x": x}, y, missing="drop", autoregressive=True, method="mfvb")
+    assert fit.parameters()["rho"].mean == pytest.approx(rho, abs=0.08)

@@ -262,3 +262,14 @@ def test_slopes_that_differ_by_level_go_on_differing(method):
     truth, (lower, upper) = new["x"] * [2, 0, 2, 0, 2, 0], fit.predict_interval(new)
     assert_allclose(fit.predict(new)[:4], truth[:4], atol=0.5)
     assert ((lower < truth) & (truth < upper)).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_value_that_is_unheard_of_in_its_level_is_reported():
+    rng = np.random.default_rng(0)
+    stage = rng.choice(["adult", "child"], 400)
+    table = {"height": rng.normal(np.where(stage == "child", 100, 175), 5), "stage": stage}
+    fit = select(table, rng.normal(table["height"] / 10), method="mfvb")
+    fit.predict({"height": [180, 95, 140], "stage": ["adult", "child", "new"]}, unseen="average")
+    with pytest.warns(gb.ExtrapolationWarning, match="combines 'height' with"):
+        fit.predict({"height": [175], "stage": ["child"]})

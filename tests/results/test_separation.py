@@ -88,5 +88,15 @@ def test_directions_are_those_of_a_linear_programme():
 def test_being_missing_can_give_the_response_away():
     table = {"w": W, "z": np.where(KIND == "w", np.nan, Z)}
     message = warning(table, COIN | (KIND == "w"), missing="indicate")
-    assert f"in {np.sum(KIND == 'w')} of 400" in message and "from 'z'. " in message
+    assert f"in {np.sum(KIND == 'w')} of 400" in message and "from 'z[missing]'. " in message
     assert warning(table, COIN, missing="indicate", interactions=[("w", "z")]) is None
+
+
+def test_a_level_that_had_no_time_for_events_is_no_separation():
+    rng = np.random.default_rng(0)
+    site = rng.choice(list("abcd"), 400)
+    exposure = np.where(site == "a", 0.001, 3)
+    options = {"family": "poisson", "method": "mfvb", "offset": np.log(exposure)}
+    counts = rng.poisson(exposure)
+    assert not counts[site == "a"].any()
+    assert gb.select({"site": site}, counts, **options).notes == ()

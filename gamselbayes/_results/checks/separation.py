@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from gamselbayes._data.dataset import Column
+from gamselbayes._data.names import gap_name
 from gamselbayes._data.resampling import random_places
 from gamselbayes._results.checks.finding import Finding, failure
 from gamselbayes._results.checks.subsample import FinishedFit
@@ -69,7 +70,11 @@ class _Search:
         counts = data.masses if data.family.is_binary else data.frequencies
         self._counts = np.ones(data.n_rows) if counts is None else counts
         events = data.response if data.family.is_binary else self._events
-        self._share = np.average(events, weights=self._counts)
+        share = np.average(events, weights=self._counts)
+        # The log chance of each row's outcome without predictors, given its exposure.
+        self._luck = self._counts * np.log(np.where(self._events, share, 1 - share))
+        if data.family.has_log_link and data.offset is not None:
+            self._luck *= np.exp(data.offset - data.log_exposure)
         terms, blocks = fitted.design.terms, fitted.design.blocks
         likely = [blocks[b] for b in np.flatnonzero(fitted.posterior.inclusion > 0.5)]
         curved = {block.term for block in likely if block.kind.is_smooth}
@@ -91,7 +96,9 @@ class _Search:
                 left &= ~rows
                 removers.append(predictor)
             if column.levels is None or (rows.all() and predictor in selected):
-                yield _Found(repr(column.name), rows, log_tries, predictor in selected)
+                are_gaps = column.levels is None and np.isnan(column.values[rows]).all()
+                name = gap_name(column.name) if are_gaps else column.name
+                yield _Found(repr(name), rows, log_tries, predictor in selected)
             else:
                 yield self._in_levels(column, rows, log_tries)
         if (together := self._together(left, removers)) is not None:
@@ -99,18 +106,14 @@ class _Search:
 
     def matters(self, found: _Found) -> bool:
         """It must be beyond luck, or else be what the fit mostly rests on."""
-        counts, events = self._counts[found.rows], self._events[found.rows]
-        if found.is_selected and counts.sum() >= self._counts.sum() / 2:
+        if found.is_selected and self._counts[found.rows].sum() >= self._counts.sum() / 2:
             return True
-        return bool(self._log_chances(events) @ counts + found.log_tries < np.log(_CHANCE))
-
-    def _log_chances(self, events: Values) -> Floats:
-        return np.log(np.where(events, self._share, 1 - self._share))
+        return bool(self._luck[found.rows].sum() + found.log_tries < np.log(_CHANCE))
 
     def _in_levels(self, column: Column, pure: Values, log_tries: float) -> _Found:
         """Keep the levels that are each beyond luck."""
         assert column.levels is not None
-        chances = np.bincount(column.values, pure * self._counts * self._log_chances(self._events))
+        chances = np.bincount(column.values, pure * self._luck)
         codes = np.flatnonzero(chances + log_tries < np.log(_CHANCE))
         levels = listing([column.levels[code] for code in codes])
         title = f"level{'s' * (len(codes) > 1)} {levels} of {column.name!r}"

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 
 from gamselbayes._data.dataset import Dataset
 from gamselbayes._search.view import InSample
 from gamselbayes._terms.design import Design
+from gamselbayes._terms.predictors import Numeric
 from gamselbayes._utils.typing import Floats, Values
 
 _MOST_PREDICTORS = 200  # the likeliest ones; the cost is cubic in their number
+_MOST_LEVELS = 16
 _MOST_ROWS = 2048  # for the correlations
 _CHUNK_ROWS = 16_384
 _COPY_CORRELATION = 0.99
@@ -26,7 +29,7 @@ class Region:
 
     positions: tuple[int, ...] = ()  # of the regressors
     collinear: tuple[int, ...] = ()
-    weights: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (collinear, regressor)
+    weights: Floats = field(default_factory=lambda: np.empty((0, 0)))  # on their columns
     ends: Floats = field(default_factory=lambda: np.empty((0, 2)))
     # Sets of predictors that measure one thing, each as (position, sign of the correlation).
     copies: tuple[tuple[tuple[int, int], ...], ...] = ()
@@ -34,35 +37,49 @@ class Region:
 
     def residuals(self, design: Design, columns: Sequence[Values]) -> Floats:
         """Return them shaped (collinear, row), in their predictors' sds; NaN beside a gap."""
-        return self.weights @ _standardised(design, self.positions, columns)
+        return self.weights @ _columns(design, self.positions, columns)
 
 
 def find_region(fitted: InSample) -> Region:
     design, data = fitted.design, fitted.data
-    lines = np.array([j for j, each in design.numeric.items() if each.has_line], dtype=np.intp)
-    likeliest = lines[np.argsort(-fitted.inclusion[lines].max(axis=1), kind="stable")]
-    positions = likeliest[:_MOST_PREDICTORS].tolist()
-    if len(positions) < 2:
-        return Region(ceiling=_ceiling(design, data))
+    ceiling, ranked = (
+        _ceiling(design, data),
+        np.argsort(-fitted.inclusion.max(axis=1), kind="stable"),
+    )
+    lines = [j for j in ranked.tolist() if j in design.numeric and design.numeric[j].has_line]
+    factors = [
+        j for j in ranked.tolist() if 1 < len(design.predictors[j].levels or ()) <= _MOST_LEVELS
+    ]
     step = -(-data.n_rows // _MOST_ROWS)
-    sample = _standardised(design, positions, [column.values[::step] for column in data.columns])
+    lines, n_regressors = lines[:_MOST_PREDICTORS], data.n_rows // step // _ROWS_A_REGRESSOR
+    room = min(n_regressors, _MOST_PREDICTORS) - len(lines)
+    factors = [
+        j
+        for j, end in zip(
+            factors, accumulate(len(design.predictors[j].columns) for j in factors), strict=True
+        )
+        if end <= room
+    ]
+    if not lines or len(lines + factors) < 2:
+        return Region(ceiling=ceiling)
+    sample = _columns(design, lines + factors, [column.values[::step] for column in data.columns])
     sample[np.isnan(sample)] = 0.0
-    covariance = sample @ sample.T / sample.shape[1] + _RIDGE * np.eye(len(positions))
+    covariance = sample @ sample.T / sample.shape[1] + _RIDGE * np.eye(len(sample))
     sds = np.sqrt(np.diagonal(covariance))
-    copies = _copies(positions, covariance / np.outer(sds, sds))
+    copies = _copies(lines, (covariance / np.outer(sds, sds))[: len(lines), : len(lines)])
 
-    count = max(sample.shape[1] // _ROWS_A_REGRESSOR, 1)
+    count = max(n_regressors, 1)
     precision = np.linalg.inv(covariance[:count, :count])
-    own = np.flatnonzero(np.diagonal(precision) * sds[:count] ** 2 >= _LEAST_VARIANCE_INFLATION)
-    if not own.size:
-        return Region(copies=copies, ceiling=_ceiling(design, data))
+    inflations = (np.diagonal(precision) * sds[:count] ** 2)[: len(lines)]
+    if not (own := np.flatnonzero(inflations >= _LEAST_VARIANCE_INFLATION)).size:
+        return Region(copies=copies, ceiling=ceiling)
     region = Region(
-        positions=tuple(positions[:count]),
-        collinear=tuple(positions[k] for k in own),
+        positions=(*lines[:count], *factors),
+        collinear=tuple(lines[k] for k in own),
         weights=precision[own] / precision[own, own, np.newaxis],
         ends=np.zeros((len(own), 2)),
         copies=copies,
-        ceiling=_ceiling(design, data),
+        ceiling=ceiling,
     )
     low, high = region.ends.T
     for start in range(0, data.n_rows, _CHUNK_ROWS):
@@ -73,14 +90,16 @@ def find_region(fitted: InSample) -> Region:
     return region
 
 
-def _standardised(design: Design, positions: Sequence[int], columns: Sequence[Values]) -> Floats:
-    rows = np.array([columns[j] for j in positions], dtype=np.float64)
-    centers, scales = np.array(
-        [(design.numeric[j].center, design.numeric[j].scale) for j in positions]
-    ).T
-    rows -= centers[:, np.newaxis]
-    rows /= scales[:, np.newaxis]
-    return rows
+def _columns(design: Design, positions: Sequence[int], values: Sequence[Values]) -> Floats:
+    """Return standardised numbers and factors' contrasts, shaped (column, row)."""
+    return np.vstack(
+        [
+            (values[j] - np.float64(each.center)) / each.scale
+            if isinstance(each := design.predictors[j], Numeric)
+            else np.where(values[j] < 0, np.nan, each.matrix(values[j]).T)
+            for j in positions
+        ]
+    )
 
 
 def _copies(positions: list[int], correlation: Floats) -> tuple[tuple[tuple[int, int], ...], ...]:

@@ -59,7 +59,7 @@ class Nodes:
         """Return the basis whose columns have these values, one row a node."""
         cardinal = self.cardinal
         cubics = heights.T @ cardinal._cubics.reshape(-1, len(heights)).T
-        cubics = cubics.reshape(len(weights), -1, 4).transpose(1, 2, 0)
+        cubics = cubics.reshape(len(weights), cubics.shape[-1] // 4, 4).transpose(1, 2, 0)
         return SplineBasis(cardinal.knots, weights, cardinal._origins, cardinal._widths, cubics)
 
     def cross(self, x: Values, scores: Floats) -> Floats:
