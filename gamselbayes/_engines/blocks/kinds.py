@@ -80,11 +80,12 @@ class Layout:
 def layout_of(design: Design) -> Layout:
     """Number the states and slabs that the design needs."""
     rates = list(dict.fromkeys(prior.rate for prior in KINDS.values()))
+    rate_places = {kind: rates.index(prior.rate) for kind, prior in KINDS.items()}
     members: dict[tuple[int, int], dict[int, Block]] = {}  # by term and rate, then by number
     for number, block in enumerate(design.blocks, start=1):
         if block.kind not in KINDS:
             raise ValueError(f"blocks of the kind {block.kind!r} have no prior; add one to KINDS")
-        members.setdefault((block.term, rates.index(KINDS[block.kind].rate)), {})[number] = block
+        members.setdefault((block.term, rate_places[block.kind]), {})[number] = block
     owned = [own for _, own in sorted(members.items())]
     own_patterns = [_pattern(design, *own.values()) for own in owned]
 
@@ -99,10 +100,10 @@ def layout_of(design: Design) -> Layout:
     ]
 
     places = {number: place for place, own in enumerate(owned) for number in own}
-    slabs = {slab: place for place, slab in enumerate(USUAL_SLABS)}
+    slabs: dict[tuple[int, bool], int] = {slab: place for place, slab in enumerate(USUAL_SLABS)}
     blocks = [(0, 1, int(Kind.LINEAR), 0, 0, True, False)]
     for number, (kind, term, columns, always_in) in enumerate(design.blocks, start=1):
-        slab = slabs.setdefault(Slab(kind, always_in), len(slabs))
+        slab = slabs.setdefault((kind, always_in), len(slabs))
         is_diagonal = term in design.indicators
         blocks.append(
             (columns.start, len(columns), kind, places[number], slab, always_in, is_diagonal)
@@ -111,7 +112,7 @@ def layout_of(design: Design) -> Layout:
         np.array(blocks, _BLOCK),
         np.array(terms, np.int32).reshape(-1, 4),
         tuple(patterns),
-        tuple(slabs),
+        tuple(map(Slab._make, slabs)),
     )
 
 
