@@ -27,20 +27,18 @@ from gamselbayes._terms.build import with_bases
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
 
-_MOST_ROUNDS, _MOST_ROUNDS_WITH_PAIRS = 3, 5
+_MOST_ROUNDS = 5
 _PILOT_ROWS = 16_384  # if a row is as informative as a fair coin under the logit link
 _PILOT_TOL, _PILOT_ITERATIONS = 1e-6, 100
 _MOST_PILOT_DAYS = 500  # groups that AR(1) series pass through, which cost their number cubed
 _MOST_WILD_ROWS = 3
 _CHANCE_OF_A_LOOK = 0.05  # that noise alone has some predictor searched, at each size of bin
 _WORTH_MORE_NODES = 3.0  # the normal score of the signal that finer bins add
-_FEWEST_ROWS_A_NODE = 6
-_NODES_A_CYCLE, _MOST_CYCLES = 6, 80
-# A new basis must show this evidence against no curve, which pays for the shapes that were tried.
-_LEAST_EVIDENCE = 4.0
-# Gains in evidence over the old basis, after a charge for each further column.
-_COLUMN_COST = 0.02
-_WORTH_TAKING, _WORTH_A_REFIT, _WORTH_A_ROUND = 0.5, 3.0, 15.0
+_NODES_A_CYCLE, _MOST_CYCLES = 6, 80  # more cycles would not fit on MOST_NODES
+# Where rows vary more than the model allows, a wide basis gains by following the noise. So a new
+# one needs rows for its nodes and evidence against no curve, and pays for each further column.
+_FEWEST_ROWS_A_NODE, _LEAST_EVIDENCE, _COLUMN_COST = 6, 4.0, 0.02
+_WORTH_A_REFIT = 3.0  # the gain in evidence, over the old basis, that repays the time of a fit
 # With so many times the pilot's rows, a misfit that it cannot see would dwarf the intervals. So a
 # basis with more columns is taken unless the pilot loses this much by it.
 _FAR_MORE_ROWS, _BEARABLE_LOSS, _FEWEST_MORE_COLUMNS = 16, 5.0, 3
@@ -74,12 +72,12 @@ def fit_growing(
     quick = options if pilot_is_final else for_pilot(options)
     most_columns = max(_AMPLE_COLUMNS, int(_MOST_GROWTH * design.n_columns))
     search = PairSearch(pairs, design, pilot, data.size) if pairs else None
-    for _ in range(_MOST_ROUNDS_WITH_PAIRS if pairs else _MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         trial = InSample(design, fit(design, pilot, quick), pilot)
         revised = search.revise(trial) if search else None
         # The curves were shaped while such a pair passed for noise.
         anew = search is not None and search.hid_detail
-        changes = _Search(trial, data).changes(anew) if bases else []
+        changes = _BasisSearch(trial, data).changes(anew) if bases else []
         if not changes and revised is None:
             if pilot_is_final:
                 return trial
@@ -88,7 +86,7 @@ def fit_growing(
         design = with_bases(design, dict(_affordable(changes, design, spare)))
         if revised is not None:
             design = design.with_pairs(revised)
-        elif changes[0].gain < _WORTH_A_ROUND:
+        elif changes[0].gain < _WORTH_A_REFIT:
             break
     helps = pilot.n_rows < data.n_rows / 2 and not data.family.is_quadratic
     first_eta = trial.eta_within_range(data) if helps else None
@@ -122,12 +120,12 @@ def _affordable(
             yield j, basis
 
 
-class _Search:
+class _BasisSearch:
     """One round: each curve is weighed against the residuals, with all other effects held."""
 
     def __init__(self, trial: InSample, data: Dataset) -> None:
         self._trial, self._data = trial, data
-        self._is_glimpse = data.size >= _FAR_MORE_ROWS * trial.data.size
+        self._has_far_more_rows = data.size >= _FAR_MORE_ROWS * trial.data.size
         self._scores = trial.residuals.scores / trial.residuals.dispersion
         self._weights = trial.residuals.variances / trial.residuals.dispersion**2
 
@@ -154,9 +152,8 @@ class _Search:
             return [change for change in found if change is not None]
 
         changes = among(suspect)
-        if not (anew or self._is_glimpse) and all(
-            change.gain < _WORTH_A_REFIT for change in changes
-        ):
+        repays = any(change.gain >= _WORTH_A_REFIT for change in changes)
+        if not (repays or anew or self._has_far_more_rows):
             return []
         changes += among((inclusion[:, 1] > 0.5) & ~suspect)
         return sorted(changes, key=lambda change: -change.gain)
@@ -178,18 +175,18 @@ class _Search:
         evidence = Evidence(nodes, gram, nodes.cross(x, scores) + gram @ curve)
         old, new = evidence.of(columns), evidence.best(with_waves=n_nodes > 0)
         gain = new.log_evidence - old.log_evidence
-        least = -_BEARABLE_LOSS if self._is_glimpse else _WORTH_TAKING
-        if new.log_evidence < _LEAST_EVIDENCE or gain < least:
+        least = -_BEARABLE_LOSS if self._has_far_more_rows else 0
+        if new.log_evidence < _LEAST_EVIDENCE or gain <= least:
             return None
         information = gram * (self._data.size / self._trial.data.size)
         basis = principal_basis(nodes, ordered.values, new.factor, information)._scaled(
             ordered.scale
         )
         n_more = len(basis.weights) - len(predictor.spline)
-        if self._is_glimpse and n_more > _FEWEST_MORE_COLUMNS:
+        if self._has_far_more_rows and n_more > _FEWEST_MORE_COLUMNS:
             return _Change(gain, j, basis)
         gain -= _COLUMN_COST * max(n_more, 0)
-        return _Change(gain, j, basis) if gain >= _WORTH_TAKING else None
+        return _Change(gain, j, basis) if gain > 0 else None
 
     def _evidence_on(self, j: int) -> tuple[Floats, Floats]:
         """Return the scores and weights for one predictor's curve."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamselbayes._data.dataset import Dataset
-from gamselbayes._search.pair_screen import Screen
+from gamselbayes._search.pair_screen import SCREEN_ORDER, PairScreen
 from gamselbayes._search.pair_shapes import PairEvidence, evidence_of_detail
 from gamselbayes._search.view import InSample
 from gamselbayes._search.wanted_pairs import Wanted
@@ -20,9 +20,6 @@ from gamselbayes._utils.typing import Floats
 _MOST_PAIRS, _MOST_NEW, _MOST_WEIGHED = 30, 8, 16
 _LEAST_PROBABILITY = 0.05  # to stay
 _LEAST_LOG_ODDS = -1.0  # to enter
-_SCREEN_SLACK = 4.0  # the screen's evidence may fall this far short of the true one
-_SANDWICH_SHARE = 0.75
-_FEW_ROWS, _PATIENCE = 4096, 2  # with more rows, a round ends when this many pairs fall short
 _WORTH_RESHAPING = 1.25  # times as many columns
 _WORTH_A_FINER_MARGIN = 1.0
 _FINEST, _MOST_PRODUCTS = 8, 1200  # these bound the work
@@ -33,22 +30,18 @@ Fineness = tuple[int, int]  # of each of a pair's margins
 class PairSearch:
     def __init__(self, wanted: Wanted, design: Design, pilot: Dataset, size: float) -> None:
         self._wanted, self._pilot, self._size = wanted, pilot, size
-        used = {j for pair in wanted.listed for j in pair} or range(len(design.predictors))
         self._predictors = design.predictors
         self._margins: dict[tuple[int, int], Margin] = {}
         self._fineness: dict[Inputs, Fineness] = {}
         self._dropped: set[Inputs] = set()
         self.hid_detail = False  # whether some pair is sharp, or larger than the noise
-        self._screen = Screen(
-            {} if wanted.listed else {j: self._margin(j) for j in used},
-            [c.values for c in pilot.columns],
-        )
 
     def revise(self, trial: InSample) -> list[Pair] | None:
         """Return the pairs for the next fit, or None if the trial's will do."""
         residuals, design = trial.residuals, trial.design
         scores = residuals.scores / residuals.dispersion
         weights = residuals.variances / residuals.dispersion**2
+        sandwich = residuals.sandwich / residuals.dispersion**2
 
         def shaped(inputs: Inputs) -> Pair:
             return self._weigh(inputs, scores, weights).term(self._size)
@@ -63,7 +56,7 @@ class PairSearch:
             inputs = pair.inputs[0], pair.inputs[1]
             if probability > 0.5:  # with less noise about, it may show finer detail
                 effect = pair.effect(trial.posterior.mean, *pair.pick(values))
-                anew = self._refined(inputs, scores, weights, effect).term(self._size)
+                anew = self._refined(inputs, scores, weights, sandwich, effect).term(self._size)
                 has_grown |= anew.series.shape[1:] != pair.series.shape[1:]
                 has_grown |= len(anew.series) > _WORTH_RESHAPING * len(pair.series)
                 self.hid_detail |= inputs in self._fineness or float(weights @ effect**2) > len(
@@ -74,35 +67,38 @@ class PairSearch:
                 kept.append(pair)
             else:
                 self._dropped.add(inputs)
-        new = [] if self._wanted.listed else self._entrants(kept, scores, weights)
+        entrants = [] if self._wanted.listed else self._entrants(trial, kept)
+        # One whose parents are nested has no columns.
+        new = [pair for pair in map(shaped, entrants) if len(pair.series)]
         if not (new or has_grown):
             return None
-        return sorted([*kept, *map(shaped, new)], key=lambda pair: pair.inputs)
+        return sorted([*kept, *new], key=lambda pair: pair.inputs)
 
-    def _entrants(self, kept: list[Pair], scores: Floats, weights: Floats) -> list[Inputs]:
-        variances = _sandwich(scores, weights)
-        bar = np.log(self._wanted.total / (1 + len(kept))) + _LEAST_LOG_ODDS
+    def _entrants(self, trial: InSample, kept: list[Pair]) -> list[Inputs]:
+        """Return the pairs to admit. The more are in, the less the prior asks of another."""
+        log_prior_odds = np.log((1 + len(kept)) / self._wanted.total)
+        rough, fine = (
+            PairScreen(trial, range(len(self._predictors)), log_prior_odds, n_cosines)
+            for n_cosines in (SCREEN_ORDER, 2 * SCREEN_ORDER)
+        )
         seen = self._dropped | {pair.inputs for pair in kept}
-        promising = self._screen.passing(scores, variances, bar - _SCREEN_SLACK)
-        fresh = [inputs for inputs in promising if inputs not in seen][:_MOST_WEIGHED]
-        patience = _MOST_WEIGHED if len(scores) <= _FEW_ROWS else _PATIENCE
-        passed: dict[Inputs, float] = {}
-        for n_weighed, inputs in enumerate(fresh):
-            if n_weighed - len(passed) == patience:
-                break
-            if (evidence := self._weigh(inputs, scores, variances).log_evidence) > bar:
-                passed[inputs] = evidence
-        best = sorted(passed, key=lambda inputs: -passed[inputs])
-        return best[: min(_MOST_NEW, _MOST_PAIRS - len(kept))]
+        log_odds = {
+            inputs: fine.weigh(inputs).log_odds
+            for inputs in rough.best(_MOST_WEIGHED + len(seen))
+            if inputs not in seen
+        }
+        best = sorted(log_odds, key=lambda inputs: -log_odds[inputs])
+        passed = [inputs for inputs in best if log_odds[inputs] > _LEAST_LOG_ODDS]
+        return passed[: min(_MOST_NEW, _MOST_PAIRS - len(kept))]
 
     def _refined(
-        self, inputs: Inputs, scores: Floats, weights: Floats, effect: Floats
+        self, inputs: Inputs, scores: Floats, weights: Floats, sandwich: Floats, effect: Floats
     ) -> PairEvidence:
         """Double a pair's margins for as long as that raises its evidence."""
         partial = scores + weights * effect
         best = self._weigh(inputs, partial, weights)
         for side in (0, 1):
-            for finer in self._doublings(inputs, side, scores, _sandwich(scores, weights)):
+            for finer in self._doublings(inputs, side, scores, sandwich):
                 rival = self._weigh(inputs, partial, weights, finer)
                 if rival.log_evidence < best.log_evidence + _WORTH_A_FINER_MARGIN:
                     break
@@ -142,8 +138,3 @@ class PairSearch:
             values, counts = self._pilot.columns[j].values, self._pilot.counts
             self._margins[j, fineness] = margin(self._predictors[j], values, counts, fineness)
         return self._margins[j, fineness]
-
-
-def _sandwich(scores: Floats, weights: Floats) -> Floats:
-    """The scores' own squares keep outliers and noisy corners from passing for effects."""
-    return _SANDWICH_SHARE * scores**2 + (1 - _SANDWICH_SHARE) * weights

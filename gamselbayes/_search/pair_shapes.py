@@ -12,11 +12,9 @@ from gamselbayes._utils.typing import Floats, Values
 
 # A product of functions of the orders i and j has the prior sd (i j)^-decay. The first is usual.
 DECAYS = (1.5, 2.5, 0.8)
-_WORTH_ANOTHER_DECAY = 2.0  # in log evidence
 # The variances tried for the smoothest product, as multiples of that of its estimate.
 _SIZES = np.geomspace(3, 3e6, 13)
-_FEWEST_COLUMNS, MOST_COLUMNS = 8, 80
-_MOST_SHOWN_COLUMNS = 400  # if the further ones raise the evidence
+_MOST_COLUMNS = 400
 _LEAST_SIGNAL = 0.1  # a further column's prior variance over that of its estimate
 _RIDGE = 1e-4  # keeps a projection tame where the parents leave parts of the plane empty
 _CHANCE_SQUARE = 9.0  # of a slope over its standard error
@@ -66,10 +64,8 @@ class PairEvidence:
             duals = idle.T * self._orders ** (2 * DECAYS[0])
             self._pure -= self._pure @ idle @ np.linalg.solve(duals @ idle, duals)
         self._gram, self._cross = self._pure.T @ gram @ self._pure, cross @ self._pure
-        usual, *others = map(self._shape, DECAYS[: 1 if np.all(self._orders == 1) else None])
-        rival = max(others, key=lambda shape: shape.log_evidence, default=usual)
-        is_better = rival.log_evidence > usual.log_evidence + _WORTH_ANOTHER_DECAY
-        self.log_evidence, self._columns = rival if is_better else usual
+        shapes = map(self._shape, DECAYS[: 1 if np.all(self._orders == 1) else None])
+        self.log_evidence, self._columns = max(shapes, key=lambda shape: shape.log_evidence)
 
     def term(self, size: float) -> Pair:
         """Return it scaled as a spline is, to norms of up to about 1 over `size` rows."""
@@ -83,23 +79,14 @@ class PairEvidence:
         return Pair(name, self._inputs, axes, series, self._occupied())
 
     def _shape(self, decay: float) -> _Shape:
-        sds = self._orders**-decay
-        # Contrasts of levels share their variance, as they do in a main effect.
-        sds /= max(int(np.sum(self._orders == 1)), 1) ** 0.25
+        sds = prior_sds(self._orders, decay)
         values, vectors = np.linalg.eigh(self._gram * np.outer(sds, sds) / self._information)
-        order = np.flatnonzero(values > 1e-9)[::-1][:_MOST_SHOWN_COLUMNS]
+        order = np.flatnonzero(values > 1e-9)[::-1][:_MOST_COLUMNS]
         values, columns = values[order], sds[:, np.newaxis] * vectors[:, order]
-        squares = (self._cross @ columns) ** 2 / (values * self._information)
-        signals = np.outer(_SIZES, values)
-        each = (squares * signals / (1 + signals) - np.log1p(signals)) / 2
-        if each.sum(axis=1).max() <= each[:, :MOST_COLUMNS].sum(axis=1).max():
-            each, signals = each[:, :MOST_COLUMNS], signals[:, :MOST_COLUMNS]
-        by_size = each.sum(axis=1)
-        count = np.count_nonzero(signals[by_size.argmax()] > _LEAST_SIGNAL)
-        log_evidence = np.logaddexp.reduce(by_size) - np.log(len(_SIZES))
-        return _Shape(
-            log_evidence if len(order) else -np.inf, columns[:, : max(count, _FEWEST_COLUMNS)]
-        )
+        squares = (self._cross @ columns) ** 2 / self._information
+        log_evidence, size = over_sizes(squares, values)
+        count = np.count_nonzero(size * values > _LEAST_SIGNAL)
+        return _Shape(log_evidence if len(order) else -np.inf, columns[:, : max(count, 1)])
 
     def _occupied(self) -> Values:
         axes = [margin.axis for margin in self._margins]
@@ -107,6 +94,29 @@ class PairEvidence:
         occupied = np.zeros([n_cells(axis) for axis in axes], dtype=bool)
         occupied[tuple(cells(a, x[known]) for a, x in zip(axes, self._values, strict=True))] = True
         return occupied
+
+
+def prior_sds(orders: Floats, decay: float) -> Floats:
+    """Contrasts of levels, all of order 1, share their variance as they do in a main effect."""
+    return orders**-decay / max(int(np.sum(orders == 1)), 1) ** 0.25
+
+
+def log_bayes_factors(squares: Floats, signals: Floats) -> Floats:
+    """Weigh independent coefficients against zero, each with a normal prior.
+
+    With the score s, its variance w and the prior variance v, `squares` is v s^2 and `signals` v w:
+
+        log BF = (v s^2 / (1 + v w) - log(1 + v w)) / 2
+    """
+    return (squares / (1 + signals) - np.log1p(signals)) / 2
+
+
+def over_sizes(squares: Floats, signals: Floats) -> tuple[float, float]:
+    """Return the log evidence of all, averaged over a factor of v, and the likeliest factor."""
+    by_size = log_bayes_factors(np.outer(_SIZES, squares), np.outer(_SIZES, signals)).sum(axis=1)
+    return float(np.logaddexp.reduce(by_size) - np.log(len(_SIZES))), float(
+        _SIZES[by_size.argmax()]
+    )
 
 
 def evidence_of_detail(
@@ -123,8 +133,7 @@ def evidence_of_detail(
     sums, variances = first.T * scores @ second, first.T**2 * weights @ second**2
     priors = np.outer(finer.orders[new], other.orders) ** (-2 * DECAYS[0])
     priors = np.multiply.outer(_SIZES / max(weights.sum(), 1e-300), priors)
-    signals = priors * variances
-    return float((priors * sums**2 / (1 + signals) - np.log1p(signals)).sum(axis=(1, 2)).max() / 2)
+    return float(log_bayes_factors(priors * sums**2, priors * variances).sum(axis=(1, 2)).max())
 
 
 def _slopes(gram: Floats, overlaps: Floats, norms: Floats) -> Floats:

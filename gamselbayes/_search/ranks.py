@@ -56,9 +56,9 @@ class Ranks:
         ]
         for _ in N_BINS[1:]:
             both.insert(0, both[0][..., ::2] + both[0][..., 1::2])
-        sums, spreads = np.concatenate(both, axis=-1)
-        used, starts = spreads > 0, N_BINS - N_BINS[0]
-        squares = np.add.reduceat(sums**2 / np.where(used, spreads, 1), starts, axis=1)
+        sums, totals = np.concatenate(both, axis=-1)
+        used, starts = totals > 0, N_BINS - N_BINS[0]
+        squares = np.add.reduceat(sums**2 / np.where(used, totals, 1), starts, axis=1)
         return squares.T, np.add.reduceat(used, starts, axis=1, dtype=np.float64).T
 
 

@@ -15,6 +15,7 @@ from gamselbayes._utils.typing import Floats, Values
 _FAINT = 0.05  # a curve less likely than this is too small to be worth evaluating
 _CLUSTERED = 1.3  # a dispersion of clusters that is more than noise
 _LARGEST_SQUARE = 9.0  # that one row may add to a chi-square
+_SANDWICH_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,15 @@ class Residuals:
     def variances(self) -> Floats:
         """Of the scores, raised where one row would otherwise pass for a pattern."""
         return np.maximum(self.dispersion * self.weights, self.scores**2 / _LARGEST_SQUARE)
+
+    @cached_property
+    def sandwich(self) -> Floats:
+        """Variances from the scores' own squares, so that outliers and unequal noise make no pairs.
+
+        They are raised to the total of `variances`, which alone allow for clusters.
+        """
+        own = _SANDWICH_SHARE * self.scores**2 + (1 - _SANDWICH_SHARE) * self.variances
+        return own * max(self.variances.sum() / own.sum(), 1)
 
     @property
     def clipped_scores(self) -> Floats:

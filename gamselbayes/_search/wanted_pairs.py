@@ -8,9 +8,10 @@ import numpy as np
 from gamselbayes._data.dataset import Dataset
 from gamselbayes._engines.limits import check_fits
 from gamselbayes._search.pair_screen import SCREEN_ORDER
-from gamselbayes._search.pair_shapes import MOST_COLUMNS
 from gamselbayes._tables.table import suggest
 from gamselbayes._terms.pairs import Inputs
+
+_USUAL_COLUMNS = 80  # of a pair, for the estimate of memory
 
 
 class Wanted(NamedTuple):
@@ -30,7 +31,7 @@ def wanted_pairs(interactions: Any, data: Dataset) -> Wanted | None:
     else:
         listed = _read_pairs([] if interactions is None else interactions, names)
         cause = f"interactions lists {len(listed):,} pairs"
-        check_fits(16 * (MOST_COLUMNS * len(listed)) ** 2, cause, 'list fewer, or pass "auto"')
+        check_fits(16 * (_USUAL_COLUMNS * len(listed)) ** 2, cause, 'list fewer, or pass "auto"')
         wanted = Wanted(len(listed), listed)
     return wanted if wanted.total else None
 

@@ -15,7 +15,9 @@ _N_HARMONICS, _DEGREES_A_HARMONIC = 4, 4  # with 8 more, a polynomial follows th
 _FEW_VALUES, _SMOOTHED_SHARE = 24, 0.25
 _RANK_SHARE = 2 / 3
 _AMPLE_ROWS = 4096  # to make cosines orthonormal; a pair's columns do not depend on it closely
-_LEAST_NEW_SD = 0.05  # a function that repeats the earlier ones more closely is left out
+# Of a function's sd over the rows to that over its whole axis. One with less repeats the earlier
+# ones where the rows are, and made orthonormal it would be enormous in the gaps between them.
+_LEAST_NEW_SD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +68,6 @@ class Margin:
             self.axis.is_categorical or len(self.axis.knots) <= _FEW_VALUES
         )
 
-    def smoothest(self, order: float, most: int) -> "Margin":
-        count = min(int(np.sum(self.orders <= order)), most)
-        series = self.series[: 1 + count]
-        return Margin(self.axis, series[:, : _n_used(series)], self.orders[:count])
-
 
 def margin(
     predictor: Predictor, values: Values, counts: Floats | None, fineness: int = 1
@@ -91,7 +88,7 @@ def margin(
     least = _LEAST_NEW_SD**2 * sizes / max(sizes[0], 1e-300)
     for k in range(1, len(gram)):
         mixtures[k] -= mixtures[kept] @ gram[k] @ mixtures[kept]
-        if (variance := mixtures[k] @ gram @ mixtures[k]) > least[k]:
+        if (variance := mixtures[k] @ gram @ mixtures[k]) > mixtures[k] ** 2 @ least:
             mixtures[k] /= np.sqrt(variance)
             kept.append(k)
     series = (mixtures[kept] @ raw.series)[:, : _n_used(raw.series[kept])]

@@ -1,6 +1,7 @@
 """Pairs: their columns, their selection, and what a fit does with them."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import product
 
@@ -139,6 +140,32 @@ def test_correlated_predictors_and_unequal_noise_make_no_pairs():
         y = X[:, 0] ** 2 + np.sin(2 * X[:, 1]) + rng.normal(size=800) * np.exp(X[:, 2] / 2)
         found += len(chosen(select(X, y, interactions="auto", method="mfvb", checks=False)))
     assert found <= 1
+
+
+@pytest.mark.filterwarnings("ignore::gamselbayes.ModelWarning")
+@pytest.mark.parametrize("family", ["gaussian", "probit"])
+def test_the_check_names_the_pairs_that_the_search_then_finds(family):
+    options = {"method": "mfvb", "missing": "indicate"}
+    for seed, size in enumerate((0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.5, 0.7)):
+        table, _ = rows(seed, 600)
+        table["a"][::9] = np.nan
+        eta = np.nan_to_num(table["a"]) * table["b"] + (table["kind"] == "x") * 2 * table["c"]
+        y = np.random.default_rng([seed, 1]).normal(size * eta)
+        y = y if family == "gaussian" else y > 0
+        message = select(table, y, family, **options).checks["interactions"].message
+        named = set(re.findall(r"'(\w+)' with '(\w+)'", message))
+        assert named <= set(chosen(select(table, y, family, interactions="auto", **options)))
+        assert size < 0.5 or named == {("a", "b"), ("c", "kind")}
+
+
+def test_a_margin_stays_bounded_in_a_gap_between_the_rows():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.lognormal(0, 0.4, 1999), 12)
+    _, design = describe({"x": x}, rng.normal(size=2000), "gaussian", 5)
+    for fineness in (1, 2, 4, 8):
+        functions = margin(design.predictors[0], x, None, fineness)
+        assert len(functions.orders) > 7 * fineness
+        assert np.abs(functions.at(np.linspace(0, 12, 500))).max() < 100
 
 
 def test_a_surface_is_the_prediction_and_knows_where_rows_were(fit):
