@@ -12,6 +12,7 @@ from gamselbayes._utils.typing import Floats, Values
 
 # A product of functions of the orders i and j has the prior sd (i j)^-decay. The first is usual.
 DECAYS = (1.5, 2.5, 0.8)
+_WORTH_ANOTHER_DECAY = 2.0  # in log evidence
 # The variances tried for the smoothest product, as multiples of that of its estimate.
 _SIZES = np.geomspace(3, 3e6, 13)
 _MOST_COLUMNS = 400
@@ -64,8 +65,10 @@ class PairEvidence:
             duals = idle.T * self._orders ** (2 * DECAYS[0])
             self._pure -= self._pure @ idle @ np.linalg.solve(duals @ idle, duals)
         self._gram, self._cross = self._pure.T @ gram @ self._pure, cross @ self._pure
-        shapes = map(self._shape, DECAYS[: 1 if np.all(self._orders == 1) else None])
-        self.log_evidence, self._columns = max(shapes, key=lambda shape: shape.log_evidence)
+        usual, *others = map(self._shape, DECAYS[: 1 if np.all(self._orders == 1) else None])
+        rival = max(others, key=lambda shape: shape.log_evidence, default=usual)
+        is_better = rival.log_evidence > usual.log_evidence + _WORTH_ANOTHER_DECAY
+        self.log_evidence, self._columns = rival if is_better else usual
 
     def term(self, size: float) -> Pair:
         """Return it scaled as a spline is, to norms of up to about 1 over `size` rows."""

@@ -64,7 +64,7 @@ class Evidence:
         return _likeliest([spline, self._best_waves()]) if with_waves else spline
 
     def _best_spline(self) -> Shape:
-        """Choose the smooth part's scale, and then a rough part."""
+        """Choose the smooth part's scale, then a rough part, then the scale again."""
         nodes = self._nodes
         if nodes.period is None:
             factors = [bends(u) for u in (nodes.straight, nodes.warped, nodes.ranks)]
@@ -72,9 +72,14 @@ class Evidence:
         else:
             factors = [closed_bends(u) for u in (nodes.straight, nodes.ranks)]
             walk = _closed(nodes.ranks, 1)
-        plain = _likeliest([self.of(factor) for factor in factors])
+        smooth = [self._part(factor) for factor in factors]
+        plain = _likeliest([self._weigh((part,), (1.0,)) for part in smooth])
         rough = self._part(walk), self._part(np.eye(len(nodes.values)))
-        return _likeliest([self._roughen(plain, part) for part in rough])
+        mixed = _likeliest([self._roughen(plain, part) for part in rough])
+        if mixed is plain:
+            return plain
+        others = [(part, mixed.parts[1]) for part in smooth if part is not mixed.parts[0]]
+        return _likeliest([mixed, *(self._weigh(parts, mixed.shares) for parts in others)])
 
     def _best_waves(self) -> Shape:
         """Choose the finest wave of a curve that swings to and fro, as a seasonal one does."""
