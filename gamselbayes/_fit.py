@@ -364,7 +364,7 @@ class Fit:
             Include what each does alone.
         x, y : 1-D values, optional
             The grid for `a` and for `b`; by default the training range, or every level. Beyond
-            that range the surface stays level.
+            that range the surface stays level, unless `extrapolation` is ``"plain"``.
 
         Returns
         -------

@@ -17,13 +17,11 @@ class Columns:
         self, columns: Sequence[int], tables: Floats, cells: Values, t: Floats
     ) -> None: ...
 
-def multiply(
-    products: Sequence[tuple[Columns, Strips]], centres: Floats, bounds: Floats
-) -> Iterator[Values]:
-    """Yield a sum of products of rows and deviations, a tile of rows at a time, in one buffer.
+def multiply(columns: Columns, strips: Strips, centres: Floats, bounds: Floats) -> Iterator[Values]:
+    """Yield the product of rows and deviations, a tile of rows at a time, in one buffer.
 
-    All strips have one type and number of draws. A tile is shaped (row, draw), with zeros after the
-    last draw. Its rows' `centres` and `bounds` have by then grown as gb_sample_kernels says.
+    A tile is shaped (row, draw), with zeros after the last draw. Its rows' `centres` and `bounds`
+    have by then grown as gb_sample_kernels says.
     """
 
 def find_ends(sample: Values, count: int, n_mirrored: int, rank: int) -> Floats:
@@ -37,3 +35,6 @@ def average(
     values: Floats, reach: float, sample: Values, centres: Floats, count: int, n_mirrored: int
 ) -> Floats:
     """Return each row's mean of a gb_table at its centre plus its first `count` values."""
+
+def add_product(out: Floats, rows: Values, loadings: Floats, draws: Floats) -> None:
+    """Add `loadings @ draws` to the start of these rows, skipping the loadings that are zero."""

@@ -27,7 +27,7 @@ cdef extern from "src_c/kernels/kernels.h" nogil:
         int n_steps
         double reach
     ctypedef struct gb_sample_kernels:
-        void (*multiply)(const gb_strips *, const gb_new_rows *, bint keep, void *work,
+        void (*multiply)(const gb_strips *, const gb_new_rows *, void *work,
                          void *out) noexcept nogil
         void (*find_ends)(int n, int n_mirrored, const void *sample, int rank, void *work,
                           double *out) noexcept nogil
@@ -35,6 +35,8 @@ cdef extern from "src_c/kernels/kernels.h" nogil:
                           double centre) noexcept nogil
     ctypedef struct gb_kernels:
         const gb_sample_kernels *samples
+        void (*add_rows)(int n_rows, int n, const double *rows, size_t stride, double scale,
+                         const double *weights, double *out) noexcept nogil
     const gb_kernels *gb_kernel
     enum: GB_STRIP, GB_PACKED_ROWS
 
@@ -104,28 +106,21 @@ cdef class Columns:
             self.view[column] = gb_new_column(&t[0], &tables[k, 0], &cells[0])
 
 
-def multiply(products, double[::1] centres, double[::1] bounds):
-    cdef Strips strips = products[0][1]
-    cdef Columns columns
+def multiply(Columns columns, Strips strips, double[::1] centres, double[::1] bounds):
     cdef gb_new_rows rows
     cdef Py_ssize_t start, n_rows = centres.shape[0]
-    cdef bint keep
-    widest = max([(<Columns?>product[0]).n_columns for product in products])
+    assert columns.n_columns == strips.view.n_columns and columns.n_rows == n_rows
     tile = _aligned((GB_PACKED_ROWS, strips.view.n_strips * GB_STRIP), strips.values.dtype)
-    packed = _aligned((widest, GB_PACKED_ROWS), strips.values.dtype)
+    packed = _aligned((columns.n_columns, GB_PACKED_ROWS), strips.values.dtype)
     cdef void *out = _address(tile)
     cdef void *work = _address(packed)
     for start in range(0, n_rows, GB_PACKED_ROWS):
-        keep = False
-        for columns, strips in products:
-            assert columns.n_columns == strips.view.n_columns and columns.n_rows == n_rows
-            rows = gb_new_rows(
-                <int>min(n_rows - start, GB_PACKED_ROWS), start, columns.view, &centres[start],
-                &bounds[start],
-            )
-            with nogil:
-                gb_kernel.samples[strips.is_double].multiply(&strips.view, &rows, keep, work, out)
-            keep = True
+        rows = gb_new_rows(
+            <int>min(n_rows - start, GB_PACKED_ROWS), start, columns.view, &centres[start],
+            &bounds[start],
+        )
+        with nogil:
+            gb_kernel.samples[strips.is_double].multiply(&strips.view, &rows, work, out)
         yield tile[: rows.n]
 
 
@@ -159,3 +154,20 @@ def average(
                 &table, count - n_mirrored, n_mirrored, &sample[i, 0], centres[i]
             )
     return means
+
+
+def add_product(
+    double[:, ::1] out, const ptrdiff_t[::1] rows, const double[:, ::1] loadings,
+    const double[:, ::1] draws,
+):
+    assert loadings.shape[0] == rows.shape[0] and loadings.shape[1] == draws.shape[0]
+    assert draws.shape[1] <= out.shape[1]
+    cdef Py_ssize_t i, k
+    for i in range(rows.shape[0]):
+        assert 0 <= rows[i] < out.shape[0]
+        with nogil:
+            for k in range(draws.shape[0]):
+                if loadings[i, k] != 0:
+                    gb_kernel.add_rows(
+                        1, <int>draws.shape[1], &draws[k, 0], 0, 1, &loadings[i, k], &out[rows[i], 0]
+                    )

@@ -139,9 +139,9 @@ def _grid(predictor: Predictor, trim: bool) -> Floats | None:
 def _without_outliers(values: Floats) -> Floats:
     """Drop a tail that would squeeze the bulk of the sorted `values` into a corner."""
     low, high = np.quantile(values, [0.1, 0.9])
-    spread = high - low
-    start = low - spread if values[0] < low - 2 * spread else values[0]
-    stop = high + spread if values[-1] > high + 2 * spread else values[-1]
+    width = high - low
+    start = low - width if values[0] < low - 2 * width else values[0]
+    stop = high + width if values[-1] > high + 2 * width else values[-1]
     return np.union1d(values[(values > start) & (values < stop)], [start, stop])
 
 

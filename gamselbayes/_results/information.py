@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamselbayes._data.resampling import random_places
 from gamselbayes._search.view import InSample
 from gamselbayes._terms.design import Design
 from gamselbayes._utils.typing import Floats, Values
@@ -19,9 +20,9 @@ class Information(NamedTuple):
 
 
 def find_information(fitted: InSample) -> Information:
-    """Take the columns whose absence a typical draw would show, and rows at even steps."""
+    """Take the columns whose absence a typical draw would show, and a sample of the rows."""
     design, posterior, data = fitted.design, fitted.posterior, fitted.data
-    rows = data.take(np.arange(0, data.n_rows, -(-data.n_rows // _MOST_ROWS)))
+    rows = data.take(random_places(data.n_rows, _MOST_ROWS))
     weights = InSample(design, posterior, rows).residuals.weights * (data.size / rows.size)
     squares = mean_squares(design, posterior.coefficient_sample, data.size)
     chi_squares = squares * weights.sum() / data.size

@@ -62,9 +62,10 @@ class Model:
         return replace(self, spec=replace(self.spec, **changes))
 
     def restricted(self, posterior: Posterior, note: str) -> "Model":
-        return replace(
-            self, posterior=posterior, information=None, tails=None, notes=(*self.notes, note)
-        )
+        notes = (*self.notes, note)
+        if self.tails is not None and self.spec.extrapolation != "plain":  # they are of all models
+            notes += ("extrapolates by today's rule, not by that of the release which saved it",)
+        return replace(self, posterior=posterior, information=None, tails=None, notes=notes)
 
     @property
     def names(self) -> list[str]:

@@ -73,11 +73,12 @@ def _check_parts_agree(model: Model) -> None:
     expect(len(set(model.names)) == len(model.schema.kinds) == count > 0, "the predictors")
     own = all(p is design.terms[j] and p.inputs == (j,) for j, p in enumerate(design.predictors))
     expect(own and all(j < count for term in design.terms for j in term.inputs), "the inputs")
-    copies = (j for members in region.copies for j, _ in members)
+    sorts = [{design.predictors[j].levels is None for j, _ in members} for members in region.copies]
     width = sum(
         1 if j in design.numeric else len(design.terms[j].columns) for j in region.positions
     )
-    is_numeric = {*region.collinear, *copies} <= set(design.numeric)
+    is_numeric = set(region.collinear) <= set(design.numeric)
+    expect(all(len(each) == 1 for each in sorts), "the copies")
     expect(is_numeric and region.weights.shape[1] == width, "the region")
     needed = {*(each.name for each in model.family.parameters), *(t.sd for t in design.random)}
     expect(needed <= set(model.posterior.scalars), "the parameters")

@@ -4,7 +4,7 @@ import numpy as np
 
 from gamselbayes._storage.archive import Content
 
-_TERM_DEFAULTS = {"period": None, "has_gap_block": False, "has_grown": False}
+_TERM_DEFAULTS = {"period": None, "has_gap_block": False, "has_grown": False, "always_in": ()}
 
 
 def upgrade(content: Content) -> Content:

@@ -35,6 +35,7 @@ from gamselbayes._storage.forms import (
     value,
 )
 from gamselbayes._tables.readings import ColumnKind
+from gamselbayes._terms.base import Kind
 from gamselbayes._terms.bases.spline import SplineBasis
 from gamselbayes._terms.gaps import NumericWithGaps
 from gamselbayes._terms.indicators import Indicators
@@ -71,7 +72,8 @@ SCHEMA = record(
 
 def term(kind: type, is_valid: Any = lambda _: True, /, **forms: Form) -> tuple[type, Form]:
     """A term's columns are not saved, as they follow from the terms' order and sizes."""
-    return kind, record(kind, is_valid, name=TEXT, inputs=many(COUNT), **forms)
+    kinds = converted(many(converted(COUNT, Kind, int)), frozenset, sorted)
+    return kind, record(kind, is_valid, name=TEXT, inputs=many(COUNT), always_in=kinds, **forms)
 
 
 _BASIS = record(

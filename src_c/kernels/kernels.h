@@ -127,12 +127,10 @@ typedef struct {
 } gb_table;
 
 typedef struct {
-    /* Set `out`, (GB_PACKED_ROWS, draw), to the rows times the deviations; or with `keep`, add
-       that. A row's result does not depend on the others. Its centre grows by its product with the
-       sample's, and its bound by one on the sum of its terms' sizes. `work` holds GB_PACKED_ROWS
-       values a column. */
-    void (*multiply)(const gb_strips *sample, const gb_new_rows *rows, bool keep, void *work,
-                     void *out);
+    /* Set `out`, (GB_PACKED_ROWS, draw), to the rows times the deviations. A row's result does not
+       depend on the others. Its centre grows by its product with the sample's, and its bound by one
+       on the sum of its terms' sizes. `work` holds GB_PACKED_ROWS values a column. */
+    void (*multiply)(const gb_strips *sample, const gb_new_rows *rows, void *work, void *out);
     /* The values of ranks `rank` and `rank + 1` from each end, in increasing order. The first
        n_mirrored also count negated. `work` holds 3 (n + n_mirrored + GB_STRIP) values. */
     void (*find_ends)(int n, int n_mirrored, const void *sample, int rank, void *work, double *out);

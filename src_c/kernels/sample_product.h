@@ -3,7 +3,7 @@
 /* Multiply TILE_ROWS packed rows by one strip. The sums stay in registers,
    which the compiler would run short of if it merged this into its caller's loops. */
 NOT_INLINE void TYPED(multiply_tile)(const gb_strips *sample, int strip, const real *packed,
-                                     bool keep, real *out)
+                                     real *out)
 {
     enum { WIDTH = 2 * VECTOR_BYTES / sizeof(real) };
     const ptrdiff_t stride = (ptrdiff_t)sample->n_strips * GB_STRIP;
@@ -30,16 +30,9 @@ NOT_INLINE void TYPED(multiply_tile)(const gb_strips *sample, int strip, const r
         }
         UNROLLED
         for (int i = 0; i < TILE_ROWS; i++) {
-            real *row = out + i * stride + first;
-            if (keep) {
-                SIMD
-                for (int d = 0; d < WIDTH; d++)
-                    row[d] += sums[i][d];
-            } else {
-                SIMD
-                for (int d = 0; d < WIDTH; d++)
-                    row[d] = sums[i][d];
-            }
+            SIMD
+            for (int d = 0; d < WIDTH; d++)
+                out[i * stride + first + d] = sums[i][d];
         }
     }
 }
@@ -67,12 +60,11 @@ INLINE void TYPED(pack)(const gb_strips *sample, const gb_new_rows *rows, real *
     }
 }
 
-static void TYPED(multiply)(const gb_strips *sample, const gb_new_rows *rows, bool keep, void *work,
-                            void *out)
+static void TYPED(multiply)(const gb_strips *sample, const gb_new_rows *rows, void *work, void *out)
 {
     TYPED(pack)(sample, rows, work);
     for (int s = 0; s < sample->n_strips; s++)
         for (int i = 0; i < rows->n; i += TILE_ROWS)
-            TYPED(multiply_tile)(sample, s, (real *)work + i, keep,
+            TYPED(multiply_tile)(sample, s, (real *)work + i,
                                  (real *)out + ((ptrdiff_t)i * sample->n_strips + s) * GB_STRIP);
 }

@@ -207,6 +207,39 @@ def test_an_effect_that_copies_share_is_kept_in_one_of_them(truth):
     assert np.std(fit.selected_only().predict(table | {"noise": 0 * x}) - truth(x)) < 0.25
 
 
+@pytest.mark.parametrize("sort", ["factor", "cycle"])
+def test_factors_and_cycles_have_copies_too(sort, tmp_path):
+    rng = np.random.default_rng(0)
+    hour = rng.integers(0, 24, 600)
+    truth = 3 * np.cos(hour // 4 * np.pi / 3) if sort == "factor" else 3 * np.cos(hour * np.pi / 12)
+    labels = {name: rng.permutation(list("uvwxyz"))[hour // 4] for name in "abcde"}
+    table = labels if sort == "factor" else dict.fromkeys(labels, hour)
+    cycles = {"cyclic": dict.fromkeys(table, 24)} if sort == "cycle" else {}
+    select(table, rng.normal(truth), n_draws=4000, checks=False, **cycles).save(tmp_path / "fit")
+    fit = gb.load(tmp_path / "fit")
+    assert set(fit.effect_types.values()) != {"zero"}
+    assert np.std(fit.selected_only().predict(table) - truth) < 0.25
+
+
+def test_the_order_of_rows_makes_no_copies_and_hides_no_information():
+    rng = np.random.default_rng(0)
+    after, second_site = np.arange(4000) % 2, np.arange(4000) % 4 == 1
+    x = after + rng.normal(0, 0.5, 4000)
+    y = rng.normal(after + 0.15 * x)
+    fit = select({"after": after, "site": second_site, "x": x}, y, threshold=1e-9, checks=False)
+    assert not fit._model.region.copies
+    assert list(fit.effect_types.values()) == ["linear", "zero", "zero"]
+    step = np.ptp(fit.selected_only().predict({"after": [0, 1], "site": [False] * 2, "x": [0, 0]}))
+    assert step == pytest.approx(y[1::2].mean() - y[::2].mean(), abs=0.03)
+
+
+def test_rare_flags_are_no_copies_of_each_other():
+    rng = np.random.default_rng(0)
+    flags = {f"flag{j}": np.isin(np.arange(20_000), rng.choice(20_000, 5)) * 1 for j in range(30)}
+    fit = select(flags | {"twin": flags["flag0"]}, rng.normal(size=20_000), checks=False)
+    assert [sorted(dict(each)) for each in fit._model.region.copies] == [[0, 30]]
+
+
 def test_a_published_variational_fit_keeps_its_width_when_nothing_is_dropped():
     rng = np.random.default_rng(0)
     X = rng.uniform(-2, 2, (500, 2))

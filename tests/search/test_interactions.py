@@ -174,6 +174,9 @@ def test_a_surface_is_the_prediction_and_knows_where_rows_were(fit):
     predicted = fit.predict(table | {"a": [1.0, 1.0], "b": [-1.0, 1.0]})
     assert_allclose(np.diff(surface.mean[1]), np.diff(predicted))
     assert_array_equal(surface.observed.all(axis=1), [True, True, False])
+    plain = fit.with_extrapolation("plain").surface("a", "b", x=surface.x, y=surface.y)
+    assert_array_equal(plain.observed, surface.observed)
+    assert fit.surface("a", "b", x=[]).mean.size == fit.curve("a", x=[]).mean.size == 0
     assert_allclose(fit.surface("b", "a").mean.T, fit.surface("a", "b").mean)
     around = fit.surface("d", "hour", y=[0.0, 24 - 1e-9, 5.0, 29.0]).mean
     assert_allclose(around[:, ::2], around[:, 1::2], atol=1e-6)

@@ -23,9 +23,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from gamselbayes._core import samples
 from gamselbayes._engines.posterior import Posterior
 from gamselbayes._results import intervals
-from gamselbayes._results.extrapolation.region import Region
+from gamselbayes._results.extrapolation.region import Copies, Region
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.pairs import Pair
 from gamselbayes._terms.predictors import Numeric
@@ -46,6 +47,13 @@ class Product(NamedTuple):
     rows: Values  # increasing
     loadings: Floats  # (row, k)
     draws: Floats  # (k, draw)
+
+    def add_to(self, tile: Floats, some: slice) -> None:
+        """The tile has the draws of this run of all the rows."""
+        first, stop = np.searchsorted(self.rows, [some.start, some.stop])
+        if first < stop:
+            own = self.rows[first:stop] - some.start
+            samples.add_product(tile, own, self.loadings[first:stop], self.draws)
 
 
 class Extended(NamedTuple):
@@ -108,16 +116,15 @@ class Cautious:
         draws, d = self.posterior.coefficient_sample[:, pair.columns].T, d[:, np.newaxis]
         trend = fade(d, _TREND_REACH) * (edge - far)
         out.continuations.append(Product(rows, trend, draws))
-        doubt = d * _N_STEPS * (edge - inner) - trend
-        out.noise.append(Product(rows, doubt, draws * normals(draws.shape[1], j)))
+        unsure = d * _N_STEPS * (edge - inner) - trend
+        out.noise.append(Product(rows, unsure, draws * normals(draws.shape[1], j)))
 
     def overshoot(self, extended: Extended) -> Floats:
         """Return how far each row lies above the ceiling, not counting what surely goes on."""
         assert self.region.ceiling is not None
         eta = self.design.linear_predictor(self.posterior.mean, extended.columns)
-        rows, centres, least = summarise(extended.continuations)
-        eta[rows] += centres - least.clip(0)
-        return eta - self.region.ceiling
+        centres, least = summarise(extended.continuations, len(eta))
+        return eta + centres - least.clip(0) - self.region.ceiling
 
     def _continue(self, j: int, rows: Values, sides: Floats, d: Floats, out: Extended) -> None:
         line, kept, passing, noise, _ = self._slopes_of(j)
@@ -131,11 +138,12 @@ class Cautious:
 
     def _slopes_of(self, j: int) -> _Slopes:
         if j not in self._slopes:
-            copies = next((each for each in self.region.copies if j in dict(each)), ((j, 1),))
+            sets = self.region.copies if self.design.numeric[j].has_line else ()
+            copies = next((each for each in sets if j in dict(each)), ((j, 1),))
             self._slopes.update(self._find_slopes(copies))
         return self._slopes[j]
 
-    def _find_slopes(self, copies: Sequence[tuple[int, int]]) -> Iterator[tuple[int, _Slopes]]:
+    def _find_slopes(self, copies: Copies) -> Iterator[tuple[int, _Slopes]]:
         """Copies are one effect, however a draw divides it. Those that bend continue it."""
         sample, outward = self.posterior.coefficient_sample, np.array([[-1.0], [1.0]])
         members = [(j, sign, self.design.numeric[j]) for j, sign in copies]
@@ -175,10 +183,12 @@ def below_ceiling(extended: Extended, excess: Floats, posterior: Posterior) -> E
     return extended
 
 
-def combine(products: Sequence[Product]) -> Product:
-    """Return their sum as one product, over the rows that any of them has."""
+def combine(products: Sequence[Product], order: slice | Values) -> Product:
+    """Return their sum as one product, over the rows that any of them has, for these draws."""
+    if not products:
+        return Product(np.empty(0, np.intp), np.empty((0, 0)), np.empty((0, 1)))
     rows = np.unique(np.concatenate([each.rows for each in products]))
-    draws = np.vstack([each.draws for each in products])
+    draws = np.ascontiguousarray(np.vstack([each.draws[:, order] for each in products]))
     loadings, end = np.zeros((len(rows), len(draws))), 0
     for each in products:
         own = slice(end, end := end + len(each.draws))
@@ -186,22 +196,23 @@ def combine(products: Sequence[Product]) -> Product:
     return Product(rows, loadings, draws)
 
 
-def summarise(continuations: Sequence[Product]) -> tuple[Values, Floats, Floats]:
-    """Return the rows that go on, the central value of what they add, and its lowest decile.
+def summarise(continuations: Sequence[Product], n_rows: int) -> tuple[Floats, Floats]:
+    """Return the central value of what they add to each row, and its lowest decile.
 
     Far out, the few draws that hold a doubtful effect would rule a plain mean.
     """
-    if not continuations:
-        return np.empty(0, np.intp), np.empty(0), np.empty(0)
-    rows, loadings, draws = combine(continuations)
-    some = np.ascontiguousarray(draws[:, :: max(draws.shape[1] // _QUANTILE_DRAWS, 1)])
-    centres, least = np.einsum("ij,j->i", loadings, draws.mean(axis=1)), np.empty(len(rows))
+    centres, least = np.zeros((2, n_rows))
+    for each in continuations:
+        centres[each.rows] += np.einsum("ij,j->i", each.loadings, each.draws.mean(axis=1))
+    step = max(continuations[0].draws.shape[1] // _QUANTILE_DRAWS, 1) if continuations else 1
+    rows, loadings, draws = combine(continuations, slice(None, None, step))
     for start in range(0, len(rows), _TILE_ROWS):
-        tile = slice(start, start + _TILE_ROWS)
-        sample = loadings[tile] @ some
-        centres[tile] = centres[tile].clip(*intervals.pointwise(sample, intervals.MIDDLE_SHARE))
-        least[tile] = intervals.pointwise(sample, 0.8)[0]
-    return rows, centres, least
+        own, tile = rows[start : start + _TILE_ROWS], loadings[start : start + _TILE_ROWS]
+        sample = np.zeros((len(own), draws.shape[1]))
+        samples.add_product(sample, np.arange(len(own)), tile, draws)
+        centres[own] = centres[own].clip(*intervals.pointwise(sample, intervals.MIDDLE_SHARE))
+        least[own] = intervals.pointwise(sample, 0.8)[0]
+    return centres, least
 
 
 def beyond_range(predictor: Numeric, x: Floats) -> tuple[Values, Values, Floats]:

@@ -1,12 +1,14 @@
 """Where the training rows lay, beyond what each predictor's own range tells."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from hashlib import blake2b
 
 import numpy as np
 
 from gamselbayes._data.dataset import Dataset
+from gamselbayes._data.resampling import random_places
 from gamselbayes._search.view import InSample
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.predictors import Numeric
@@ -22,6 +24,9 @@ _LEAST_VARIANCE_INFLATION = 1.5
 _ROWS_A_REGRESSOR = 4  # with fewer, the training rows' residuals understate those of new rows
 _RIDGE = 1e-9
 
+# Predictors that measure one thing, each as (position, sign of the correlation).
+Copies = tuple[tuple[int, int], ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -31,8 +36,7 @@ class Region:
     collinear: tuple[int, ...] = ()
     weights: Floats = field(default_factory=lambda: np.empty((0, 0)))  # on their columns
     ends: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    # Sets of predictors that measure one thing, each as (position, sign of the correlation).
-    copies: tuple[tuple[tuple[int, int], ...], ...] = ()
+    copies: tuple[Copies, ...] = ()
     ceiling: float | None = None  # under a log link, on eta without the offset and the group
 
     def residuals(self, design: Design, columns: Sequence[Values]) -> Floats:
@@ -42,35 +46,23 @@ class Region:
 
 def find_region(fitted: InSample) -> Region:
     design, data = fitted.design, fitted.data
-    ceiling, ranked = (
-        _ceiling(design, data),
-        np.argsort(-fitted.inclusion.max(axis=1), kind="stable"),
-    )
-    lines = [j for j in ranked.tolist() if j in design.numeric and design.numeric[j].has_line]
-    factors = [
-        j for j in ranked.tolist() if 1 < len(design.predictors[j].levels or ()) <= _MOST_LEVELS
-    ]
-    step = -(-data.n_rows // _MOST_ROWS)
-    lines, n_regressors = lines[:_MOST_PREDICTORS], data.n_rows // step // _ROWS_A_REGRESSOR
-    room = min(n_regressors, _MOST_PREDICTORS) - len(lines)
-    factors = [
-        j
-        for j, end in zip(
-            factors, accumulate(len(design.predictors[j].columns) for j in factors), strict=True
-        )
-        if end <= room
-    ]
-    if not lines or len(lines + factors) < 2:
-        return Region(ceiling=ceiling)
-    sample = _columns(design, lines + factors, [column.values[::step] for column in data.columns])
-    sample[np.isnan(sample)] = 0.0
-    covariance = sample @ sample.T / sample.shape[1] + _RIDGE * np.eye(len(sample))
-    sds = np.sqrt(np.diagonal(covariance))
-    copies = _copies(lines, (covariance / np.outer(sds, sds))[: len(lines), : len(lines)])
+    ranked = np.argsort(-fitted.inclusion.max(axis=1), kind="stable").tolist()
+    numeric = [j for j in ranked if j in design.numeric and design.terms[j].blocks]
+    numeric, rows = numeric[:_MOST_PREDICTORS], random_places(data.n_rows, _MOST_ROWS)
+    values = [column.values for column in data.columns]
+    copies = (*_correlated(design, numeric, values, rows), *_relabelled(design, values))
+    ceiling, n_regressors = _ceiling(design, data), len(rows) // _ROWS_A_REGRESSOR
 
+    lines = [j for j in numeric if design.numeric[j].has_line]
+    factors = [j for j in ranked if 1 < len(design.predictors[j].levels or ()) <= _MOST_LEVELS]
+    widths = np.cumsum([len(design.predictors[j].columns) for j in factors])
+    factors = factors[: int(np.sum(widths <= min(n_regressors, _MOST_PREDICTORS) - len(lines)))]
+    if not lines or len(lines + factors) < 2:
+        return Region(copies=copies, ceiling=ceiling)
+    covariance = _covariance(design, lines + factors, values, rows)
     count = max(n_regressors, 1)
     precision = np.linalg.inv(covariance[:count, :count])
-    inflations = (np.diagonal(precision) * sds[:count] ** 2)[: len(lines)]
+    inflations = (np.diagonal(precision) * np.diagonal(covariance)[:count])[: len(lines)]
     if not (own := np.flatnonzero(inflations >= _LEAST_VARIANCE_INFLATION)).size:
         return Region(copies=copies, ceiling=ceiling)
     region = Region(
@@ -83,7 +75,7 @@ def find_region(fitted: InSample) -> Region:
     )
     low, high = region.ends.T
     for start in range(0, data.n_rows, _CHUNK_ROWS):
-        chunk = [column.values[start : start + _CHUNK_ROWS] for column in data.columns]
+        chunk = [each[start : start + _CHUNK_ROWS] for each in values]
         residuals = region.residuals(design, chunk)
         np.fmin(low, np.fmin.reduce(residuals, axis=1), out=low)
         np.fmax(high, np.fmax.reduce(residuals, axis=1), out=high)
@@ -102,14 +94,50 @@ def _columns(design: Design, positions: Sequence[int], values: Sequence[Values])
     )
 
 
-def _copies(positions: list[int], correlation: Floats) -> tuple[tuple[tuple[int, int], ...], ...]:
-    alike = np.abs(correlation) >= _COPY_CORRELATION
-    free, sets = alike.sum(axis=1) > 1, []
+def _covariance(design: Design, positions: list[int], values: list[Values], rows: Values) -> Floats:
+    """It is about the centres of all the rows."""
+    total, some = np.zeros((1, 1)), list(values)
+    for start in range(0, len(rows), _CHUNK_ROWS):
+        for j in positions:
+            some[j] = values[j][rows[start : start + _CHUNK_ROWS]]
+        sample = _columns(design, positions, some)
+        sample[np.isnan(sample)] = 0.0
+        total = total + sample @ sample.T
+    return total / len(rows) + _RIDGE * np.eye(len(total))
+
+
+def _correlated(
+    design: Design, positions: list[int], values: list[Values], sample: Values
+) -> Iterator[Copies]:
+    """A sample only names suspects, since rare values that it misses can set them apart."""
+    for rows in (sample, np.arange(len(values[0]))):
+        if not (suspects := positions):
+            return
+        covariance = _covariance(design, suspects, values, rows)
+        sds, has_line = (
+            np.sqrt(np.diagonal(covariance)),
+            [design.numeric[j].has_line for j in suspects],
+        )
+        alike = np.abs(covariance) >= _COPY_CORRELATION * np.outer(sds, sds)
+        alike &= np.equal.outer(has_line, has_line)
+        free = alike.sum(axis=1) > 1
+        positions = [suspects[k] for k in np.flatnonzero(free)]
     for first in np.flatnonzero(free):
         if free[first] and len(members := np.flatnonzero(alike[first] & free)) > 1:
             free[members] = False
-            sets.append(tuple((positions[k], int(np.sign(correlation[first, k]))) for k in members))
-    return tuple(sets)
+            yield tuple((suspects[k], int(np.sign(covariance[first, k]))) for k in members)
+
+
+def _relabelled(design: Design, values: list[Values]) -> Iterator[Copies]:
+    """Factors are copies if they divide the rows alike."""
+    sizes = {j: len(p.levels) for j, p in enumerate(design.predictors) if p.levels and p.blocks}
+    sets: dict[bytes, list[tuple[int, int]]] = {}
+    counts = Counter(sizes.values())
+    for j in (j for j, size in sizes.items() if counts[size] > 1):
+        last_rows = np.zeros(sizes[j] + 1, np.int32)  # which name the levels; gaps come last
+        last_rows[values[j]] = np.arange(len(values[j]))
+        sets.setdefault(blake2b(last_rows[values[j]].data).digest(), []).append((j, 1))
+    yield from (tuple(members) for members in sets.values() if len(members) > 1)
 
 
 def _ceiling(design: Design, data: Dataset) -> float | None:

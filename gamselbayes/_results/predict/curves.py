@@ -9,7 +9,7 @@ import numpy as np
 from gamselbayes._results import intervals
 from gamselbayes._results.model import Model
 from gamselbayes._results.predict.link_draws import LinkDraws, link_mean
-from gamselbayes._results.predict.prediction import population_spread, predict_mean
+from gamselbayes._results.predict.prediction import population_sd, predict_mean
 from gamselbayes._tables.series import count_rows
 from gamselbayes._tables.table import read_values
 from gamselbayes._terms.new_rows import NewRows, knows_gaps, predictor_values, reading_of
@@ -55,7 +55,7 @@ def find_curve(
     if scale == "link":
         mean = link_mean(model, rows, terms)
     else:
-        mean, sd = predict_mean(model, rows, scale, 1), population_spread(model)
+        mean, sd = predict_mean(model, rows, scale, 1), population_sd(model)
         lower, upper = model.family.link.mean(np.array([lower, upper]), sd)
     rug = predictor.quantiles.copy() if isinstance(predictor, Numeric) else np.empty(0)
     lower, upper = np.minimum(lower, mean), np.maximum(upper, mean)

@@ -25,7 +25,7 @@ _FEWEST_CHUNK_ROWS = 512  # each chunk visits every term; so many take less room
 _MAX_THREADS = 8
 _NOISE_DRAWS = 1000
 _HOLDS_THE_MIDDLE = 0.25
-_NEAR_AN_END = 0.05  # as a share of the width; far more than single precision is off by
+_NEAR_AN_END = 0.01  # as a share of the width; far more than single precision is off by
 
 
 def predict_mean(model: Model, rows: NewRows, scale: str, n_threads: int) -> Floats:
@@ -47,14 +47,14 @@ def predict_interval(
     return lower, upper
 
 
-def central_value(link: Link, eta: Floats, spread: float) -> Floats:
+def central_value(link: Link, eta: Floats, group_sd: float) -> Floats:
     """Summarise each row's draws of eta by the average of the response's mean.
 
     Under a log link a few draws can rule the average, so it is held within the middle fifth.
     """
     if isinstance(link, ProbabilityLink):
-        return link.average(eta, spread)
-    means = link.mean(eta, spread)
+        return link.average(eta, group_sd)
+    means = link.mean(eta, group_sd)
     average = means.mean(axis=1)
     below = np.count_nonzero(means < average[:, np.newaxis], axis=1) / means.shape[1]
     astray = np.abs(below - 0.5) > MIDDLE_SHARE / 2 - 1 / means.shape[1]
@@ -62,7 +62,7 @@ def central_value(link: Link, eta: Floats, spread: float) -> Floats:
     return average
 
 
-def population_spread(model: Model, marked: Values | None = None) -> float:
+def population_sd(model: Model, marked: Values | None = None) -> float:
     """Return the sd of the sum of the random intercepts, or of the marked ones; 0 for none.
 
     It is from posterior medians: with few groups the mean of exp(sigma_group^2 / 2) is infinite.
@@ -87,7 +87,7 @@ def _ends_of_mean(
     """Skewed draws can put their mean outside the quantiles, which are then stretched to it."""
     link, predictor, average = model.family.link, cache(partial(_predictor, model, scale)), None
     if scale == "response" and isinstance(link, ProbabilityLink):
-        average = partial(link.average_about, group_sd=population_spread(model))
+        average = partial(link.average_about, group_sd=population_sd(model))
 
     def ends(rows: NewRows) -> Floats:
         found = draws.ends(rows, level, average)
@@ -120,16 +120,16 @@ def _ends_of_observations(model: Model, rows: NewRows, level: float) -> Callable
         return _ends_of_mean(model, LinkDraws(model, order=order, noise=noise), level, "link")
 
     def ends(tile: NewRows, eta: Floats) -> Floats:
-        respond, spread = usual, None
+        respond, group_sd = usual, None
         if tile.precisions is not None:
             own = family.at_precision(scalars, tile.precisions[:, np.newaxis])
             respond = family.observer(own, len(order))
         if tile.groups is not None and (tile.groups < 0).any():
             new = tile.groups[..., np.newaxis] < 0
-            spread = reduce(
+            group_sd = reduce(
                 np.hypot, (new[t.grouping] * scalars[t.sd] for t in model.design.random)
             )
-        lower, upper = intervals.pointwise(respond(eta, spread), level)
+        lower, upper = intervals.pointwise(respond(eta, group_sd), level)
         # A count with a weight is a rate.
         if family.is_binary or (family.is_discrete and tile.precisions is None):
             lower, upper = np.floor(lower), np.ceil(upper)
@@ -146,10 +146,10 @@ def _to_response(
         return inverse_link(eta, 0.0)
     unknown = rows.groups < 0
     if (unknown == unknown[:, :1]).all():
-        return inverse_link(eta, population_spread(model, unknown[:, 0]))
+        return inverse_link(eta, population_sd(model, unknown[:, 0]))
     patterns = np.packbits(unknown, axis=0)[0]
     parts = [
-        inverse_link(eta[patterns == pattern], population_spread(model, unknown[:, row]))
+        inverse_link(eta[patterns == pattern], population_sd(model, unknown[:, row]))
         for pattern, row in zip(*np.unique(patterns, return_index=True), strict=True)
     ]
     return np.concatenate(parts)[np.argsort(np.argsort(patterns, kind="stable"))]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamselbayes._results import intervals
+from gamselbayes._results.extrapolation.cautious import beyond_range
 from gamselbayes._results.model import Model
 from gamselbayes._results.predict.curves import grid, labelled, read_points, typical_rows
 from gamselbayes._results.predict.link_draws import LinkDraws, link_mean
@@ -65,8 +66,9 @@ def find_surface(
     mean = link_mean(model, held, terms)
     lower, upper = intervals.pointwise(LinkDraws(model, terms, widening=False).sample(held), level)
     observed = pair.occupied[tuple(map(cells, pair.axes, pair.pick(held.columns)))]
-    for j in inputs:
-        observed &= held.columns[j] == given[j]
+    for j in filter(design.numeric.__contains__, inputs):
+        if (predictor := design.numeric[j]).has_line:
+            observed[beyond_range(predictor, predictor.wrap(given[j]))[0]] = False
     x, y = map(labelled, predictors, lines)
     parts = mean, np.minimum(lower, mean), np.maximum(upper, mean), observed
     return Surface(x, y, *(part.reshape(len(x), len(y)) for part in parts))
