@@ -88,7 +88,8 @@ def test_tallies_are_checked_and_searched_as_their_rows_are(family, is_right):
         "b": rng.integers(5, size=n),
         "g": rng.integers(4, size=n),
     }
-    eta = 0.2 * rows["a"] + 0.1 * rows["g"] + (not is_right) * (rows["a"] > 2) * (rows["b"] - 2) / 3
+    pair = 0.6 * (rows["a"] > 2) * (rows["b"] - 2)  # for logit, twice what the check lets pass
+    eta = 0.2 * rows["a"] + 0.1 * rows["g"] + (not is_right) * pair
     options, law = {"groups": "g"}, FAMILIES.get(family)
     if family == "trials":
         family, options["trials"], rows["n"] = "logit", "n", rng.integers(1, 5, n)
