@@ -31,7 +31,7 @@ _MOST_ROUNDS = 5
 _PILOT_ROWS = 16_384  # if a row is as informative as a fair coin under the logit link
 _PILOT_TOL, _PILOT_ITERATIONS = 1e-6, 100
 _MOST_PILOT_DAYS = 500  # groups that AR(1) series pass through, which cost their number cubed
-_MOST_WILD_ROWS = 3
+_MOST_OUTLIERS = 3
 _CHANCE_OF_A_LOOK = 0.05  # that noise alone has some predictor searched, at each size of bin
 _WORTH_MORE_NODES = 3.0  # the normal score of the signal that finer bins add
 _NODES_A_CYCLE, _MOST_CYCLES = 6, 80  # more cycles would not fit on MOST_NODES
@@ -99,15 +99,15 @@ def for_pilot(options: Options) -> Options:
 
 
 def _pilot_rows(data: Dataset) -> Dataset:
-    """Leave out a few wild responses, which curves would otherwise grow to swallow unnoticed."""
+    """Leave out a few gross outliers, which curves would otherwise grow to swallow unnoticed."""
     count = int(_PILOT_ROWS * max(data.family.row_variance(data) / 4, 1))
     small = (n_repeats(data) or data.n_rows) <= 2 * count
     if data.timelines:
         pilot = stretches(data, _MOST_PILOT_DAYS)
     else:
         pilot = thinned(data, 2 * count if small else count)
-    wild = isolated_rows(pilot.response, pilot.family, _MOST_WILD_ROWS)
-    pilot = pilot.take(np.delete(np.arange(pilot.n_rows), wild)) if wild.size else pilot
+    outliers = isolated_rows(pilot.response, pilot.family, _MOST_OUTLIERS)
+    pilot = pilot.take(np.delete(np.arange(pilot.n_rows), outliers)) if outliers.size else pilot
     return data if pilot is data else pilot.without_empty_groups()
 
 
