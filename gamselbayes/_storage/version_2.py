@@ -3,6 +3,7 @@
 import numpy as np
 
 from gamselbayes._storage.archive import Content
+from gamselbayes._terms.predictors import find_empty_stretches
 
 _TERM_DEFAULTS = {"period": None, "has_gap_block": False, "has_grown": False, "always_in": ()}
 
@@ -19,9 +20,19 @@ def upgrade(content: Content) -> Content:
             "ceiling": tails and tails["ceiling"],
         },
         "table": content["table"] | {"clocks": ()},
-        "terms": tuple(_TERM_DEFAULTS | term for term in content["terms"]),
+        "terms": tuple(_term(_TERM_DEFAULTS | term) for term in content["terms"]),
         "posterior": _posterior(content["posterior"]),
     }
+
+
+def _term(term: Content) -> Content:
+    if not term["type"].startswith("numeric"):
+        return term
+    # These are all that it kept of the values. Knots that start at the least are among them.
+    seen, knots = term["quantiles"], term["basis"] and term["basis"]["knots"]
+    if knots is not None and (term["period"] or knots[0] == seen[0]):
+        seen = np.union1d(seen, knots)
+    return term | {"empty_stretches": find_empty_stretches(seen, term["period"])}
 
 
 def _posterior(posterior: Content) -> Content:

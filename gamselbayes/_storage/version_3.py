@@ -93,6 +93,7 @@ _NUMERIC = {
     "basis": optional(_BASIS),
     "period": optional(number(low=0)),
     "has_grown": FLAG,
+    "empty_stretches": array(None, 2),
 }
 _FACTOR = {"typical": number(low=-1), "levels": TUPLE, "has_gaps": FLAG, "has_gap_block": FLAG}
 _AXIS = record(

@@ -30,9 +30,9 @@ def with_times(series: Series) -> tuple[Series, DateOrder | None]:
         return series, None
     try:
         return _as_times(series, labels, kind, None)
-    except UnclearTime as unclear:
+    except UnclearTime as error:
         note = (
-            f"{series.title} was not read as {kind}s because of {unclear.label!r}, {unclear}; "
+            f"{series.title} was not read as {kind}s because of {error.label!r}, {error}; "
             f"write its {kind}s like {_EXAMPLES[kind]}, or make it categorical if they are labels"
         )
         return replace(series, note=note), None
@@ -55,9 +55,9 @@ def as_fitted_times(series: Series, kind: str, order: DateOrder | None) -> Serie
     codes, labels = series.coded()
     try:
         return _as_times(replace(series, values=codes), list(map(str, labels)), kind, order)[0]
-    except UnclearTime as unclear:
+    except UnclearTime as error:
         raise ValueError(
-            f"{series.title} holds {unclear.label!r}, {unclear}; convert it to {kind}s, as in the fit"
+            f"{series.title} holds {error.label!r}, {error}; convert it to {kind}s, as in the fit"
         ) from None
 
 

@@ -14,7 +14,7 @@ from gamselbayes._terms.bases.rule import BasisRule
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.gaps import NumericWithGaps
 from gamselbayes._terms.indicators import MOST_CONTRASTED_LEVELS, Indicators
-from gamselbayes._terms.predictors import N_QUANTILES, Factor, Numeric
+from gamselbayes._terms.predictors import N_QUANTILES, Factor, Numeric, find_empty_stretches
 from gamselbayes._terms.random import random_intercepts
 from gamselbayes._utils.threads import map_in_threads
 from gamselbayes._utils.typing import Floats, Values
@@ -59,12 +59,17 @@ def _numeric(j: int, data: Dataset, rule: BasisRule) -> Numeric:
             basis = rule.build(ordered, n_distinct)
     basis = basis._scaled(ordering.scale) if basis is not None and len(basis.weights) else None
     parts = column.name, (j,), median, ordered[_quantile_ranks(n)], center, scale, basis
+    if column.period is not None:
+        ordered = np.hstack([ordered[-1] - column.period, ordered, ordered[0] + column.period])
+    empty = find_empty_stretches(ordered, column.period)
     if not column.has_gaps:
-        return Numeric(*parts, column.period)
+        return Numeric(*parts, column.period, empty_stretches=empty)
     values, counts = data.distribution(j)
     share = np.average(np.isnan(values), weights=counts)
     share = float(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE))
-    return NumericWithGaps(*parts, column.period, gap_share=share, has_gap_block=True)
+    return NumericWithGaps(
+        *parts, column.period, empty_stretches=empty, gap_share=share, has_gap_block=True
+    )
 
 
 @lru_cache(maxsize=1)

@@ -17,6 +17,16 @@ from gamselbayes._utils.typing import Floats, Values
 N_QUANTILES = 201
 _MOST_TABULATED = 15
 _N_STRAIGHT_CELLS = 8
+_WIDE_STRETCH = 0.1  # as a share of the range
+
+
+def find_empty_stretches(ordered: Floats, period: float | None) -> Floats:
+    """Return the neighbouring values that are far apart, shaped (stretch, 2)."""
+    widths, span = ordered[1:] - ordered[:-1], period or ordered[-1] - ordered[0]
+    wide = (widths > span * _WIDE_STRETCH).nonzero()[0]
+    # Nothing lies between two whole numbers that are neighbours.
+    wide = wide[(widths[wide] != 1) | (ordered[wide] % 1 != 0)] if wide.size else wide
+    return ordered.take(np.add.outer(wide, (0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +66,7 @@ class Numeric(Predictor):
     basis: SplineBasis | None = None
     period: float | None = None
     has_grown: bool = False  # whether the search for bases replaced its first one
+    empty_stretches: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     @property
     def sizes(self) -> dict[Kind, int]:

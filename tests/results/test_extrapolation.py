@@ -128,6 +128,14 @@ def test_a_rising_curve_goes_on_for_a_while(truth):
     assert ((lower < truth(new[:, 0])) & (truth(new[:, 0]) < upper)).all()
 
 
+def test_a_thin_tail_with_rows_in_it_is_no_gap():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=50_000)
+    fit, tail = select({"x": x}, rng.normal(np.sin(2 * x)), checks=False), {"x": [-3.0, 2.7, 3.3]}
+    plain = fit.with_extrapolation("plain")
+    assert_allclose(fit.predict_interval(tail), plain.predict_interval(tail), atol=1e-3)
+
+
 def test_a_band_widens_across_a_gap_but_not_between_whole_numbers():
     rng = np.random.default_rng(0)
     X = {"dose": rng.choice([0, 10, 20, 40], 400), "score": rng.integers(4, size=400)}

@@ -91,7 +91,7 @@ class Cautious:
                 extended.columns[j] = x.clip(*predictor.ends) if rows.size else x
                 if rows.size:
                     self._continue(j, rows, np.eye(2)[sides], distances[:, np.newaxis], extended)
-            rows, variances = within_gaps(predictor, x)
+            rows, variances = within_stretches(predictor, x)
             if rows.size and (draws := self._slopes_of(j).gap_noise) is not None:
                 extended.noise.append(Product(rows, np.sqrt(variances)[:, np.newaxis], draws))
         for term in (self.design.terms[k] for k in terms):
@@ -225,21 +225,14 @@ def beyond_range(predictor: Numeric, x: Floats) -> tuple[Values, Values, Floats]
     return rows, sides, np.minimum(distances, _FARTHEST)
 
 
-def within_gaps(predictor: Numeric, x: Floats) -> tuple[Values, Floats]:
-    """Return the rows where a whole step had no data, and a standard bridge's variance at each."""
-    if predictor.basis is None:
+def within_stretches(predictor: Numeric, x: Floats) -> tuple[Values, Floats]:
+    """Return the rows in its empty stretches, and a standard bridge's variance at each."""
+    if predictor.basis is None or not predictor.empty_stretches.size:
         return np.empty(0, np.intp), np.empty(0)
-    seen = predictor.quantiles
-    if predictor.is_on_nodes:
-        seen = np.union1d(seen, predictor.basis.knots)
-    widths, span = np.diff(seen), predictor.period or seen[-1] - seen[0]
-    # Nothing lies between two whole numbers that are neighbours.
-    wide = (widths > span / _N_STEPS) & ~((widths == 1) & (seen[1:] % 1 == 0))
-    gaps = zip(seen[:-1][wide], seen[1:][wide], strict=True)
-    rows = np.flatnonzero(np.any([(low < x) & (x < high) for low, high in gaps], axis=0))
-    cells = np.searchsorted(seen, x[rows]) - 1
-    shares = (x[rows] - seen[cells]) / widths[cells]
-    return rows, widths[cells] / span * shares * (1 - shares)
+    lows, highs = predictor.empty_stretches.T[..., np.newaxis]
+    rows, which = ((lows < x) & (x < highs)).T.nonzero()
+    (low, high), span = predictor.empty_stretches[which].T, np.ptp(predictor.ends)
+    return rows, (x[rows] - low) / (high - low) * (high - x[rows]) / (predictor.period or span)
 
 
 def fade(distances: Floats, reach: float) -> Floats:

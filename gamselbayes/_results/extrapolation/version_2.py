@@ -17,7 +17,7 @@ from gamselbayes._results.extrapolation.cautious import (
     beyond_range,
     fade,
     normals,
-    within_gaps,
+    within_stretches,
 )
 from gamselbayes._terms.design import Design
 from gamselbayes._terms.predictors import Numeric
@@ -58,7 +58,7 @@ class FixedSlopes:
                 loadings = [(sides == 0) * d, sides * d, np.hypot(1.5 * forgone, wander * d)]
                 draws = [slopes[0] - typical[0, :, np.newaxis], normals(len(sample), j)]
                 extended.noise.append(Product(rows, np.column_stack(loadings), np.vstack(draws)))
-            rows, variances = within_gaps(predictor, x)
+            rows, variances = within_stretches(predictor, x)
             if wander and rows.size:
                 sds = wander * np.sqrt(2 * variances[:, np.newaxis])
                 extended.noise.append(Product(rows, sds, normals(len(sample), j)[np.newaxis]))
