@@ -1,6 +1,6 @@
 """Where the training rows lay, beyond what each predictor's own range tells."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
@@ -50,7 +50,7 @@ def find_region(fitted: InSample) -> Region:
     numeric = [j for j in ranked if j in design.numeric and design.terms[j].blocks]
     numeric, rows = numeric[:_MOST_PREDICTORS], random_places(data.n_rows, _MOST_ROWS)
     values = [column.values for column in data.columns]
-    copies = (*_correlated(design, numeric, values, rows), *_relabelled(design, values))
+    copies = (*_correlated(design, numeric, values, rows), *_relabelled(design, values, rows))
     ceiling, n_regressors = _ceiling(design, data), len(rows) // _ROWS_A_REGRESSOR
 
     lines = [j for j in numeric if design.numeric[j].has_line]
@@ -114,10 +114,8 @@ def _correlated(
         if not (suspects := positions):
             return
         covariance = _covariance(design, suspects, values, rows)
-        sds, has_line = (
-            np.sqrt(np.diagonal(covariance)),
-            [design.numeric[j].has_line for j in suspects],
-        )
+        sds = np.sqrt(np.diagonal(covariance))
+        has_line = [design.numeric[j].has_line for j in suspects]
         alike = np.abs(covariance) >= _COPY_CORRELATION * np.outer(sds, sds)
         alike &= np.equal.outer(has_line, has_line)
         free = alike.sum(axis=1) > 1
@@ -128,16 +126,19 @@ def _correlated(
             yield tuple((suspects[k], int(np.sign(covariance[first, k]))) for k in members)
 
 
-def _relabelled(design: Design, values: list[Values]) -> Iterator[Copies]:
-    """Factors are copies if they divide the rows alike."""
-    sizes = {j: len(p.levels) for j, p in enumerate(design.predictors) if p.levels and p.blocks}
-    sets: dict[bytes, list[tuple[int, int]]] = {}
-    counts = Counter(sizes.values())
-    for j in (j for j, size in sizes.items() if counts[size] > 1):
-        last_rows = np.zeros(sizes[j] + 1, np.int32)  # which name the levels; gaps come last
-        last_rows[values[j]] = np.arange(len(values[j]))
-        sets.setdefault(blake2b(last_rows[values[j]].data).digest(), []).append((j, 1))
-    yield from (tuple(members) for members in sets.values() if len(members) > 1)
+def _relabelled(design: Design, values: list[Values], sample: Values) -> Iterator[Copies]:
+    """Factors are copies if they divide the rows alike: first those of a sample, and then all."""
+    suspects = [j for j, each in enumerate(design.predictors) if each.levels and each.blocks]
+    for rows in (sample, slice(None)):
+        by_partition = defaultdict(list)
+        for j in suspects:
+            codes = values[j][rows]
+            last_rows = np.zeros(codes.max() + 2, np.int32)  # of each level, and then of the gaps
+            last_rows[codes] = np.arange(len(codes))
+            by_partition[blake2b(last_rows[codes].data).digest()].append(j)
+        sets = [members for members in by_partition.values() if len(members) > 1]
+        suspects = [j for members in sets for j in members]
+    return (tuple((j, 1) for j in members) for members in sets)
 
 
 def _ceiling(design: Design, data: Dataset) -> float | None:
