@@ -15,6 +15,8 @@ lists += settings["project"]["optional-dependencies"].values()
 floors = (re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", item) for items in lists for item in items)
 print(*sorted({f"{floor[1]}=={floor[2]}" for floor in floors if floor}), sep="\n")
 ' | tee "$pins"
+# The lowest that pandas 2.1 accepts. It cannot use the time zones of dateutil 4.
+echo python-dateutil==2.8.2 | tee -a "$pins"
 
 export PIP_CONSTRAINT="${PIP_CONSTRAINT:-} $pins" PIP_BUILD_CONSTRAINT=$pins
 "$root/tools/check_install.sh" "git+file://$root" "$@"
