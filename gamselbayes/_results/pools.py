@@ -35,9 +35,7 @@ def within_pool(model: Model, pool: Pool) -> Model:
     visited = posterior.models
     members = belongs(visited.degrees > 0, visited.degrees > 1)
     probability = float(visited.probability[members].sum())
-    present = np.zeros(posterior.inclusion_draws.shape, dtype=bool)
-    for k, block in enumerate(design.blocks):
-        present[..., k] = posterior.coefficients[..., block.columns].any(axis=-1)
+    present = design.present_blocks(posterior.coefficients)
     drawn = belongs(*np.moveaxis(design.by_predictor(present) > 0, -1, 0))
     n_draws = int(drawn.sum(axis=1).min())
     if n_draws * len(drawn) < _FEWEST_DRAWS:

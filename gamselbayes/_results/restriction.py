@@ -44,9 +44,7 @@ def _moved_draws(model: Model, posterior: SampledPosterior, kept: Values) -> Sam
     """Few draws, or none, are from just the selected model, so each is moved into it."""
     design, rng = model.design, np.random.default_rng(0)
     sample = posterior.coefficient_sample
-    present = np.zeros((len(design.blocks), len(sample)), dtype=bool)
-    for marks, block in zip(present, design.blocks, strict=True):
-        marks[:] = sample[:, as_slice(block.columns)].any(axis=1)
+    present = design.present_blocks(sample).T
     kept = kept & present.any(axis=1)
     groups = np.empty((len(sample), 0))
     if posterior.group_effects is not None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamselbayes._terms.base import Contrast, Kind, Term, lay_out
+from gamselbayes._terms.base import Contrast, Kind, Term, as_slice, lay_out
 from gamselbayes._terms.indicators import Indicators
 from gamselbayes._terms.pairs import Pair
 from gamselbayes._terms.predictors import Numeric, Predictor
@@ -122,6 +122,13 @@ class Design:
     def by_pair(self, by_block: Floats) -> Floats:
         """Turn a last axis of blocks into one of pairs, with zeros for those without columns."""
         return self.by_term(by_block, Kind.PAIR)[..., list(map(self.terms.index, self.pairs))]
+
+    def present_blocks(self, coefficients: Floats) -> Values:
+        """Turn a last axis of coefficients into one of blocks: whether any of theirs is not 0."""
+        present = np.zeros((*coefficients.shape[:-1], len(self.blocks)), dtype=bool)
+        for k, block in enumerate(self.blocks):
+            present[..., k] = coefficients[..., as_slice(block.columns)].any(axis=-1)
+        return present
 
     def by_term(self, by_block: Floats, kind: Kind) -> Floats:
         """Turn a last axis of blocks into one of terms: their blocks of this kind, or zeros."""
