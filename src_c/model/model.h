@@ -74,6 +74,12 @@ typedef struct {
     const int32_t *parents;
 } gb_groupings;
 
+/* Where the neighbours start among the crossings. */
+static inline ptrdiff_t gb_first_neighbours(const gb_groupings *groupings)
+{
+    return groupings->n_crossings - groupings->n_neighbours;
+}
+
 /* For AR(1) errors: the statistics of the rows, of their changes from a neighbour, and of each
    run's first and last row. Then two for each length of gap: of the changes across it, and of the
    rows on both sides. See serial.h. */

@@ -6,11 +6,6 @@
 
 #include "../kernels/kernels.h"
 
-static ptrdiff_t first_neighbours(const gb_groupings *groupings)
-{
-    return groupings->n_crossings - groupings->n_neighbours;
-}
-
 void gb_skyline_open(gb_skyline *skyline, gb_context *context, const gb_model *model)
 {
     const gb_groupings *groupings = &model->groupings;
@@ -24,7 +19,7 @@ void gb_skyline_open(gb_skyline *skyline, gb_context *context, const gb_model *m
         return;
     for (int i = 0; i < model->n_groups; i++)
         skyline->lows[i] = i;
-    for (ptrdiff_t e = first_neighbours(groupings); e < groupings->n_crossings; e++) {
+    for (ptrdiff_t e = gb_first_neighbours(groupings); e < groupings->n_crossings; e++) {
         const int a = groupings->places[groupings->firsts[e]],
                   b = groupings->places[groupings->seconds[e]];
         skyline->lows[GB_MAX(a, b)] = GB_MIN(skyline->lows[GB_MAX(a, b)], GB_MIN(a, b));
@@ -64,7 +59,7 @@ bool gb_factorise_skyline(gb_skyline *skyline, const gb_statistics *statistics, 
     for (int g = first; g < stop; g++)
         row_of(skyline, places[g])[places[g]] =
             precision * statistics->group_sums[g] + 1 / variance;
-    for (ptrdiff_t e = first_neighbours(groupings); e < groupings->n_crossings; e++) {
+    for (ptrdiff_t e = gb_first_neighbours(groupings); e < groupings->n_crossings; e++) {
         const int a = places[groupings->firsts[e]], b = places[groupings->seconds[e]];
         const double weight = precision * statistics->crossings[e];
         if (first <= a && a < stop) {
@@ -111,7 +106,7 @@ double gb_neighbour_product(const gb_groupings *groupings, const gb_statistics *
                             const double *u, const double *v)
 {
     double sum = 0;
-    for (ptrdiff_t e = first_neighbours(groupings); e < groupings->n_crossings; e++) {
+    for (ptrdiff_t e = gb_first_neighbours(groupings); e < groupings->n_crossings; e++) {
         const int a = groupings->firsts[e], b = groupings->seconds[e];
         sum -= statistics->crossings[e] * (u[a] - u[b]) * (v[a] - v[b]);
     }

@@ -152,7 +152,7 @@ void gb_find_crossed(const gb_quadratic *quadratic, const double *effects, doubl
     const gb_groupings *groupings = &quadratic->model->groupings;
     const double *sizes = quadratic->statistics.crossings;
     memset(out, 0, (size_t)quadratic->model->n_groups * sizeof *out);
-    for (ptrdiff_t e = 0; e < groupings->n_crossings - groupings->n_neighbours; e++) {
+    for (ptrdiff_t e = 0; e < gb_first_neighbours(groupings); e++) {
         out[groupings->firsts[e]] += sizes[e] * effects[groupings->seconds[e]];
         out[groupings->seconds[e]] += sizes[e] * effects[groupings->firsts[e]];
     }

@@ -96,8 +96,7 @@ void gb_find_group_diagonal(const gb_group_system *system, const double *log_rat
         for (int g = groupings->starts[k]; g < groupings->starts[k + 1]; g++)
             out[g] = GB_JITTER * statistics->group_sums[g] + inverse_ratio;
     }
-    for (ptrdiff_t e = groupings->n_crossings - groupings->n_neighbours; e < groupings->n_crossings;
-         e++) {
+    for (ptrdiff_t e = gb_first_neighbours(groupings); e < groupings->n_crossings; e++) {
         out[groupings->firsts[e]] -= statistics->crossings[e];
         out[groupings->seconds[e]] -= statistics->crossings[e];
     }
