@@ -81,10 +81,6 @@ class Dataset(Observations):
     def n_groups(self) -> int:
         return sum(self.group_sizes.values())
 
-    @property
-    def previous(self) -> Values | None:
-        return self.timelines[0].previous if self.timelines else None
-
     @cached_property
     def counts(self) -> Floats | None:
         """The number of observations that each row stands for."""

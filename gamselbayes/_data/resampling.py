@@ -133,7 +133,7 @@ def unweighted(data: Dataset, most_repeats: int) -> Dataset:
 
 def in_standard_order(data: Dataset) -> Dataset:
     """Repeat and sort the rows of a small table, so that equal data give a chain the same path."""
-    if (n_repeats(data) or np.inf) > _MOST_SORTED_ROWS or data.previous is not None:
+    if (n_repeats(data) or np.inf) > _MOST_SORTED_ROWS or data.timelines:
         return data
     data = thinned(data, _MOST_SORTED_ROWS)
     keys = [data.response, *(column.values for column in data.columns[:_MOST_SORTING_COLUMNS])]

@@ -88,7 +88,7 @@ def find_residuals(design: Design, posterior: Posterior, data: Dataset) -> Resid
     family = data.family
     y = family.standardise(data.response, design.response_center, design.response_scale)
     eta = eta.clip(-family.link.largest, family.link.largest)
-    if data.previous is not None:
+    if data.timelines:
         y = eta + _innovations(y - eta, data, posterior.medians["rho"])
     scores, weights = family.scores(y, eta, family.at_precision(posterior.medians, data.precisions))
     if data.frequencies is not None:

@@ -83,7 +83,7 @@ def _factor(j: int, data: Dataset, rule: BasisRule) -> Factor:
     counts = np.bincount(*data.distribution(j), len(column.levels))
     typical, has_gap_block = float(counts.argmax()), column.has_gaps and len(counts) > 1
     # Groups and AR(1) errors would join the indicators, and the published priors need contrasts.
-    stay_apart = not (data.n_groups or data.previous is not None or rule.published)
+    stay_apart = not (data.n_groups or data.timelines or rule.published)
     if stay_apart and len(counts) > MOST_CONTRASTED_LEVELS:
         heights = np.sqrt((counts.sum() - 1) / (counts * np.sqrt(len(counts) - 1)))
         return Indicators(

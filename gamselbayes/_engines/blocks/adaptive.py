@@ -34,7 +34,7 @@ class AdaptiveEngine:
         self, design: Design, data: Dataset, options: Options, first_eta: Floats | None = None
     ) -> Posterior:
         # A variational fit whitens them and integrates the groups out of them, in place.
-        intact = data.family.is_quadratic and not data.n_groups and data.previous is None
+        intact = data.family.is_quadratic and not data.n_groups and not data.timelines
         if self._problem is None or not intact or self._source != (design, data):
             self._problem = None  # so that two sets of cross-products are never held at once
             self._source = design, data

@@ -21,7 +21,7 @@ _TILE_ROWS, _TILE_COLUMNS = 1024, 2048
 
 def is_wide(data: Dataset, n_columns: int) -> bool:
     """Groups and AR(1) errors transform the whole matrix, and a sample lacks the other rows."""
-    needs_matrix = data.n_groups or data.previous is not None or data.remote is not None
+    needs_matrix = data.n_groups or data.timelines or data.remote is not None
     if needs_matrix or len(data.columns) < FEWEST_PREDICTORS:
         return False
     return n_columns >= max(_FEWEST_COLUMNS, min(data.n_rows + _EXCESS_OVER_ROWS, _ALWAYS_WIDE))

@@ -46,7 +46,7 @@ def check(sample: Subsample) -> Finding | None:
         return Finding(Check(True, "neighbouring rows are nearly independent"), picture)
     k = int(np.argmax(too_large * (1 + (correlations > 0))))  # the first; a positive one if any
     between = "neighbours" if k == 0 else f"rows {_LAGS[k]} apart"
-    can_whiten = sample.model.family.is_quadratic and sample.data.previous is None
+    can_whiten = sample.model.family.is_quadratic and not sample.data.timelines
     remedy = "pass autoregressive=True, or " if can_whiten else ""
     message = (
         f"the residuals have serial correlation in row order, {correlations[k]:.2f} between "
